@@ -1,0 +1,59 @@
+"""From a round's facts to the arrays that rules take, and back to one forecast."""
+
+import numpy as np
+
+from loadmix.arrays import Floats, Ints, compiled
+from loadmix.panel import Day
+from loadmix.rules.base import Block
+
+_FULL_CONFIDENCE = np.empty((0, 0))
+
+
+def to_block(day: Day, columns: Ints, experts: int, sites: int) -> tuple[Block, int]:
+    """Spread a day's experts over `columns`. Also counts the values that are awake."""
+    forecasts = np.zeros((len(day.observed), experts))
+    awake = np.zeros(forecasts.shape)
+    confidence = _FULL_CONFIDENCE if day.confidence is None else day.confidence
+    count = _spread(day.forecasts, confidence, columns, forecasts, awake)
+    at = day.round
+    start, local, phase, horizon = at.starts, at.local, at.phase, at.horizon
+    if sites > 1:
+        start, local, phase, horizon = (a.repeat(sites) for a in (start, local, phase, horizon))
+    return Block(forecasts, awake, start, local, phase, horizon, day.covariates), count
+
+
+def with_awake(block: Block, awake: Floats) -> Block:
+    return block._replace(forecasts=np.where(awake > 0, block.forecasts, 0.0), awake=awake)
+
+
+def widened(block: Block, experts: int) -> Block:
+    """The same block, with those who joined since asleep."""
+    extra = ((0, 0), (0, experts - block.awake.shape[1]))
+    return block._replace(forecasts=np.pad(block.forecasts, extra), awake=np.pad(block.awake, extra))
+
+
+@compiled
+def _spread(given: Floats, trust: Floats, columns: Ints, forecasts: Floats, awake: Floats) -> int:
+    count = 0
+    for row in range(given.shape[0]):
+        for j in range(given.shape[1]):
+            confidence = trust[row, j] if trust.size else 1.0
+            if confidence > 0 and not np.isnan(given[row, j]):
+                forecasts[row, columns[j]] = given[row, j]
+                awake[row, columns[j]] = confidence
+                count += 1
+    return count
+
+
+@compiled
+def combine(weights: Floats, forecasts: Floats, awake: Floats, values: Floats) -> int:
+    """Write Σ weight × forecast, NaN where nobody is awake. Counts the rows left without value."""
+    silent = 0
+    for row in range(weights.shape[0]):
+        total, mass = 0.0, 0.0
+        for j in range(weights.shape[1]):
+            total += weights[row, j] * forecasts[row, j]
+            mass += awake[row, j]
+        values[row] = total if mass > 0 else np.nan
+        silent += not np.isfinite(values[row])
+    return silent

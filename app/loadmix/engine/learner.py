@@ -1,0 +1,221 @@
+"""One rule's passage through the rounds: learn up to the cutoff, issue, repeat."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from loadmix.arrays import Floats, Ints
+from loadmix.engine.blocks import combine, to_block, widened
+from loadmix.engine.intervals import Intervals
+from loadmix.engine.screen import Screen
+from loadmix.engine.setup import Setup
+from loadmix.errors import Note
+from loadmix.panel import Day
+from loadmix.rounds import DAY
+from loadmix.rules.base import Block, Prediction, Rule
+from loadmix.rules.recent import Recent
+from loadmix.rules.state import Stateful
+
+NEVER = -(2**62)
+
+History = Callable[[], Iterable[Day]]
+"""Gives every round of the series from the first. Called only when a grid grows."""
+
+
+class Issued(NamedTuple):
+    """A rule's forecast of one round, with a row for each slot and site."""
+
+    experts: tuple[str, ...]
+    values: Floats  # NaN where there is nothing to go on
+    weights: Floats  # [rows, experts]
+    correction: Floats | None  # holds the whole value where it was filled from the past
+    quantiles: Floats | None  # [rows, levels]; NaN until there is enough history
+    learned_until: int | None
+    notes: tuple[Note, ...]
+
+
+@dataclass(slots=True)
+class Pending:
+    """A round that has been issued and not yet wholly learned from."""
+
+    day: Day
+    block: Block
+    memo: Floats | None  # None when there was no expert for the rule to weigh
+    values: Floats  # the rule's day-ahead forecast, NaN where nobody was awake
+    quantiles: Floats
+    done: int = 0  # slots learned
+
+
+class Learner(Stateful):
+    """Runs a rule with its guards, its intervals and the fill for slots where all sleep.
+
+    The state depends on the rounds' facts alone: a round with none changes nothing, and rounds are
+    always learned in the same pieces, cut at each day's cutoff.
+    """
+
+    saved = ("rule", "screen", "intervals", "recent", "cutoff", "issued_start", "learned_until")
+
+    def __init__(self, rule: Rule, setup: Setup, history: History | None = None) -> None:
+        self.rule, self.setup, self.history = rule, setup, history
+        self.width = setup.width
+        frame = rule.frame
+        self.screen = Screen(setup, frame, guarded=rule.options.guard)
+        self.intervals = [
+            Intervals(setup.quantiles, frame._replace(sites=1))
+            for _ in range(self.width if setup.quantiles else 0)
+        ]
+        self.recent = Recent(frame)
+        self.experts: tuple[str, ...] = ()
+        self.pending: list[Pending] = []
+        self.cutoff = self.issued_start = self.learned_until = NEVER
+        self.flagged: dict[tuple[int, int], str] = {}  # (slot start, site) → why; not saved
+        self._layout: tuple[tuple[str, ...], Ints] = ((), np.empty(0, np.int64))
+
+    def replay(self, days: Iterable[Day]) -> Iterator[tuple[Day, Issued]]:
+        for day in days:
+            self.advance(day.round.cutoff)
+            yield day, self.issue(day)
+
+    def advance(self, cutoff: int) -> None:
+        """Learn from every issued slot that ends by `cutoff`."""
+        if self.pending and cutoff - self.cutoff > DAY + DAY // 2:
+            for skipped in self.setup.calendar.cutoffs(self.cutoff, cutoff):
+                self._learn_until(skipped)
+                if not self.pending:
+                    break
+        self._learn_until(cutoff)
+
+    def enrol(self, names: Iterable[str]) -> None:
+        """Give a column to each expert that has none yet."""
+        known = set(self.experts)
+        if newcomers := [name for name in names if name not in known]:
+            self.experts += tuple(newcomers)
+            self.rule.add_experts(newcomers)
+            self.screen.add_experts(len(newcomers))
+            for waiting in self.pending:
+                waiting.block = widened(waiting.block, len(self.experts))
+
+    def block(self, day: Day) -> tuple[Block, int]:
+        """A day in this learner's columns, and how many of its values are awake."""
+        if day.experts != self._layout[0]:
+            self.enrol(day.experts)
+            column = {name: rank for rank, name in enumerate(self.experts)}
+            self._layout = day.experts, np.array([column[n] for n in day.experts], dtype=np.int64)
+        return to_block(day, self._layout[1], len(self.experts), self.width)
+
+    def issue(self, day: Day) -> Issued:
+        """Forecast a round from the state as it stands, and queue it to be learned from."""
+        block, awake = self.block(day)
+        block, notes = self.screen.forecasts(block, self.experts)
+        rows = len(day.observed)
+        memo = None
+        if self.experts or self.rule.standalone:
+            prediction = self.rule.predict(block)
+            memo = np.empty((rows, 0)) if prediction.memo is None else prediction.memo
+        else:
+            prediction = Prediction(np.zeros((rows, 0)))
+        values = np.empty(rows)
+        silent = combine(prediction.weights, block.forecasts, block.awake, values)
+        correction = prediction.correction
+        if correction is not None:
+            values = correction.copy() if self.rule.standalone else values + correction
+        quantiles = self._quantiles(block, values)
+        if awake or not np.isnan(day.observed).all():
+            self.pending.append(Pending(day, block, memo, values, quantiles))
+        self.issued_start = day.round.start
+        notes += prediction.notes
+        if silent and not self.rule.standalone:
+            values, correction, filled = self._fill(block, values, correction)
+            notes += filled
+        return Issued(
+            self.experts,
+            values,
+            prediction.weights,
+            correction,
+            quantiles if self.intervals else None,
+            None if self.learned_until == NEVER else self.learned_until,
+            notes,
+        )
+
+    def _quantiles(self, block: Block, values: Floats) -> Floats:
+        quantiles = np.empty((len(values), len(self.setup.quantiles)))
+        for site, intervals in enumerate(self.intervals):
+            rows = slice(site, None, self.width)
+            own = block if self.width == 1 else block.rows(rows)
+            quantiles[rows] = intervals.predict(own, np.ascontiguousarray(values[rows]))
+        return quantiles
+
+    def _fill(
+        self, block: Block, values: Floats, correction: Floats | None
+    ) -> tuple[Floats, Floats, tuple[Note, ...]]:
+        silent = ~block.awake.any(axis=1)
+        if not np.isfinite(values[~silent]).all():
+            raise ArithmeticError(f"{type(self.rule).__name__} gave a value that is not finite")
+        past = self.recent.earlier(block.local, 7)
+        past = np.where(np.isnan(past), self.recent.earlier(block.local, 1), past)
+        notes = []
+        if (rows := silent & ~np.isnan(past)).any():
+            detail = "filled from the observation a week earlier, else a day earlier"
+            where = self.screen.where(block, rows)
+            notes.append(Note("fallback_used", f"No expert is awake on {where}: {detail}."))
+        if (rows := silent & np.isnan(past)).any():
+            detail = "left null, as nothing was observed a week or a day earlier"
+            where = self.screen.where(block, rows)
+            notes.append(Note("no_awake_expert", f"No expert is awake on {where}: {detail}."))
+        corrected = np.where(silent, past, 0.0 if correction is None else correction)
+        return np.where(silent, past, values), corrected, tuple(notes)
+
+    def _learn_until(self, cutoff: int) -> None:
+        self.cutoff = cutoff
+        learned = False
+        while self.pending:
+            waiting = self.pending[0]
+            ends = waiting.day.round.ends
+            known = len(ends) if ends[-1] <= cutoff else int(ends.searchsorted(cutoff, "right"))
+            if known > waiting.done:
+                self._learn(waiting, known)
+                learned = True
+            if known < len(ends):
+                break
+            self.pending.pop(0)
+        while learned and self.history and (extra := self.rule.expansion()):
+            self._grow(extra, self.history)
+
+    def _learn(self, waiting: Pending, known: int) -> None:
+        day, block, memo, first = waiting.day, waiting.block, waiting.memo, waiting.done
+        rows = slice(first * self.width, known * self.width)
+        observed, waiting.done = day.observed, known
+        if first or known < day.round.size:
+            block, observed = block.rows(rows), observed[rows]
+            memo = None if memo is None else memo[rows]
+        confirmed = None if day.confirmed is None else day.confirmed[rows]
+        observed = self.screen.observations(block, observed, confirmed, self.flagged)
+        last = self.recent.record(block.local, observed)
+        if last >= 0:
+            self.learned_until = int(day.round.ends[first + last // self.width])
+        if memo is not None:
+            self.rule.learn(block, observed, memo)
+        for site, intervals in enumerate(self.intervals):
+            own = slice(site, None, self.width)
+            intervals.learn(
+                block if self.width == 1 else block.rows(own),
+                np.ascontiguousarray(observed[own]),
+                np.ascontiguousarray(waiting.values[rows][own]),
+                np.ascontiguousarray(waiting.quantiles[rows][own]),
+            )
+
+    def _grow(self, extra: Rule, history: History) -> None:
+        follower = Learner(extra, self.setup)
+        follower.intervals = []
+        for day in history():
+            if day.round.start > self.issued_start:
+                break
+            follower.advance(day.round.cutoff)
+            follower.issue(day)
+        follower.advance(self.cutoff)
+        self.rule.absorb(extra)
+        for own, other in zip(self.pending, follower.pending, strict=True):
+            if own.memo is not None and other.memo is not None:
+                own.memo = np.hstack([own.memo, other.memo])

@@ -1,0 +1,41 @@
+"""The settings of a series that decide what a rule learns."""
+
+from dataclasses import dataclass
+
+from loadmix.errors import InvalidInput
+from loadmix.rounds import Calendar
+from loadmix.rules.base import Frame
+
+DEFAULT_QUANTILES = (0.05, 0.5, 0.95)
+MOST_QUANTILES = 99
+
+
+@dataclass(frozen=True)
+class Setup:
+    calendar: Calendar
+    quantiles: tuple[float, ...] = DEFAULT_QUANTILES  # increasing; empty for no intervals
+    bounds: tuple[float | None, float | None] = (None, None)
+    sites: tuple[str, ...] = ()
+    country: str | None = None
+
+    def __post_init__(self) -> None:
+        levels = self.quantiles
+        if len(levels) > MOST_QUANTILES or not all(0 < level < 1 for level in levels):
+            detail = f"quantiles takes up to {MOST_QUANTILES} levels strictly between 0 and 1."
+            raise InvalidInput("invalid_quantiles", detail, "quantiles")
+        object.__setattr__(self, "quantiles", tuple(sorted(set(levels))))
+        low, high = self.bounds
+        if low is not None and high is not None and not low < high:
+            detail = f"The lower bound {low:g} must be under the upper bound {high:g}."
+            raise InvalidInput("invalid_bounds", detail, "bounds")
+
+    @property
+    def width(self) -> int:
+        """Rows for each slot."""
+        return max(len(self.sites), 1)
+
+    @property
+    def frame(self) -> Frame:
+        calendar = self.calendar
+        gap = calendar.lead_time + calendar.observation_delay
+        return Frame(calendar.resolution, self.width, gap, self.country)

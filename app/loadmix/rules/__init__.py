@@ -1,0 +1,1 @@
+"""Aggregation rules: arrays in, arrays out."""

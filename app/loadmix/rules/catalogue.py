@@ -1,0 +1,110 @@
+"""Every rule by name, and the `name:key=value,key=value` notation."""
+
+import re
+from dataclasses import dataclass, field
+from functools import lru_cache
+from importlib import import_module
+from typing import Any
+
+from pydantic import ValidationError
+
+from loadmix.errors import InvalidInput
+from loadmix.rules.base import Frame, Options, Rule
+
+# Imported on first use, so that a process loads only the rules that it runs.
+CATALOGUE = {
+    "auto": "auto:Auto",
+    "uniform": "baselines:Uniform",
+    "median": "baselines:Median",
+    "ewa": "ewa:Ewa",
+    "specialist": "specialist:Specialist",
+    "fixed_share": "fixed_share:FixedShare",
+    "mlpol": "mlpol:MlPol",
+    "boa": "second_order:Boa",
+    "mlewa": "second_order:MlEwa",
+    "mlprod": "second_order:MlProd",
+    "ogd": "descent:Ogd",
+    "ftrl": "descent:Ftrl",
+    "ridge": "ridge:Ridge",
+    "sparse": "sparse:Sparse",
+    "local_ridge": "local_ridge:LocalRidge",
+    "forest": "forest:Forest",
+}
+DEFAULT_RULE = "auto"
+LONGEST_SPEC = 2000
+
+_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[\]{}]*[\]}])")
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A rule with its parameters. Two spellings of the same rule are equal."""
+
+    name: str
+    options: Options
+    kind: type[Rule] = field(compare=False)
+    text: str = field(compare=False)
+
+    def build(self, frame: Frame) -> Rule:
+        return self.kind(self.options, frame)
+
+
+def rule_class(name: str) -> type[Rule]:
+    if name not in CATALOGUE:
+        detail = f"Unknown rule {name!r}. Choose from: {', '.join(CATALOGUE)}."
+        raise InvalidInput("unknown_rule", detail, "rule")
+    module, _, attribute = CATALOGUE[name].partition(":")
+    found: type[Rule] = getattr(import_module(f"loadmix.rules.{module}"), attribute)
+    return found
+
+
+@lru_cache(maxsize=256)
+def parse_spec(text: str) -> Spec:
+    """Read `name` or `name:key=value,…`. A list is `[a,b]` or `a|b`."""
+    if len(text) > LONGEST_SPEC or not text.isprintable():
+        raise _invalid(f"A rule is one line of at most {LONGEST_SPEC} characters.")
+    name, _, rest = (part.strip() for part in text.partition(":"))
+    kind = rule_class(name)
+    given: dict[str, Any] = {}
+    for item in _COMMA_OUTSIDE_BRACKETS.split(rest) if rest else ():
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if not equals or not value:
+            raise _invalid(f"{item!r} in rule {name} is not key=value. Write a list as [a,b].")
+        if key not in kind.options_model.model_fields:
+            known = ", ".join(kind.options_model.model_fields)
+            detail = f"Rule {name} has no parameter {key!r}. It takes: {known}."
+            raise InvalidInput("unknown_parameter", detail, "rule")
+        if key in given:
+            raise _invalid(f"Rule {name} is given {key} twice.")
+        given[key] = _value(value)
+    try:
+        return Spec(name, kind.options_model.model_validate(given), kind, text.strip())
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = f"{first['loc'][0]}: " if first["loc"] else ""
+        cause = first["msg"].removeprefix("Value error, ")
+        raise _invalid(f"In rule {text.strip()!r}, {where}{cause}.") from None
+
+
+def describe_rules() -> list[dict[str, Any]]:
+    """Each rule's name, summary and parameters."""
+    described = []
+    for name in CATALOGUE:
+        kind = rule_class(name)
+        parameters = [
+            {"name": key, "default": info.default, "description": info.description or ""}
+            for key, info in kind.options_model.model_fields.items()
+        ]
+        summary = (kind.__doc__ or "").strip().partition("\n")[0]
+        described.append({"name": name, "summary": summary, "parameters": parameters})
+    return described
+
+
+def _value(text: str) -> str | list[str]:
+    if text[0] + text[-1] in ("[]", "{}"):
+        return [item.strip() for item in re.split("[,|;]", text[1:-1])]
+    return [item.strip() for item in re.split("[|;]", text)] if re.search("[|;]", text) else text
+
+
+def _invalid(detail: str) -> InvalidInput:
+    return InvalidInput("invalid_parameter", detail, "rule")

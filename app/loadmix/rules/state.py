@@ -1,0 +1,47 @@
+"""Saving and restoring learned state as named arrays."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from loadmix.arrays import Arrays
+
+
+class Stateful:
+    """Saves the attributes named in `saved`: arrays, numbers, `Stateful`s and lists of those.
+
+    `restore` is called on an object built like the saved one and given the same experts. Arrays
+    take their saved shape, so they may grow; lists keep their length.
+    """
+
+    saved: ClassVar[tuple[str, ...]] = ()
+
+    def state(self) -> Arrays:
+        arrays: Arrays = {}
+        for name in self.saved:
+            _flatten(getattr(self, name), name, arrays)
+        return arrays
+
+    def restore(self, arrays: Arrays) -> None:
+        for name in self.saved:
+            setattr(self, name, _rebuild(getattr(self, name), name, arrays))
+
+
+def _flatten(value: Any, key: str, arrays: Arrays) -> None:
+    if isinstance(value, Stateful):
+        arrays.update({f"{key}.{name}": array for name, array in value.state().items()})
+    elif isinstance(value, list):
+        for rank, item in enumerate(value):
+            _flatten(item, f"{key}.{rank}", arrays)
+    else:
+        arrays[key] = np.asarray(value)
+
+
+def _rebuild(fresh: Any, key: str, arrays: Arrays) -> Any:
+    if isinstance(fresh, Stateful):
+        prefix = f"{key}."
+        fresh.restore({k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)})
+        return fresh
+    if isinstance(fresh, list):
+        return [_rebuild(item, f"{key}.{rank}", arrays) for rank, item in enumerate(fresh)]
+    return arrays[key].copy() if isinstance(fresh, np.ndarray) else arrays[key].item()
