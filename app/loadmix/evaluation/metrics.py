@@ -1,0 +1,138 @@
+"""Error measures for many forecasters at once, overall and by group of rows."""
+
+from collections.abc import Mapping
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from loadmix.arrays import Floats, Ints, compiled
+from loadmix.evaluation.groups import Grouping
+from loadmix.evaluation.schema import IntervalScore, Split
+
+_COUNT, _SQUARE, _ABSOLUTE, _SIGNED, _NONZERO, _RELATIVE = range(6)
+_LONGEST_LAG = 90  # days
+
+
+def finite(value: float) -> float | None:
+    return float(value) if isfinite(value) else None
+
+
+def ratio(top: Any, bottom: Any) -> Any:
+    """A quotient that is NaN or infinite, with no warning, where there is nothing to divide by."""
+    with np.errstate(all="ignore"):
+        return np.true_divide(top, bottom)
+
+
+def measure(
+    observed: Floats, forecasts: Floats, days: Ints, splits: Mapping[str, Grouping]
+) -> list[dict[str, Any]]:
+    """The fields of a `Score` for each column. `days` numbers each row's day from 0."""
+    daily = _sums(observed, forecasts, days, int(days.max(initial=-1)) + 1)
+    totals = daily.sum(axis=0)
+    figures = _figures(totals) | {
+        "coverage": ratio(totals[_COUNT], np.count_nonzero(~np.isnan(observed))),
+        "rmse_se": _standard_errors(daily[:, _SQUARE], daily[:, _COUNT]),
+    }
+    fields: list[dict[str, Any]] = [
+        {name: finite(values[column]) for name, values in figures.items()}
+        | {"slots": int(totals[_COUNT, column]), "splits": {}}
+        for column in range(forecasts.shape[1])
+    ]
+    for by, (labels, ranks) in splits.items():
+        sums = _sums(observed, forecasts, ranks, len(labels)).transpose(1, 2, 0)
+        lists = {name: _listed(values) for name, values in _figures(sums).items()}
+        lists["slots"] = sums[_COUNT].astype(np.int64).tolist()
+        for column, own in enumerate(fields):
+            own["splits"][by] = Split(labels=labels, **{k: v[column] for k, v in lists.items()})
+    return fields
+
+
+def measure_intervals(
+    observed: Floats,
+    quantiles: Mapping[float, Floats],
+    splits: Mapping[str, Grouping],
+    into: Mapping[str, Split],
+) -> IntervalScore:
+    """Score a track's quantiles, and add their figures to its splits."""
+    levels = np.array(sorted(quantiles))
+    gaps = np.stack([observed - quantiles[level] for level in sorted(quantiles)])
+    rows = ~np.isnan(gaps).any(axis=0)
+    gaps, count = gaps[:, rows], int(rows.sum())
+    pinball = (gaps * (levels[:, None] - (gaps < 0))).mean(axis=0)
+    spread = 1.0 if len(levels) > 1 else np.nan  # one quantile makes no interval
+    inside = ((gaps[0] >= 0) & (gaps[-1] <= 0)) * spread
+    for by, (labels, ranks) in splits.items():
+        counts, hits, losses = (
+            np.bincount(ranks[rows], values, len(labels)) for values in (None, inside, pinball)
+        )
+        into[by].interval_coverage = _listed(ratio(hits, counts))
+        into[by].pinball = _listed(ratio(losses, counts))
+    below = _listed(ratio((gaps <= 0).sum(axis=1), count))
+    return IntervalScore(
+        slots=count,
+        nominal=finite(np.round(levels[-1] - levels[0], 12) * spread),
+        coverage=finite(ratio(inside.sum(), count)),
+        width=finite(ratio((gaps[0] - gaps[-1]).sum(), count) * spread),
+        pinball=finite(ratio(pinball.sum(), count)),
+        below=dict(zip(map(str, levels.tolist()), below, strict=True)),
+    )
+
+
+def _figures(sums: Floats) -> dict[str, Floats]:
+    return {
+        "rmse": np.sqrt(ratio(sums[_SQUARE], sums[_COUNT])),
+        "mae": ratio(sums[_ABSOLUTE], sums[_COUNT]),
+        "mape": ratio(sums[_RELATIVE], sums[_NONZERO] / 100),
+        "bias": ratio(sums[_SIGNED], sums[_COUNT]),
+    }
+
+
+def _standard_errors(squares: Floats, counts: Floats) -> Floats:
+    """The RMSE's standard error for each column of daily sums; NaN under two days.
+
+    Summing by day takes in the correlation within a day. That between days is Newey and West's
+    estimate, with Andrews's AR(1) bandwidth. The delta method goes from the MSE to its root.
+    """
+    slots, days = counts.sum(axis=0), np.count_nonzero(counts, axis=0)
+    mse = ratio(squares.sum(axis=0), slots)
+    centred = np.nan_to_num(ratio(squares, mse) - counts)  # relative, so that no unit overflows
+    variance = (centred**2).sum(axis=0)
+    lag_one = np.nan_to_num(ratio((centred[1:] * centred[:-1]).sum(axis=0), variance))
+    rho = np.clip(lag_one, 0.0, 0.97)
+    bandwidth = np.clip(1.1447 * np.cbrt(days * (2 * rho / (1 - rho**2)) ** 2), 1, _LONGEST_LAG)
+    bandwidth = np.minimum(bandwidth, np.maximum(days / 3, 1))
+    for lag in range(1, int(np.ceil(bandwidth.max(initial=1)))):
+        weight = np.maximum(1 - lag / bandwidth, 0)
+        variance += 2 * weight * (centred[lag:] * centred[:-lag]).sum(axis=0)
+    relative = ratio(np.sqrt(np.maximum(variance, 0) * days / np.maximum(days - 1, 1)), slots)
+    return np.where(days > 1, np.sqrt(mse) * relative / 2, np.nan)
+
+
+def _listed(values: Floats) -> Any:
+    boxed = values.astype(object)
+    boxed[~np.isfinite(values)] = None
+    return boxed.tolist()
+
+
+def _sums(observed: Floats, forecasts: Floats, ranks: Ints, groups: int) -> Floats:
+    sums = np.zeros((groups, 6, forecasts.shape[1]))
+    _tally(observed, forecasts, ranks, sums)
+    return sums
+
+
+@compiled
+def _tally(observed: Floats, forecasts: Floats, ranks: Ints, sums: Floats) -> None:
+    for row in range(len(observed)):
+        actual, group = observed[row], ranks[row]
+        nonzero = 1.0 if actual != 0 else 0.0
+        size = abs(actual) if actual != 0 else np.inf
+        for column in range(forecasts.shape[1]):
+            error = forecasts[row, column] - actual
+            if not np.isnan(error):
+                sums[group, _COUNT, column] += 1.0
+                sums[group, _SQUARE, column] += error * error
+                sums[group, _ABSOLUTE, column] += abs(error)
+                sums[group, _SIGNED, column] += error
+                sums[group, _NONZERO, column] += nonzero
+                sums[group, _RELATIVE, column] += abs(error) / size

@@ -1,0 +1,75 @@
+"""What was forecast and what happened, row by row: the input of every score and chart."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from loadmix.arrays import Floats
+from loadmix.errors import Note
+from loadmix.panel import Panel
+from loadmix.rounds import Calendar
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One forecaster's output on a panel's rows, NaN where it gave no forecast."""
+
+    values: Floats
+    correction: Floats | None = None
+    quantiles: Mapping[float, Floats] = field(default_factory=dict)
+    weights: Floats | None = None  # [rows, experts], in the panel's column order
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()  # what was degraded or ignored over the whole run
+
+    def rows(self, which: slice) -> "Track":
+        return replace(
+            self,
+            values=self.values[which],
+            correction=None if self.correction is None else self.correction[which],
+            quantiles={level: values[which] for level, values in self.quantiles.items()},
+            weights=None if self.weights is None else self.weights[which],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A panel with the forecasts made on it. Its arrays must not be written to."""
+
+    calendar: Calendar
+    panel: Panel
+    rules: Mapping[str, Track]
+    published: Track | None = None  # as it was really issued
+    imported: Track | None = None  # the published rule, replayed on imported rounds
+
+    @property
+    def width(self) -> int:
+        """Rows for each slot."""
+        return max(len(self.panel.sites), 1)
+
+    @property
+    def tracks(self) -> dict[str, Track]:
+        """Every track by name: `published` and `imported` where they exist, then the rules."""
+        issued = {"published": self.published, "imported": self.imported}
+        return {name: track for name, track in issued.items() if track} | dict(self.rules)
+
+    def between(self, start: int | None = None, end: int | None = None) -> "Record":
+        """The slots that start at or after `start`, and before `end`."""
+        panel = self.panel
+        first = 0 if start is None else int(panel.times.searchsorted(start))
+        last = len(panel.times) if end is None else int(panel.times.searchsorted(end))
+        rows = slice(first * self.width, last * self.width)
+        part = replace(
+            panel,
+            times=panel.times[first:last],
+            observed=panel.observed[rows],
+            forecasts=panel.forecasts[rows],
+            covariates={name: values[rows] for name, values in panel.covariates.items()},
+            confidence=None if panel.confidence is None else panel.confidence[rows],
+        )
+        return replace(
+            self,
+            panel=part,
+            rules={name: track.rows(rows) for name, track in self.rules.items()},
+            published=self.published and self.published.rows(rows),
+            imported=self.imported and self.imported.rows(rows),
+        )

@@ -1,0 +1,143 @@
+"""Scores a record: its mixed forecasts, its experts and the oracles."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from loadmix.arrays import Floats, Ints
+from loadmix.errors import Note
+from loadmix.evaluation.groups import Grouping, groupings, wall_clock
+from loadmix.evaluation.metrics import finite, measure, measure_intervals, ratio
+from loadmix.evaluation.oracles.lineup import DEFAULT_SWITCHES, Entry, line_up, oracle_forecasts
+from loadmix.evaluation.record import Record
+from loadmix.evaluation.schema import ExpertScore, OracleScore, Remark, Score, Scores
+from loadmix.evaluation.tables import score_rows
+from loadmix.rounds import DAY
+
+__all__ = ["Scores", "oracle_forecasts", "score", "score_rows"]
+
+MOST_EXPERT_GROUPS = 20_000  # experts × labels, past which only the mixes and oracles are split
+
+
+def score(
+    record: Record,
+    oracles: bool = True,
+    splits: bool = True,
+    switches: Sequence[int] = DEFAULT_SWITCHES,
+) -> Scores:
+    """Score every observed slot. `switches` are the limits of the best sequences of experts."""
+    panel, calendar = record.panel, record.calendar
+    local = wall_clock(calendar, panel.times).repeat(record.width)
+    days = np.unique(local // DAY, return_inverse=True)[1]
+    observed = np.ascontiguousarray(panel.observed, dtype=np.float64)
+    known = int(np.count_nonzero(~np.isnan(observed)))
+    groups = groupings(record, local) if splits else {}
+    entries, notes = line_up(record, tuple(switches)) if oracles else ({}, ())
+
+    expert_groups = groups
+    if len(panel.experts) * sum(len(g.labels) for g in groups.values()) > MOST_EXPERT_GROUPS:
+        expert_groups = {}
+        detail = "There are too many experts and groups to split each expert's score."
+        notes += (Note("splits_left_out", f"{detail} Score fewer experts, or a shorter period."),)
+    if zeros := np.count_nonzero(observed == 0):
+        notes += (Note("mape_partial", f"MAPE leaves out the observations of zero ({zeros})."),)
+
+    mixed = _score_tracks(record, observed, days, groups)
+    times = panel.times.tolist()[-1:]
+    last = calendar.round(calendar.date_of(times[0])) if times else None
+    return Scores(
+        start=calendar.stamp(panel.times[0]) if times else None,
+        end=last and calendar.stamp(last.ends[last.ends.searchsorted(times[0], "right")]),
+        slots=len(observed),
+        observed=known,
+        pending=len(observed) - known,
+        published=record.published and mixed["published"],
+        imported=record.imported and mixed["imported"],
+        rules={name: mixed[name] for name in record.rules},
+        experts=_score_experts(record, observed, days, expert_groups),
+        oracles=_score_oracles(entries, panel.experts, observed, days, groups),
+        warnings=[Remark.of(note) for note in notes],
+    )
+
+
+def _columns(arrays: Sequence[Floats], rows: int) -> Floats:
+    return np.stack(arrays, axis=1, dtype=np.float64) if arrays else np.empty((rows, 0))
+
+
+def _score_tracks(
+    record: Record, observed: Floats, days: Ints, groups: Mapping[str, Grouping]
+) -> dict[str, Score]:
+    tracks = record.tracks
+    values = _columns([track.values for track in tracks.values()], len(observed))
+    scored = {}
+    for name, fields in zip(tracks, measure(observed, values, days, groups), strict=True):
+        if quantiles := tracks[name].quantiles:
+            fields["intervals"] = measure_intervals(observed, quantiles, groups, fields["splits"])
+        scored[name] = Score(**fields)
+    return scored
+
+
+def _score_experts(
+    record: Record, observed: Floats, days: Ints, groups: Mapping[str, Grouping]
+) -> dict[str, ExpertScore]:
+    panel = record.panel
+    forecasts = np.ascontiguousarray(panel.forecasts, dtype=np.float64)
+    if panel.confidence is not None:
+        forecasts = np.where(panel.confidence > 0, forecasts, np.nan)
+    activity = ratio(np.count_nonzero(~np.isnan(forecasts), axis=0), len(observed))
+    regrets = _regrets(record, observed, forecasts)
+    measured = measure(observed, forecasts, days, groups)
+    return {
+        name: ExpertScore(
+            **measured[column],
+            activity=finite(activity[column]),
+            regret={track: finite(values[column]) for track, values in regrets.items()},
+        )
+        for column, name in enumerate(panel.experts)
+    }
+
+
+def _regrets(record: Record, observed: Floats, forecasts: Floats) -> dict[str, Floats]:
+    """Σ confidence × (a track's loss − the expert's), NaN if they share no observed slot."""
+    losses = forecasts - observed[:, None]
+    asleep = np.isnan(losses)
+    losses[asleep] = 0.0
+    losses *= losses
+    trust = (~asleep).astype(np.float64)
+    if record.panel.confidence is not None:
+        np.copyto(trust, record.panel.confidence, where=~asleep)
+        losses *= trust
+    regrets = {}
+    for name, track in record.tracks.items():
+        own = (track.values - observed) ** 2
+        scored = (~np.isnan(own)).astype(np.float64)
+        regret = _weighed(np.nan_to_num(own), trust) - _weighed(scored, losses)
+        regrets[name] = np.where(_weighed(scored, trust) > 0, regret, np.nan)
+    return regrets
+
+
+def _weighed(weights: Floats, rows: Floats) -> Any:
+    return np.einsum("t,tj->j", weights, rows)
+
+
+def _score_oracles(
+    entries: Mapping[str, Entry],
+    experts: Sequence[str],
+    observed: Floats,
+    days: Ints,
+    groups: Mapping[str, Grouping],
+) -> dict[str, OracleScore]:
+    values = _columns([entry.oracle.forecast for entry in entries.values()], len(observed))
+    scored = {}
+    for name, fields in zip(entries, measure(observed, values, days, groups), strict=True):
+        title, oracle = entries[name]
+        if oracle.row_weights is not None:  # its slots do not count alike: only its RMSE stands
+            fields |= dict.fromkeys(("rmse_se", "mae", "mape", "bias"))
+            share = fields["coverage"] * ratio(oracle.row_weights.sum(), fields["slots"])
+            fields |= {"rmse": finite(oracle.rmse), "coverage": finite(share), "splits": {}}
+        if oracle.weights is not None:
+            pairs = zip(experts, oracle.weights.tolist(), strict=True)
+            fields["weights"] = {expert: weight for expert, weight in pairs if weight}
+        scored[name] = OracleScore(**fields, title=title, detail=oracle.detail)
+    return scored

@@ -1,0 +1,88 @@
+"""Scores and forecasts as flat tables, for CSV."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from loadmix.arrays import Floats
+from loadmix.evaluation.record import Record
+from loadmix.evaluation.schema import ExpertScore, Score, Scores
+
+Cell = str | int | float | None
+
+SCORE_COLUMNS = (
+    *("kind", "name", "split", "group", "slots", "coverage", "rmse", "rmse_se", "mae", "mape"),
+    *("bias", "interval_coverage", "pinball", "activity", "regret"),
+)
+_BY_GROUP = ("slots", "rmse", "mae", "mape", "bias", "interval_coverage", "pinball")
+
+
+def score_rows(scores: Scores) -> tuple[list[str], list[list[Cell]]]:
+    """A row for each forecaster, with `split` at "all", then one for each group of each split.
+
+    `regret` is that of the first mixed forecast that has one: the published, else the first rule.
+    """
+    named: list[tuple[str, str, Score]] = [
+        ("rule" if name in scores.rules else name, name, found)
+        for name, found in scores.forecasts.items()
+    ]
+    named += [("expert", name, found) for name, found in scores.experts.items()]
+    named += [("oracle", name, found) for name, found in scores.oracles.items()]
+    cells = [
+        {"kind": kind, "name": name, "split": "all"} | _overall(found, scores.reference)
+        for kind, name, found in named
+    ]
+    cells += [
+        {"kind": kind, "name": name} | group
+        for kind, name, found in named
+        for group in _groups(found)
+    ]
+    return list(SCORE_COLUMNS), [[row.get(column) for column in SCORE_COLUMNS] for row in cells]
+
+
+def _overall(found: Score, reference: str | None) -> dict[str, Cell]:
+    cells = found.model_dump(include=set(SCORE_COLUMNS))
+    if found.intervals:
+        cells |= {"interval_coverage": found.intervals.coverage, "pinball": found.intervals.pinball}
+    if isinstance(found, ExpertScore):
+        cells["regret"] = found.regret.get(reference or "")
+    return cells
+
+
+def _groups(found: Score) -> Iterator[dict[str, Cell]]:
+    for by, split in found.splits.items():
+        lists = {name: values for name in _BY_GROUP if (values := getattr(split, name))}
+        for rank, label in enumerate(split.labels):
+            yield {"split": by, "group": label} | {name: lists[name][rank] for name in lists}
+
+
+def forecast_columns(record: Record) -> dict[str, Floats]:
+    """The numeric columns of the forecasts' table: all the rows of one rule, then the next's."""
+    tracks, empty = list(record.rules.values()), np.full(len(record.panel.observed), np.nan)
+    parts = {
+        "observed": [record.panel.observed] * len(tracks),
+        "forecast": [track.values for track in tracks],
+    }
+    if any(track.correction is not None for track in tracks):
+        parts["correction"] = [empty if t.correction is None else t.correction for t in tracks]
+    for level in sorted({level for track in tracks for level in track.quantiles}):
+        parts[f"q{level}"] = [track.quantiles.get(level, empty) for track in tracks]
+    return {name: np.concatenate([empty[:0], *arrays]) for name, arrays in parts.items()}
+
+
+def forecast_rows(record: Record) -> tuple[list[str], Iterator[list[Cell]]]:
+    """`time, rule, observed, forecast`, then the correction, quantiles and site where they exist."""
+    columns, sites = forecast_columns(record), record.panel.sites
+    stamps = [record.calendar.stamp(start) for start in record.panel.times.tolist()]
+    keys = (
+        (stamp, rule, site)
+        for rule in record.rules
+        for stamp in stamps
+        for site in [[name] for name in sites] or [[]]
+    )
+    numbers = zip(*(np.where(np.isnan(c), None, c).tolist() for c in columns.values()), strict=True)  # type: ignore[call-overload]
+    rows = (
+        [stamp, rule, *values, *site]
+        for (stamp, rule, site), values in zip(keys, numbers, strict=True)
+    )
+    return ["time", "rule", *columns, *(["site"] if sites else [])], rows
