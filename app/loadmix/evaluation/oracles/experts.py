@@ -44,7 +44,7 @@ def sequence(table: Table, switches: int | None) -> Oracle:
     forecast = forecasts[cells]
     if width > 1:
         forecast = np.where(table.present[cells], forecast, table.uniform)
-    used = np.count_nonzero(np.diff(path))
+    used = int(np.count_nonzero(np.diff(path)))
     return table.oracle(forecast, f"{used} switch{'es' * (used != 1)}", choices=cells[1])
 
 
