@@ -17,7 +17,7 @@ def expert(table: Table, always_awake: bool = False) -> Oracle:
     eligible = counts == len(table.index) if always_awake else counts > 0
     if not eligible.any():
         raise InvalidInput("no_such_oracle", "No expert is awake on every slot.", "forecasts")
-    means = np.where(eligible, table.losses.sum(axis=0) / np.maximum(counts, 1), np.inf)
+    means = np.where(eligible, table.mean_losses, np.inf)
     best = int(np.lexsort((-counts, means))[0])
     forecast = np.where(table.present[:, best], table.rows.forecasts[:, best], np.nan)
     weights = (np.arange(len(counts)) == best).astype(np.float64)

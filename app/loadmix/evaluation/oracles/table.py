@@ -61,6 +61,12 @@ class Table:
         return self.rows.errors**2
 
     @cached_property
+    def mean_losses(self) -> Floats:
+        """Each expert's mean squared error where awake; infinite if it never is."""
+        counts = self.present.sum(axis=0)
+        return np.where(counts > 0, self.losses.sum(axis=0) / np.maximum(counts, 1), np.inf)
+
+    @cached_property
     def uniform(self) -> Floats:
         return self.mixed(np.ones(self.present.shape[1]))
 
