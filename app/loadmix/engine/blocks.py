@@ -29,7 +29,9 @@ def with_awake(block: Block, awake: Floats) -> Block:
 def widened(block: Block, experts: int) -> Block:
     """The same block, with those who joined since asleep."""
     extra = ((0, 0), (0, experts - block.awake.shape[1]))
-    return block._replace(forecasts=np.pad(block.forecasts, extra), awake=np.pad(block.awake, extra))
+    return block._replace(
+        forecasts=np.pad(block.forecasts, extra), awake=np.pad(block.awake, extra)
+    )
 
 
 @compiled

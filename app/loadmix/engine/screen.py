@@ -85,7 +85,9 @@ class Screen(Stateful):
         text = f"{len(starts)} slot{'s' * (len(starts) > 1)}"
         text += f" from {self.setup.calendar.stamp(starts[0])}"
         if sites := self.setup.sites:
-            text += " at " + ", ".join(sites[s] for s in np.unique(np.flatnonzero(rows) % len(sites)))
+            text += " at " + ", ".join(
+                sites[s] for s in np.unique(np.flatnonzero(rows) % len(sites))
+            )
         return text
 
     def _outside(self, values: Floats) -> Bools:

@@ -40,7 +40,9 @@ def _flatten(value: Any, key: str, arrays: Arrays) -> None:
 def _rebuild(fresh: Any, key: str, arrays: Arrays) -> Any:
     if isinstance(fresh, Stateful):
         prefix = f"{key}."
-        fresh.restore({k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)})
+        fresh.restore(
+            {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
+        )
         return fresh
     if isinstance(fresh, list):
         return [_rebuild(item, f"{key}.{rank}", arrays) for rank, item in enumerate(fresh)]
