@@ -1,0 +1,1 @@
+"""What the context-aware rules and the built-in experts share."""
