@@ -1,0 +1,45 @@
+"""Exponential weights."""
+
+from typing import ClassVar
+
+from loadmix.arrays import Floats
+from loadmix.rules.grid import Ladder
+from loadmix.rules.options import RegretRateOptions
+from loadmix.rules.recursive import RATES, Recursive
+from loadmix.rules.steps import ETA, Job, exponentiate, kernel, run, stay
+
+
+@kernel
+def _weigh(own: Floats, dials: Floats, prior: Floats, awake: Floats, out: Floats) -> None:
+    eta = dials[ETA]
+    for j in range(len(out)):
+        out[j] = eta * own[0, j]
+    exponentiate(out, prior, awake)
+
+
+@kernel
+def _update(own: Floats, dials: Floats, prior: Floats, present: Floats, regret: Floats) -> None:
+    for j in range(len(regret)):
+        own[0, j] += regret[j]
+
+
+@kernel
+def _loop(job: Job) -> None:
+    run(stay, _weigh, _update, job)
+
+
+class Ewa(Recursive):
+    """Exponentially weighted average: weights grow with the regret summed while awake.
+
+    wⱼ ∝ priorⱼ · exp(ηRⱼ). With `gradient` this is the exponentiated gradient rule.
+
+    >>> from loadmix.rules.example import weights_after
+    >>> weights_after("ewa:eta=0.002", forecasts=[90, 104, 130], observed=[100, 101, 99])
+    [0.52, 0.48, 0.0]
+
+    Devaine, Prévision de consommation électrique par mélange de prédicteurs intermittents, 3.1.
+    """
+
+    options_model = RegretRateOptions
+    ladders: ClassVar[dict[str, Ladder]] = {"eta": RATES}
+    loop = _loop
