@@ -31,11 +31,13 @@ def run_backtest(
     rules: Sequence[str],
     update: Update = "round",
     progress: Progress | None = None,
+    builtins: Sequence[str] = (),
 ) -> Record:
     """Each rule's forecasts of a panel, as the service would have issued them.
 
     With `update="slot"` every slot is a round of its own, issued as it starts. `progress` is
     given the number of slots just done: they add up to the panel's, for each distinct rule.
+    `builtins` names built-in experts to add to the panel.
     """
     if update not in ("round", "slot"):
         detail = f"update is 'round' or 'slot', not {update!r}."
@@ -43,7 +45,12 @@ def run_backtest(
     specs = {text: parse_spec(text) for text in rules}
     if setup.sites != panel.sites:
         setup = replace(setup, sites=panel.sites)
-    days = list(panel.days(setup.calendar))
+    days = _days(panel, setup)
+    if builtins:
+        from loadmix.engine.builtin import with_builtins
+
+        panel = with_builtins(panel, setup, builtins)
+        days = _days(panel, setup)
     frame, delay = setup.frame, setup.calendar.observation_delay
     if update == "slot":
         frame = frame._replace(gap=delay)
@@ -54,6 +61,16 @@ def run_backtest(
     learners = {text: Learner(spec.build(frame), setup, history) for text, spec in specs.items()}
     tracks = {text: _run(panel, each, history, progress) for text, each in learners.items()}
     return Record(setup.calendar, panel, tracks)
+
+
+def _days(panel: Panel, setup: Setup) -> list[Day]:
+    try:
+        return list(panel.days(setup.calendar))
+    except InvalidInput as error:
+        if error.code != "off_grid":
+            raise
+        remedy = "Set the resolution, and the issue and lead times, which place the grid, to fit."
+        raise InvalidInput(error.code, f"{error.detail} {remedy}", error.field) from None
 
 
 def _slot_by_slot(days: Sequence[Day], delay: int, width: int) -> Iterator[Day]:

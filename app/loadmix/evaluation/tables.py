@@ -71,7 +71,7 @@ def forecast_columns(record: Record) -> dict[str, Floats]:
 
 
 def forecast_rows(record: Record) -> tuple[list[str], Iterator[list[Cell]]]:
-    """`time, rule, observed, forecast`, then the correction, quantiles and site where they exist."""
+    """`time, rule, observed, forecast`, then any correction, quantiles and site."""
     columns, sites = forecast_columns(record), record.panel.sites
     stamps = [record.calendar.stamp(start) for start in record.panel.times.tolist()]
     keys = (

@@ -29,6 +29,8 @@ def sequence(table: Table, switches: int | None) -> Oracle:
 
     Sites share the sequence. A site where the chosen expert sleeps gets the uniform mix.
     """
+    if switches is not None:
+        check_switches(switches)
     observed, forecasts, _ = table.rows
     width = max(len(table.panel.sites), 1)
     if width == 1:
@@ -48,13 +50,19 @@ def sequence(table: Table, switches: int | None) -> Oracle:
     return table.oracle(forecast, f"{used} switch{'es' * (used != 1)}", choices=cells[1])
 
 
+def check_switches(switches: object) -> None:
+    if not isinstance(switches, int | np.integer) or switches < 0:
+        detail = f"switches is a whole number from 0, not {switches!r}."
+        raise InvalidInput("invalid_switches", detail, "switches")
+
+
 def _best_path(losses: Floats, switches: int) -> Ints:
     """Dynamic programming in O(T·N·m) time and O(N·m) memory beyond `losses`, which is spent.
 
     As in Hirschberg's algorithm, a sweep from each end settles the expert of the middle slot and
     the number of switches on either side of it. Each half is then solved in the same way.
     """
-    path = losses.argmin(axis=1)
+    path: Ints = losses.argmin(axis=1)
     if np.count_nonzero(np.diff(path)) <= switches:
         return path
     losses = np.ascontiguousarray(losses)

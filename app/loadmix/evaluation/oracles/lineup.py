@@ -46,6 +46,8 @@ def oracle_forecasts(
 
 def line_up(record: Record, switches: tuple[int, ...] = DEFAULT_SWITCHES) -> Lineup:
     """The oracles of a record by name, and a note for each that is left out."""
+    for most in switches:
+        experts.check_switches(most)
     solved = _SOLVED.setdefault(record, {})
     if switches not in solved:
         solved[switches] = _solve(record, switches)

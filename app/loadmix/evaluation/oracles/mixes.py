@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares, minimize, nnls
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
 
 from loadmix.arrays import Floats
 from loadmix.evaluation.oracles.table import Oracle, Rows, Table
@@ -44,7 +44,8 @@ def convex(table: Table, steps: int = STEPS) -> Oracle:
             mass = rows.awake @ weights
             residuals = errors @ weights / mass
             slopes = 2 * residuals / mass
-            return residuals @ residuals, slopes @ errors - (slopes * residuals) @ rows.awake
+            gradient = slopes @ errors - (slopes * residuals) @ rows.awake
+            return float(residuals @ residuals), gradient
 
         weights, detail = _search(table, loss, _starts(table), steps)
     return table.oracle(table.mixed(weights), detail, weights)
@@ -106,7 +107,7 @@ def linear_renormalised(table: Table, start: Oracle, steps: int = STEPS) -> Orac
             ftol=1e-7,
             max_nfev=most,
         )
-    weights = np.zeros(len(used))
+    weights = np.zeros(used.shape)
     weights[used] = found.x
     detail = "" if found.success else _UNFINISHED
     return table.oracle(weights.sum() * table.mixed(weights), detail, weights)
@@ -133,7 +134,7 @@ def without_confidence(table: Table) -> Table:
 
 def _least_squares(rows: Rows) -> Floats:
     used = rows.awake.any(axis=0)
-    weights = np.zeros(len(used))
+    weights = np.zeros(used.shape)
     weights[used] = np.linalg.lstsq(rows.forecasts[:, used], rows.observed, rcond=None)[0]
     return weights
 
@@ -154,7 +155,7 @@ def _on_simplex(errors: Floats, trust: Floats) -> Floats:
         target = np.append(np.zeros(len(errors)), 1.0)
         found = nnls(system, target, maxiter=100 * len(sizes))[0]
         weights[used] = found * sizes.min() / sizes / trust[used]
-    return weights / weights.sum()
+    return weights / float(weights.sum())
 
 
 def _starts(table: Table) -> Iterator[Floats]:

@@ -100,7 +100,8 @@ class Table:
         if len(rows) <= forecasts.shape[1] + 1:
             return Rows(observed[rows], forecasts[rows], awake[rows])
         columns = np.flatnonzero(awake[rows[0]])
-        factor = np.linalg.qr(np.column_stack([observed[rows], forecasts[rows][:, columns]]), "r")
+        tall = np.column_stack([observed[rows], forecasts[rows][:, columns]])
+        factor = np.asarray(np.linalg.qr(tall, "r"))
         small = np.zeros((len(factor), forecasts.shape[1]))
         small[:, columns] = factor[:, 1:]
         return Rows(factor[:, 0], small, awake[rows[: len(factor)]])
@@ -110,7 +111,7 @@ class Table:
         _, forecasts, awake = self.rows
         mass = np.einsum("tj,j->t", awake, weights)
         total = np.einsum("tj,tj,j->t", forecasts, awake, weights)
-        return np.divide(total, mass, out=np.full(len(mass), np.nan), where=mass != 0)
+        return np.asarray(total / np.where(mass != 0, mass, np.nan))
 
     def oracle(
         self,

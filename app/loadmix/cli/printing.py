@@ -1,0 +1,32 @@
+"""Tables for the terminal, in which names from files stay text."""
+
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+_WIDTH_IN_A_PIPE = 120
+
+
+def open_console() -> Console:
+    console = Console(highlight=False)
+    return console if console.is_terminal else Console(highlight=False, width=_WIDTH_IN_A_PIPE)
+
+
+def plain(text: str, style: str = "") -> Text:
+    """Text in which neither Rich's markup nor a terminal's control codes act."""
+    return Text("".join(c if c.isprintable() else ascii(c)[1:-1] for c in text), style)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], figures: bool = True) -> Table:
+    """The first column holds names. With `figures` the rest are set right, and wrap last."""
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for rank, title in enumerate(header):
+        grid.add_column(
+            plain(title), justify="right" if figures and rank else "left", overflow="fold"
+        )
+    for row in rows:
+        grid.add_row(*map(plain, row))
+    return grid

@@ -1,0 +1,28 @@
+"""The warnings of a whole run, made short enough to read."""
+
+from collections import defaultdict
+
+from loadmix.errors import Note
+from loadmix.evaluation.record import Record
+
+MOST_EXAMPLES = 3
+
+
+def digest(record: Record) -> tuple[Note, ...]:
+    """The first warnings of each kind and a count of the rest. Rules that agree share a note."""
+    raised_by: dict[Note, list[str]] = defaultdict(list)
+    for name, track in record.tracks.items():
+        by_code: dict[str, list[Note]] = defaultdict(list)
+        for note in track.notes:
+            by_code[note.code].append(note)
+        for code, notes in by_code.items():
+            shown = list(dict.fromkeys(notes))[:MOST_EXAMPLES]
+            if more := len(notes) - len(shown):
+                shown.append(Note(code, f"And {more} more of this kind."))
+            for note in shown:
+                raised_by[note].append(name)
+    everyone = list(record.tracks)
+    return tuple(
+        note if names == everyone else Note(note.code, f"{'; '.join(names)}: {note.detail}")
+        for note, names in raised_by.items()
+    )
