@@ -50,6 +50,10 @@ class ReadOptions(BaseModel):
     file_unit: str | None = Field(
         None, description="The unit of the file's values, such as kW or MWh (energy per slot)."
     )
+    finer: Literal["mean", "first"] | None = Field(
+        None,
+        description="What a slot takes from finer data: its mean (the default) or first value.",
+    )
     fill: Literal["repeat", "interpolate"] | None = Field(
         None, description="How to fill slots from data that is coarser than the series."
     )

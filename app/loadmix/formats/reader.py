@@ -1,26 +1,49 @@
-"""Any readable file, as a panel."""
+"""Any readable file, as a panel or as named columns."""
 
-import csv
-import io
-from datetime import datetime
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Sequence
+from datetime import tzinfo
+from typing import NamedTuple
 
 import numpy as np
 
-from loadmix.errors import Note
-from loadmix.formats.options import ReadOptions
+from loadmix.arrays import Floats, Ints
+from loadmix.errors import InvalidInput, Note
+from loadmix.formats.day_rows import unfold_days
+from loadmix.formats.fit import Goal, fit
+from loadmix.formats.grid import Account, listed
+from loadmix.formats.layout import COVARIATE, Track, find_layout, is_covariate
+from loadmix.formats.options import ReadOptions, option
+from loadmix.formats.pivot import Cube, pivot
+from loadmix.formats.roles import Need as Need
+from loadmix.formats.roles import Roles, assign_roles
+from loadmix.formats.sources import read_grid
+from loadmix.formats.table import find_table
+from loadmix.formats.time_columns import choose_time_columns
+from loadmix.formats.timeline import read_timeline
+from loadmix.formats.units import known_unit, same_unit, without_unit
+from loadmix.formats.zones import offsets_at
 from loadmix.panel import Panel
-from loadmix.rounds import Calendar
-
-Need = Literal["both", "forecasts", "observations", "any"]
+from loadmix.rounds import Calendar, find_zone, format_duration
 
 
 class Reading(NamedTuple):
     panel: Panel
-    resolution: int
+    resolution: int  # seconds
     unit: str | None
-    notes: tuple[Note, ...]
+    notes: tuple[Note, ...]  # what was dropped, averaged or converted
     how: tuple[str, ...]
+
+
+class Columns(NamedTuple):
+    """A file's numeric columns in its own order, with a row for each slot and site."""
+
+    times: Ints
+    sites: tuple[str, ...]
+    goals: list[Goal]  # each column's name and units
+    values: Floats  # [columns, rows]
+    roles: Roles
+    resolution: int
+    account: Account
 
 
 def read_panel(
@@ -33,18 +56,120 @@ def read_panel(
     need: Need = "both",
     sites: tuple[str, ...] = (),
 ) -> Reading:
-    header, *rows = csv.reader(io.StringIO(data.decode("utf-8-sig")))
-    times = np.array([int(datetime.fromisoformat(row[0]).timestamp()) for row in rows])
-    cells = np.array([[float(cell or "nan") for cell in row[1:]] for row in rows])
-    columns = dict(zip(header[1:], cells.T.copy(), strict=True))
-    observed = columns.pop(options.observed or "observed", np.full(len(times), np.nan))
-    covariates = {
-        name.removeprefix("covariate:"): columns.pop(name)
-        for name in list(columns)
-        if name in options.covariates or name.startswith("covariate:")
-    }
-    experts = options.experts or tuple(columns)
-    forecasts = np.array([columns[name] for name in experts]).reshape(-1, len(times)).T.copy()
-    resolution = calendar.resolution if calendar else int(np.median(np.diff(times)))
-    panel = Panel(times, observed, experts, forecasts, covariates)
-    return Reading(panel, resolution, unit, (), ())
+    """Read onto the grid of `calendar` and in `unit`; without them, as the file has it."""
+    read = read_columns(
+        data, options, timezone=timezone, calendar=calendar, unit=unit, need=need, sites=sites
+    )
+    roles, values, account = read.roles, read.values, read.account
+    experts = _plain_names([read.goals[at] for at in roles.experts])
+    covariates = [_covariate_name(read.goals[at].name) for at in roles.covariates]
+    if len(set(covariates)) < len(covariates) or "" in covariates:
+        detail = f"Covariates need a name each. Found: {listed(covariates)}."
+        raise InvalidInput("duplicate_column", detail, "covariates")
+    panel = Panel(
+        read.times,
+        np.full(values.shape[1], np.nan)
+        if roles.observed is None
+        else values[roles.observed].copy(),
+        experts,
+        np.ascontiguousarray(values[roles.experts].T),
+        dict(zip(covariates, values[roles.covariates], strict=True)),
+        sites=read.sites,
+    )
+    observed = [] if roles.observed is None else [read.goals[roles.observed].name]
+    for role, names in (("Observed", observed), ("Experts", experts), ("Covariates", covariates)):
+        if names:
+            account.say(f"{role}: {listed(names)}")
+    unit = unit or next((goal.target for goal in read.goals if goal.target), None)
+    return Reading(panel, read.resolution, unit, tuple(account.notes), tuple(account.how))
+
+
+def read_columns(
+    data: bytes,
+    options: ReadOptions,
+    *,
+    timezone: str,
+    calendar: Calendar | None = None,
+    unit: str | None = None,
+    need: Need = "any",
+    sites: tuple[str, ...] = (),
+    one_unit: bool = True,
+) -> Columns:
+    """With `one_unit` and no `unit`, columns are converted to the unit of the observations."""
+    zone, account = find_zone(timezone), Account()
+    table = find_table(read_grid(data, options, zone, account), options, account)
+    table = unfold_days(table, account)
+    time_columns = choose_time_columns(table, options)
+    layout = find_layout(table, time_columns, sites, options, account)
+    expected = calendar.resolution if calendar else None
+    timeline = read_timeline(table, time_columns, layout.groups, zone, expected, options, account)
+    roles = assign_roles(layout.tracks, need, options, account)
+    tracks, roles = [layout.tracks[at] for at in roles.all], roles.renumbered()
+    cube = pivot(table, layout, tracks, timeline, options, account)
+
+    def place(start: int) -> str:
+        return table.row(int(np.argmax(timeline.starts == start))).capitalize()
+
+    if calendar is None:
+        _check_own_grid(cube, zone, place)
+    account.say(f"Slots in the file: {len(cube.times)} of {_steps(cube)}")
+    goals = _goals(tracks, roles, unit, one_unit, options, account)
+    fitted = fit(cube, goals, calendar, place, options, account)
+    values = fitted.values.reshape(len(tracks), -1)
+    return Columns(fitted.times, layout.sites, goals, values, roles, fitted.resolution, account)
+
+
+def _steps(cube: Cube) -> str:
+    steps = sorted({int(cube.lengths.min()), int(cube.lengths.max())})
+    return " to ".join(map(format_duration, steps))
+
+
+def _check_own_grid(cube: Cube, zone: tzinfo, place: Callable[[int], str]) -> None:
+    """Rows must keep to one grid, in elapsed time or on the wall clock."""
+    step = int(np.gcd.reduce(cube.lengths, axis=None))
+    strays = []
+    for times in (cube.times, cube.times + offsets_at(cube.times, zone)):
+        phases, counts = np.unique(times % step, return_counts=True)
+        strays.append(np.flatnonzero(times % step != phases[counts.argmax()]))
+    if len(fewest := min(strays, key=len)) and not cube.stated:
+        detail = (
+            f"{place(cube.times[fewest[0]])} is off the {format_duration(step)} grid of the other "
+            f"rows. Correct its time, or give {option('file_resolution', 'DURATION')}."
+        )
+        raise InvalidInput("off_grid", detail, "time")
+
+
+def _goals(
+    tracks: Sequence[Track],
+    roles: Roles,
+    unit: str | None,
+    one_unit: bool,
+    options: ReadOptions,
+    account: Account,
+) -> list[Goal]:
+    measured = roles.experts if roles.observed is None else [roles.observed, *roles.experts]
+    given = options.file_unit and (known_unit(options.file_unit) or options.file_unit)
+    stated = {at: given or tracks[at].unit for at in measured}
+    units = list(dict.fromkeys(filter(None, stated.values())))
+    if units:
+        account.say(f"Stated unit: {listed(units)}")
+    unit = unit or (units[0] if units and one_unit else None)
+    bare = [tracks[at].name for at in measured if not stated[at]]
+    if unit and bare and not all(same_unit(each, unit) for each in units):
+        account.warn("unit_assumed", f"{listed(bare, 8)}: no unit is stated, so taken as {unit}.")
+    return [
+        Goal(track.name, stated[at] or unit, unit or stated[at], at == roles.observed)
+        if at in stated
+        else Goal(track.name, None, None, False)
+        for at, track in enumerate(tracks)
+    ]
+
+
+def _plain_names(goals: Sequence[Goal]) -> tuple[str, ...]:
+    """A unit in brackets is no part of a name, nor is a suffix that is no longer true."""
+    names = [without_unit(goal.name, trailing=goal.converts) for goal in goals]
+    return tuple(names if len(set(names)) == len(names) else [goal.name for goal in goals])
+
+
+def _covariate_name(name: str) -> str:
+    return name[len(COVARIATE) :].strip() if is_covariate(name) else name

@@ -1,0 +1,154 @@
+"""A table's time columns as numbers on the wall clock."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from loadmix.arrays import Ints
+from loadmix.errors import InvalidInput
+from loadmix.formats.dates import read_dates
+from loadmix.formats.grid import Account, shown
+from loadmix.formats.labels import (
+    Clock,
+    DateParts,
+    Label,
+    length_between,
+    number_as_label,
+    parse_clock,
+    parse_label,
+)
+from loadmix.formats.table import Table
+from loadmix.formats.time_columns import TimeColumns
+from loadmix.rounds import DAY, parse_duration
+
+NO_OFFSET = 2**20
+
+_T = TypeVar("_T")
+
+
+class Walls(NamedTuple):
+    walls: Ints  # as if the clock were UTC
+    offsets: Ints  # NO_OFFSET for a local time
+    lengths: Ints | None  # where the rows state them
+    closes_days: bool = False  # days run to 24:00 and never start at 00:00
+
+
+class TimeCells:
+    def __init__(
+        self, table: Table, columns: TimeColumns, order: str | None, account: Account
+    ) -> None:
+        self.table, self.columns, self.order, self.account = table, columns, order, account
+
+    def quote(self, row: int) -> str:
+        """A row and its time, as the file writes it."""
+        text = " ".join(
+            self.table.columns[at][row] for at in self.columns.local or self.columns.used
+        )
+        return f"{self.table.row(row).capitalize()} ({shown(text)})"
+
+    def walls(self) -> Walls:
+        columns = self.columns
+        dates, clocks = self._labels(columns.date)
+        if columns.clock is not None:
+            clocks = self._each(columns.clock, _clock, "a time of day such as 12:30")
+        seconds = np.array([clock.seconds or 0 for clock in clocks], dtype=np.int64)
+        timed = columns.period is not None or seconds.min() < seconds.max()
+        days = read_dates(dates, self.order, bool(timed), self.quote, self.account)
+        offsets, lengths = _offsets_and_lengths(clocks)
+        if lengths is None and columns.end is not None:
+            lengths = self._until(columns.end, dates, clocks)
+        if lengths is None and all(clock.seconds is None for clock in clocks):
+            lengths = np.full(len(days), DAY)
+        closes_days = bool(seconds.max() == DAY and seconds.min() > 0)
+        return Walls(days * DAY + seconds, offsets, lengths, closes_days)
+
+    def local_walls(self) -> Ints | None:
+        """The local date and time that some files give beside a time with its offset."""
+        if self.columns.local is None:
+            return None
+        date, clock = self.columns.local
+        try:
+            local = TimeCells(self.table, TimeColumns((date,), clock), self.order, Account())
+            return local.walls().walls
+        except InvalidInput:
+            return None
+
+    def counts(self, column: int) -> Ints:
+        return np.array(self._each(column, _count, "a whole number"), dtype=np.int64)
+
+    def durations(self, column: int) -> Ints:
+        return np.array(self._each(column, _duration, "a duration such as PT30M"), dtype=np.int64)
+
+    def _labels(self, columns: tuple[int, ...]) -> tuple[list[DateParts], list[Clock]]:
+        if len(columns) == 3:
+            years, months, days = (self.counts(column).tolist() for column in columns)
+            return list(map(DateParts, years, months, days)), [Clock()] * len(days)
+        if self.columns.clock is not None:
+            self._fill_down(columns[0])
+        labels = self._each(columns[0], _label, "a time such as 2024-01-31 12:00")
+        return [label[0] for label in labels], [label[1] for label in labels]
+
+    def _fill_down(self, column: int) -> None:
+        cells = list(self.table.columns[column])
+        for row in range(1, len(cells)):
+            if not cells[row].strip():
+                cells[row] = cells[row - 1]
+        self.table.columns[column] = cells
+
+    def _until(self, column: int, dates: list[DateParts], clocks: list[Clock]) -> Ints:
+        lengths = []
+        for cell, date, start in zip(self.table.columns[column], dates, clocks, strict=True):
+            day, end = _label(cell) or (date, parse_clock(cell))
+            lengths.append((end and length_between(start, end, day == date)) or 0)
+        return np.array(lengths, dtype=np.int64)
+
+    def _each(self, column: int, parse: Callable[[str], _T | None], expected: str) -> list[_T]:
+        cells = self.table.columns[column]
+        known: dict[str, _T] = {}
+        for cell in dict.fromkeys(cells):
+            if (parsed := parse(cell)) is None:
+                place = self.table.place(cells.index(cell), column)
+                detail = f"{place}: {shown(cell)} is not {expected}. Correct it."
+                raise InvalidInput("invalid_time", detail, "time")
+            known[cell] = parsed
+        return [known[cell] for cell in cells]
+
+
+def _offsets_and_lengths(clocks: list[Clock]) -> tuple[Ints, Ints | None]:
+    """In a column of 'hh:mm-hh:mm', ends follow their starts closely and offsets do not."""
+    distinct = set(clocks)
+    unsure = [clock for clock in distinct if clock.unsure]
+    spans = 2 * sum((clock.length or DAY) <= 6 * 3600 for clock in unsure) > len(unsure)
+    if len(unsure) > 2 and len({clock.offset for clock in unsure}) <= 2:
+        spans = False
+    offsets, lengths = {}, {}
+    for clock in distinct:
+        no_offset = clock.offset is None or (clock.unsure and spans)
+        offsets[clock] = NO_OFFSET if no_offset else clock.offset
+        lengths[clock] = 0 if clock.unsure and not spans else clock.length or 0
+    stated = np.array([lengths[clock] for clock in clocks]) if any(lengths.values()) else None
+    return np.array([offsets[clock] for clock in clocks], dtype=np.int64), stated
+
+
+def _label(cell: str) -> Label | None:
+    return parse_label(cell) or parse_label(number_as_label(cell) or "")
+
+
+def _clock(cell: str) -> Clock | None:
+    label = parse_label(cell)
+    return label[1] if label else parse_clock(cell)
+
+
+def _count(cell: str) -> int | None:
+    match = re.fullmatch(r"\s*(\d{1,4})(\.0+)?\s*", cell)
+    return int(match[1]) if match else None
+
+
+def _duration(cell: str) -> int | None:
+    try:
+        seconds = parse_duration(cell, "resolution")
+    except InvalidInput:
+        return None
+    return seconds if seconds and DAY % seconds == 0 else None

@@ -1,0 +1,168 @@
+"""Which columns of a table give the time."""
+
+import re
+from collections.abc import Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from loadmix.errors import InvalidInput
+from loadmix.formats import words
+from loadmix.formats.grid import listed
+from loadmix.formats.header import is_numeric_time
+from loadmix.formats.labels import Clock, parse_clock, parse_label
+from loadmix.formats.options import ReadOptions, option
+from loadmix.formats.table import Table
+
+_DURATION = re.compile(r"PT\d{1,4}[HM](\d\d?M)?|P1D")
+
+
+class TimeColumns(NamedTuple):
+    date: tuple[int, ...]  # one column, which may hold the time too; or year, month and day
+    clock: int | None = None
+    period: int | None = None
+    minute: int | None = None
+    end: int | None = None
+    duration: int | None = None
+    local: tuple[int, int] | None = None  # a date and a clock that repeat a time with an offset
+    spare: tuple[int, ...] = ()  # every column of dates or times, used or not
+
+    @property
+    def used(self) -> list[int]:
+        others = (self.clock, self.period, self.minute)
+        return [*self.date, *(column for column in others if column is not None)]
+
+
+def choose_time_columns(table: Table, options: ReadOptions) -> TimeColumns:
+    kinds = {at: kind for at in range(len(table.names)) if (kind := _kind(table, at, options))}
+    chosen = _given(table, options, kinds) if options.time_column else _found(table, kinds)
+    start = chosen.date[0] if chosen.clock is None else chosen.clock
+    ends = [
+        at
+        for at in kinds
+        if at != start and kinds[at] == kinds.get(start) and words.has(table.names[at], words.END)
+    ]
+    return chosen._replace(
+        end=ends[0] if ends and not words.has(table.names[start], words.END) else None,
+        duration=next(iter(_of(kinds, "duration")), None),
+        spare=tuple(at for at in kinds if kinds[at] != "count"),
+    )
+
+
+def _of(kinds: dict[int, str], *wanted: str) -> list[int]:
+    return [at for at, kind in kinds.items() if kind in wanted]
+
+
+def _sample(cells: Sequence[str]) -> list[str]:
+    spread = [*cells[:6], *cells[6 :: len(cells) // 13 + 1]]
+    return [cell for cell in spread if cell.strip()] or list(islice(filter(str.strip, cells), 3))
+
+
+def _kind(table: Table, column: int, options: ReadOptions) -> str | None:
+    cells, name = _sample(table.columns[column]), table.names[column]
+    half = len(cells) / 2
+    labels = [label for label in map(parse_label, cells) if label]
+    if len(labels) > half:
+        timed = any(clock.seconds or clock.offset is not None for _, clock in labels)
+        return "stamp" if timed else "date"
+    if sum(parse_clock(cell) is not None for cell in cells) > half:
+        return "clock"
+    if sum(is_numeric_time(name, cell, options) for cell in cells) > half:
+        return "date" if all(re.fullmatch(r"\d{5}|\d{8}", cell) for cell in cells) else "stamp"
+    if cells and all(_DURATION.fullmatch(cell) for cell in cells):
+        return "duration"
+    counts = sum(re.fullmatch(r"\s*\d{1,4}(\.0+)?\s*", cell) is not None for cell in cells)
+    return "count" if counts > half else None
+
+
+def _given(table: Table, options: ReadOptions, kinds: dict[int, str]) -> TimeColumns:
+    names = options.time_column
+    if len(names) == 1 and names[0] not in table.names:
+        names = tuple(names[0].split(","))
+    columns = [table.find(name, "time_column") for name in names]
+    if len(columns) > 2:
+        detail = "Name one time column, or a date column and then a time or period column."
+        raise InvalidInput("invalid_option", detail, "time_column")
+    if len(columns) == 1:
+        return TimeColumns((columns[0],))
+    if kinds.get(columns[1]) == "count":
+        return TimeColumns((columns[0],), period=columns[1])
+    return TimeColumns((columns[0],), clock=columns[1])
+
+
+def _found(table: Table, kinds: dict[int, str]) -> TimeColumns:
+    counts = _of(kinds, "count")
+    periods = [
+        at
+        for at in counts
+        if words.has(table.names[at], words.PERIOD | words.TIME)
+        and not table.named(words.DAY, [at])
+        and not words.has(table.names[at], words.FORECAST)
+    ]
+    stamps, dates, clocks = (_of(kinds, kind) for kind in ("stamp", "date", "clock"))
+    if any(not _is_issue(table, at) for at in stamps) or (stamps and not dates):
+        stamp = _one(table, stamps)
+        local = (dates[0], clocks[0]) if dates and clocks else None
+        if len(stamps) == 1 and clocks and not any(each.seconds for each in _clocks(table, stamp)):
+            return TimeColumns((stamp,), clock=_one(table, clocks))
+        return TimeColumns((stamp,), local=local)
+    parts = [table.named(names, counts) for names in (words.YEAR, words.MONTH, words.DAY)]
+    if not dates and not all(parts):
+        detail = (
+            f"No column holds dates throughout. Columns found: {listed(table.names)}. "
+            f"Name it with {option('time_column', 'NAME')}."
+        )
+        raise InvalidInput("no_time_column", detail, "time_column")
+    date = (_one(table, dates),) if dates else tuple(part[0] for part in parts)
+    if clocks:
+        return TimeColumns(date, clock=_one(table, clocks))
+    if len(periods) > 1:
+        raise _ambiguous(table, [*date, *periods])
+    minute = next(iter(table.named(words.MINUTE, counts)), None) if periods else None
+    return TimeColumns(date, period=next(iter(periods), None), minute=minute)
+
+
+def _is_issue(table: Table, column: int) -> bool:
+    return words.has(table.names[column], words.ISSUE)
+
+
+def _clocks(table: Table, column: int) -> list[Clock]:
+    return [label[1] for label in map(parse_label, _sample(table.columns[column])) if label]
+
+
+def _one(table: Table, columns: list[int]) -> int:
+    """Of several columns of times, the one that starts the slot and leaves no doubt of its zone."""
+    names = table.names
+    for test in (
+        lambda at: not _is_issue(table, at),
+        lambda at: not words.has(names[at], words.END),
+        lambda at: words.key(names[at]) == "time" or words.has(names[at], words.START),
+    ):
+        columns = list(filter(test, columns)) or columns
+    zoned = [
+        at
+        for at in columns
+        if words.has(names[at], frozenset({"utc", "gmt"}))
+        or any(clock.offset is not None for clock in _clocks(table, at))
+    ]
+    if len(columns) > 1 and not (zoned and _differ_by_zone(table, columns)):
+        if any(table.columns[at] != table.columns[columns[0]] for at in columns):
+            raise _ambiguous(table, columns)
+    return (zoned or columns)[0]
+
+
+def _differ_by_zone(table: Table, columns: list[int]) -> bool:
+    """Whether the columns may be one time in several zones."""
+    firsts = [clock for at in columns for clock in _clocks(table, at)[:1]]
+    instants = {
+        ((each.seconds or 0) - each.offset) % 86_400 for each in firsts if each.offset is not None
+    }
+    repeats = [len(set(table.columns[at][:200])) for at in columns]
+    return len(instants) <= 1 and min(repeats) >= 0.9 * max(repeats)
+
+
+def _ambiguous(table: Table, columns: list[int]) -> InvalidInput:
+    detail = (
+        f"Several columns could give the time: {listed([table.names[at] for at in columns])}. "
+        f"Choose with {option('time_column', 'NAME')}, given twice for a date and a time."
+    )
+    return InvalidInput("ambiguous_time_column", detail, "time_column")
