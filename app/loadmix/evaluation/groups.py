@@ -7,8 +7,9 @@ import numpy as np
 from loadmix.arrays import Ints
 from loadmix.evaluation.record import Record
 from loadmix.rounds import DAY, Calendar, format_clock
+from loadmix.rules.context.holidays import is_holiday
 
-_DAY_TYPES = ("weekday", "saturday", "sunday")
+_DAY_TYPES = ("weekday", "saturday", "sunday", "holiday")
 
 
 class Grouping(NamedTuple):
@@ -29,15 +30,16 @@ def wall_clock(calendar: Calendar, times: Ints) -> Ints:
 
 def groupings(record: Record, local: Ints) -> dict[str, Grouping]:
     """The splits of a record whose rows start at `local`. Only labels that occur are listed."""
-    days = local // DAY
+    days, by_day = np.unique(local // DAY, return_inverse=True)
     clocks, by_clock = np.unique(local % DAY, return_inverse=True)
     weekdays = (days + 3) % 7  # 1 January 1970 was a Thursday
-    kinds, by_kind = np.unique(np.maximum(weekdays - 4, 0), return_inverse=True)
+    types = np.where(is_holiday(record.country, days), 3, np.maximum(weekdays - 4, 0))
+    kinds, by_kind = np.unique(types, return_inverse=True)
     months, by_month = np.unique(days.astype("M8[D]").astype("M8[M]"), return_inverse=True)
     found = {
         "time_of_day": Grouping([format_clock(clock) for clock in clocks.tolist()], by_clock),
-        "day_type": Grouping([_DAY_TYPES[kind] for kind in kinds], by_kind),
-        "month": Grouping([str(month) for month in months], by_month),
+        "day_type": Grouping([_DAY_TYPES[kind] for kind in kinds], by_kind[by_day]),
+        "month": Grouping([str(month) for month in months], by_month[by_day]),
     }
     if sites := record.panel.sites:
         found["site"] = Grouping(list(sites), np.arange(len(local)) % len(sites))

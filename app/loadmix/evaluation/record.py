@@ -40,6 +40,7 @@ class Record:
     rules: Mapping[str, Track]
     published: Track | None = None  # as it was really issued
     imported: Track | None = None  # the published rule, replayed on imported rounds
+    country: str | None = None  # its public holidays are a day type of their own
 
     @property
     def width(self) -> int:

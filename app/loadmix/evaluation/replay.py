@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints
+from loadmix.engine.builtin import with_builtins
 from loadmix.engine.learner import History, Issued, Learner
 from loadmix.engine.setup import Setup
 from loadmix.errors import InvalidInput, Note
@@ -15,6 +16,7 @@ from loadmix.evaluation.record import Record, Track
 from loadmix.panel import Day, Panel
 from loadmix.rounds import Round
 from loadmix.rules.catalogue import parse_spec
+from loadmix.rules.context.holidays import check_country
 
 Update = Literal["round", "slot"]
 Progress = Callable[[int], None]
@@ -43,12 +45,10 @@ def run_backtest(
         detail = f"update is 'round' or 'slot', not {update!r}."
         raise InvalidInput("invalid_update", detail, "update")
     specs = {text: parse_spec(text) for text in rules}
-    if setup.sites != panel.sites:
-        setup = replace(setup, sites=panel.sites)
+    country = None if setup.country is None else check_country(setup.country)
+    setup = replace(setup, sites=panel.sites, country=country)
     days = _days(panel, setup)
     if builtins:
-        from loadmix.engine.builtin import with_builtins
-
         panel = with_builtins(panel, setup, builtins)
         days = _days(panel, setup)
     frame, delay = setup.frame, setup.calendar.observation_delay
@@ -60,7 +60,7 @@ def run_backtest(
 
     learners = {text: Learner(spec.build(frame), setup, history) for text, spec in specs.items()}
     tracks = {text: _run(panel, each, history, progress) for text, each in learners.items()}
-    return Record(setup.calendar, panel, tracks)
+    return Record(setup.calendar, panel, tracks, country=country)
 
 
 def _days(panel: Panel, setup: Setup) -> list[Day]:
@@ -133,11 +133,16 @@ class _Sheet:
             self.quantiles[rows] = issued.quantiles[kept]
         if last > first:
             self.notes += issued.notes
-            if issued.correction is not None:
-                if self.correction is None:
-                    self.correction = np.zeros(len(self.values))
-                self.correction[rows] = issued.correction[kept]
+        if issued.correction is not None:
+            self._correct(rows, issued.correction[kept], padded=last - first < len(at.starts))
         return last - first
+
+    def _correct(self, rows: slice, correction: Floats, padded: bool) -> None:
+        if self.correction is None:
+            if padded and not correction.any():  # only the fill of slots that the panel lacks
+                return
+            self.correction = np.zeros(len(self.values))
+        self.correction[rows] = correction
 
     def track(self, learner: Learner) -> Track:
         missing = np.isnan(self.values)

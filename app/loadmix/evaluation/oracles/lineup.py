@@ -15,7 +15,7 @@ DEFAULT_SWITCHES = (5, 50)
 
 # Each bound is about a second of work, and depends on sizes alone so that scores are repeatable.
 MOST_FACTORING = 1e9  # rows × experts², for least squares
-MOST_SEARCHING = 4e8  # condensed rows × experts × steps, for a search among weights
+MOST_SEARCHING = 1.5e8  # condensed rows × experts × steps, for a search among weights
 MOST_AWAKE_SETS = 4000
 MOST_SWEEPING = 1e9  # rows × experts × switches, for a sequence
 FEWEST_STEPS = 100
