@@ -3,6 +3,7 @@
 python -m benchmarks.oracle_speed
 """
 
+import os
 import subprocess
 import sys
 import time
@@ -20,19 +21,20 @@ from loadmix.engine.setup import Setup
 from loadmix.evaluation.replay import run_backtest
 from loadmix.evaluation.scores import score
 
-REPEATS = 5
+REPEATS = 3
 SWITCHES = 200
 
 
-def seconds(work: Callable[[], object], repeats: int = REPEATS) -> float:
-    """The median wall time, after one run that fills the caches."""
+def seconds(work: Callable[[], object], repeats: int = REPEATS) -> tuple[float, float]:
+    """The median wall and processor times, after one run that fills the caches."""
     work()
-    spans = []
+    walls, busy = [], []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start, used = time.perf_counter(), sum(os.times()[:4])
         work()
-        spans.append(time.perf_counter() - start)
-    return median(spans)
+        walls.append(time.perf_counter() - start)
+        busy.append(sum(os.times()[:4]) - used)
+    return median(walls), median(busy)
 
 
 def megabytes(work: Callable[[], object]) -> float:
@@ -64,24 +66,24 @@ def tasks() -> None:
         ("`loadmix backtest --rule mlpol`, whole process", partial(process, "mlpol"), 3),
         ("`loadmix backtest --rule auto`, whole process", partial(process, "auto"), 3),
     ]
-    print("| On france.csv | Seconds | Target |\n|---|---|---|")
+    print("| On france.csv | Wall, s | Processor, s | Target |\n|---|---|---|---|")
     for title, work, target in timed:
-        taken = seconds(work)
+        taken, busy = seconds(work)
         verdict = f"under {target}: {'met' if taken < target else 'MISSED'}" if target else ""
-        print(f"| {title} | {taken:.2f} | {verdict} |", flush=True)
+        print(f"| {title} | {taken:.2f} | {busy:.2f} | {verdict} |", flush=True)
 
 
 def growth() -> None:
     panel, _ = load("france")
     random = np.random.default_rng(0)
-    print(f"\n| Best sequence, {SWITCHES} switches | Seconds | Peak MB |\n|---|---|---|")
+    print(f"\n| Best sequence, {SWITCHES} switches | Processor, s | Peak MB |\n|---|---|---|")
     for slots, experts in ((1, 1), (10, 1), (1, 10)):
         forecasts = np.tile(panel.forecasts, (slots, experts))
         forecasts += random.normal(0, 50, forecasts.shape)  # so that the copies differ
         observed = np.tile(panel.observed, slots)
         work = partial(loadmix.best_sequence, observed, forecasts, switches=SWITCHES)
         size = f"{len(observed):,} slots, {forecasts.shape[1]} experts"
-        print(f"| {size} | {seconds(work, 1):.2f} | {megabytes(work):.0f} |", flush=True)
+        print(f"| {size} | {seconds(work, 1)[1]:.2f} | {megabytes(work):.0f} |", flush=True)
 
 
 if __name__ == "__main__":

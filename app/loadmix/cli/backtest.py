@@ -1,7 +1,7 @@
 """`loadmix backtest`: replays a file with no server, and scores it."""
 
-import sys
-from collections.abc import Callable, Iterator
+import gc
+from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from math import isfinite
@@ -39,7 +39,20 @@ def _results(text: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, help=text, rich_help_panel="Results", **more)
 
 
+@contextmanager
+def _few_collections() -> Iterator[None]:
+    """Spare the garbage collector the objects of Numba and SciPy: an eighth of a short run."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.set_threshold(*usual)
+
+
 @with_read_options
+@_few_collections()
 def backtest(
     file: Annotated[Path, typer.Argument(help="Times, observations and experts' forecasts.")],
     *,
@@ -77,6 +90,7 @@ def backtest(
 ) -> None:
     """Replay a file of past forecasts with no server, and score it beside the oracles."""
     from loadmix.cli import summary
+    from loadmix.cli.printing import progress_bar
     from loadmix.engine.setup import Setup
     from loadmix.evaluation import timing
     from loadmix.evaluation.digest import digest
@@ -99,7 +113,7 @@ def backtest(
         notes += moved
     edges = timing.period(calendar, start, until)
     setup = Setup(calendar, levels, bounds, panel.sites, country)
-    with _progress(len(rules) * len(panel.times)) as advance:
+    with progress_bar("Replaying", len(rules) * len(panel.times)) as advance:
         record = run_backtest(panel, setup, rules, update.value, advance, builtin or ())
     scored = timing.within(record, edges)
     scores = score(scored, oracles, switches=switches or DEFAULT_SWITCHES)
@@ -173,19 +187,3 @@ def _write(path: Path, text: str, name: str) -> None:
 def _unwritable(path: Path, cause: str, name: str) -> InvalidInput:
     detail = f"Cannot write --{name} to {path}: {cause}. Choose another path."
     return InvalidInput("unwritable_file", detail, name)
-
-
-@contextmanager
-def _progress(total: int) -> Iterator[Callable[[int], None] | None]:
-    """A bar on stderr, where that is a terminal."""
-    from rich.console import Console
-
-    console = Console(file=sys.stderr)
-    if not console.is_terminal:
-        yield None
-        return
-    from rich.progress import Progress
-
-    with Progress(console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("Replaying", total=total)
-        yield lambda slots: bar.advance(task, slots)

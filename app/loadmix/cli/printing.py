@@ -1,6 +1,7 @@
-"""Tables for the terminal, in which names from files stay text."""
+"""Tables and progress for the terminal. Names from files stay text."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 from rich import box
 from rich.console import Console
@@ -30,3 +31,17 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], figures: bool = 
     for row in rows:
         grid.add_row(*map(plain, row))
     return grid
+
+
+@contextmanager
+def progress_bar(title: str, total: int) -> Iterator[Callable[[int], None] | None]:
+    """A bar on stderr and the function that advances it; None where that is not a terminal."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        yield None
+        return
+    from rich.progress import Progress
+
+    with Progress(console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(title, total=total)
+        yield lambda steps: bar.advance(task, steps)

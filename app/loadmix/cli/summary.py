@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from math import floor, log10
+from textwrap import shorten
 from typing import NamedTuple
 
 from pydantic_core import to_json
@@ -60,7 +61,8 @@ def show(run: Run, scores: Scores, splits: Sequence[str]) -> None:
     unit = f", in {run.unit}" if run.unit else ""
     console.print(plain(f"{run.file}: {size}{pending}{unit}", "bold"))
     settings = ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in run.settings.items())
-    for line in (f"From {scores.start} to {scores.end}", settings, *run.how):
+    how = "; ".join(shorten(line, 100, placeholder=" …") for line in run.how)
+    for line in (f"From {scores.start} to {scores.end}", f"With {settings}", f"Read as: {how}"):
         console.print(plain(line, "dim"))
     for grid in _Tables(scores).all(splits):
         console.print("", grid)
