@@ -87,6 +87,10 @@ class Learner(Stateful):
                     break
         self._learn_until(cutoff)
 
+    def learned(self) -> int | None:
+        """The end of the last slot whose observation was used."""
+        return None if self.learned_until == NEVER else self.learned_until
+
     def enrol(self, names: Iterable[str]) -> None:
         """Give a column to each expert that has none yet."""
         known = set(self.experts)
@@ -135,7 +139,7 @@ class Learner(Stateful):
             prediction.weights,
             correction,
             quantiles if self.intervals else None,
-            None if self.learned_until == NEVER else self.learned_until,
+            self.learned(),
             notes,
         )
 

@@ -1,0 +1,195 @@
+"""Bulk import of past forecasts and observations, all or nothing."""
+
+import datetime
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from loadmix.arrays import Floats
+from loadmix.errors import InvalidInput, Note
+from loadmix.panel import Day, Panel
+from loadmix.service.entries import Entries, check_round_size
+from loadmix.service.issuing import issue
+from loadmix.service.learning import isolated
+from loadmix.service.ledger import Caller, Ledger, writing
+from loadmix.service.limits import (
+    MOST_EXPERTS,
+    MOST_ROUNDS_IN_CALL,
+    MOST_VALUES_IN_IMPORT,
+    check_name,
+)
+from loadmix.service.observations import Intake, ObservationReceipt
+from loadmix.service.placing import Given, Placed, by_site, spread
+from loadmix.service.sheet import Sheet
+from loadmix.service.tracks import RuleTrack
+from loadmix.service.views import Notice, counted, notices
+
+Tick = Callable[[], None]
+
+
+class HistoryReceipt(BaseModel):
+    series: str
+    rounds: int
+    first: datetime.date | None
+    last: datetime.date | None
+    experts: list[str]
+    rounds_changed: int = Field(description="Rounds whose forecasts were new or different.")
+    observations: ObservationReceipt
+    warnings: list[Notice]
+
+
+def import_lists(
+    caller: Caller,
+    series: str,
+    start: int,
+    observed: Given | None,
+    experts: Mapping[str, Given],
+    covariates: Mapping[str, Given],
+) -> HistoryReceipt:
+    """History given as lists of consecutive slots, all of one length."""
+    with writing(caller, series) as ledger:
+        names = tuple(sorted(experts))
+        columns = [{} if observed is None else by_site(ledger, observed, "observed")]
+        columns += [by_site(ledger, experts[name], f"experts.{name}") for name in names]
+        columns += [by_site(ledger, v, f"covariates.{k}", True) for k, v in covariates.items()]
+        if len(lengths := {len(each) for column in columns for each in column.values()}) != 1:
+            detail = f"History takes lists of one length; these have lengths {sorted(lengths)}."
+            raise InvalidInput("wrong_length", detail, "experts")
+        days = (
+            Day(
+                at,
+                names,
+                rows[1 : 1 + len(names)].T,
+                rows[0],
+                dict(zip(covariates, rows[1 + len(names) :], strict=True)),
+            )
+            for at, rows in spread(ledger, columns, start)
+        )
+        return import_days(ledger, days)
+
+
+def import_panel(
+    ledger: Ledger, panel: Panel, notes: Iterable[Note] = (), tick: Tick | None = None
+) -> HistoryReceipt:
+    check_round_size(ledger.calendar.slots_per_day * ledger.setup.width, len(panel.experts))
+    return import_days(ledger, panel.days(ledger.calendar), notes, tick)
+
+
+def import_days(
+    ledger: Ledger, days: Iterable[Day], notes: Iterable[Note] = (), tick: Tick | None = None
+) -> HistoryReceipt:
+    """Add to what is stored: an empty cell erases nothing. `tick` is called as rounds go by."""
+    work = _Import(ledger, Intake(ledger), list(notes))
+    for day in days:
+        work.enter(day)
+        if tick:
+            tick()
+    work.conclude()
+    observations = work.intake.finish(tick=tick)
+    for date in work.reissue:
+        issue(ledger, ledger.sheet(date))
+    return HistoryReceipt(
+        series=ledger.name,
+        rounds=len(work.dates),
+        first=min(work.dates, default=None),
+        last=max(work.dates, default=None),
+        experts=sorted(work.experts),
+        rounds_changed=len(work.changed),
+        observations=observations,
+        warnings=notices(work.notes) + observations.warnings,
+    )
+
+
+@dataclass
+class _Import:
+    ledger: Ledger
+    intake: Intake
+    notes: list[Note]
+    dates: list[datetime.date] = field(default_factory=list)
+    changed: list[datetime.date] = field(default_factory=list)
+    reissue: list[datetime.date] = field(default_factory=list)
+    experts: set[str] = field(default_factory=set)
+    spans: dict[str, tuple[datetime.date, datetime.date]] = field(default_factory=dict)
+    refused: int = 0
+    size: int = 0
+
+    def enter(self, day: Day) -> None:
+        self._check(day)
+        sheet = self.ledger.sheet(day.round.date)
+        columns: dict[str, object] = {}
+        if self.intake.enter(sheet, day.observed, forecast=bool(day.experts)):
+            columns["observations"] = sheet.packed_observations()
+        # History may fill in an observed round, but not rewrite one that really went out.
+        entries = Entries(sheet, self.ledger.sealed(sheet) & (sheet.version > 0))
+        forecasts = dict(zip(day.experts, day.forecasts.T, strict=True))
+        self._write(entries, forecasts, day.covariates)
+        if entries.changed:
+            columns |= {"submissions": sheet.packed_submissions(), "imported": not sheet.version}
+        if columns:
+            self.ledger.save(sheet, **columns)
+
+    def conclude(self) -> None:
+        ledger = self.ledger
+        if changed := self.changed[:1] + self.intake.changed[:1]:
+            ledger.outdate(min(changed))
+            for name in ledger.config.builtin_experts:
+                self._add_builtin(RuleTrack.of_builtin(ledger, name))
+            ledger.outdate(min(changed))
+        for span in set(self.spans.values()):
+            ledger.enrol([name for name, own in self.spans.items() if own == span], *span)
+        if self.changed:
+            ledger.record("import", first=str(self.changed[0]), last=str(self.changed[-1]))
+        if self.refused:
+            detail = (
+                f"Left out: {counted(self.refused, 'value')} for sealed slots of issued rounds."
+            )
+            self.notes.append(Note("slots_sealed", detail))
+
+    def _check(self, day: Day) -> None:
+        for name in {*day.experts, *day.covariates} - self.experts:
+            check_name(name, "experts")
+        self.experts.update(day.experts)
+        self.dates.append(day.round.date)
+        self.size += day.forecasts.size
+        for count, most, what in (
+            (len(self.experts), MOST_EXPERTS, "experts"),
+            (len(self.dates), MOST_ROUNDS_IN_CALL, "rounds"),
+            (self.size, MOST_VALUES_IN_IMPORT, "values"),
+        ):
+            if count > most:
+                detail = f"One import holds at most {most:,} {what}."
+                raise InvalidInput("import_too_large", detail, "experts")
+
+    def _write(
+        self, entries: Entries, forecasts: Mapping[str, Floats], covariates: Mapping[str, Floats]
+    ) -> None:
+        sheet = entries.sheet
+        for columns, given in ((sheet.forecasts, forecasts), (sheet.covariates, covariates)):
+            # A new column covers every row, so that an expert exists even where it only sleeps.
+            placed = {k: Placed(v, ~np.isnan(v) | (k not in columns)) for k, v in given.items()}
+            entries.write(columns, placed)
+        entries.check_size()
+        self.refused += sum(entries.refused.values())
+        day = sheet.round.date
+        for name in entries.changed & forecasts.keys():
+            self.spans[name] = (self.spans.get(name, (day,))[0], day)
+        if entries.changed:
+            self.changed.append(day)
+            self.reissue += [day] * (sheet.version > 0)
+
+    def _add_builtin(self, track: RuleTrack) -> None:
+        """Give the imported rounds that lack it what a built-in expert would have said."""
+        with isolated(track, self.notes):
+            for day, issued in track.replay(self.dates[0], self.dates[-1]):
+                if track.name not in day.experts:
+                    self._store_builtin(
+                        self.ledger.sheet(day.round.date), track.name, issued.values
+                    )
+
+    def _store_builtin(self, sheet: Sheet, name: str, values: Floats) -> None:
+        if sheet.imported and not sheet.version:
+            sheet.forecasts[name] = values
+            self.ledger.save(sheet, submissions=sheet.packed_submissions())
+            self.spans[name] = (self.spans.get(name, (sheet.round.date,))[0], sheet.round.date)

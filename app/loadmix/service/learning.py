@@ -1,0 +1,64 @@
+"""Brings every rule of a series up to its observations."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from sqlalchemy.exc import SQLAlchemyError
+
+from loadmix.errors import Note
+from loadmix.service.ledger import Ledger
+from loadmix.service.tracks import RuleTrack, every_track
+from loadmix.service.windows import FOREVER
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def isolated(track: RuleTrack, notes: list[Note]) -> Iterator[None]:
+    """Turn a rule's failure into a warning, so that it blocks no other rule and loses no input.
+
+    What the rule stored before it failed stays valid: each checkpoint is whole in itself.
+    """
+    try:
+        yield
+    except SQLAlchemyError:
+        raise
+    except Exception as error:
+        log.exception("rule_failed", extra={"series": track.ledger.name, "rule": track.name})
+        detail = f"{track.name} failed ({type(error).__name__}); the server's log has the cause."
+        notes.append(Note("rule_failed", detail))
+
+
+def catch_up(
+    ledger: Ledger, tick: Callable[[], None] | None = None
+) -> tuple[int | None, list[Note]]:
+    """Learn what is new. Returns how far the published rule has learned, and any failures."""
+    day, learned_until = ledger.after_observations(), None
+    notes: list[Note] = []
+    if day is None:
+        return None, notes
+    for rank, track in enumerate(every_track(ledger)):
+        with isolated(track, notes):
+            learner = track.learner_at(day, tick)
+            if rank == 0:
+                learned_until = learner.learned()
+                learner.advance(FOREVER)  # judges the observations that are still too recent
+                _store_flags(track, learner.flagged)
+    return learned_until, notes
+
+
+def _store_flags(track: RuleTrack, flagged: dict[tuple[int, int], str]) -> None:
+    flags = track.ledger.store.flags
+    if track.resumed_from is None:
+        flags.remove()
+    else:
+        flags.remove(flags.c.start > track.resumed_from - track.setup.calendar.resolution)
+    rows = [{"start": at, "site": site, "reason": why} for (at, site), why in flagged.items()]
+    flags.put(rows, changing=["reason"])
+
+
+def forget(ledger: Ledger, keep: list[str]) -> None:
+    """Drop the derived state of every track but those whose keys are given."""
+    for table in (ledger.store.checkpoints, ledger.store.replays):
+        table.remove(table.c.track.not_in(keep))
