@@ -5,6 +5,10 @@ import os
 import pytest
 from hypothesis import settings
 
+from loadmix.service.ledger import Caller
+from tests.support import service
+from tests.support.databases import empty_database
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
@@ -24,3 +28,40 @@ def fail_skips_in_ci(report):
         report.outcome = "failed"
         report.longrepr = f"A skip is a failure here: {report.longrepr}"
     return report
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def url(request, tmp_path):
+    """An empty database of each kind."""
+    with empty_database(request.param, tmp_path) as url:
+        yield url
+
+
+@pytest.fixture
+def sqlite_url(tmp_path):
+    """For tests in which the kind of database plays no part."""
+    with empty_database("sqlite", tmp_path) as url:
+        yield url
+
+
+@pytest.fixture
+def clock():
+    return service.Clock()
+
+
+@pytest.fixture
+def client(url, clock):
+    with service.in_process(url, clock) as client:
+        yield client
+
+
+@pytest.fixture
+def caller(client, clock):
+    """Calls use cases on the client's database."""
+    return Caller(client.app.state.database, clock=clock)
+
+
+@pytest.fixture
+def series(client):
+    """A Paris series that publishes mlpol."""
+    return service.Series(client).configure()

@@ -1,0 +1,188 @@
+"""Reads a request's body within limits: JSON into a model, anything else as a file.
+
+FastAPI's own body handling reads all of a body before the key is checked, and keeps the last of
+two equal JSON keys without a word; so routes take their body through these dependencies.
+"""
+
+import json
+import zlib
+from collections.abc import AsyncGenerator, Iterable
+from typing import Any, TypeVar, get_origin
+
+from fastapi import Depends, Request
+from fastapi.concurrency import run_in_threadpool
+from pydantic import BaseModel, ValidationError
+from starlette.datastructures import UploadFile
+from starlette.formparsers import MultiPartException, MultiPartParser
+
+from loadmix.api.problems import UnsupportedMedia, invalid
+from loadmix.errors import InvalidInput, TooLarge
+from loadmix.formats.options import ReadOptions
+from loadmix.service.uploads import Upload
+
+LARGEST_JSON = 16 * 2**20
+LARGEST_UPLOAD = 64 * 2**20
+MOST_CONTAINERS = 200_000  # lists and objects; an empty one weighs 20 times its text in memory
+_INLINE = 256 * 2**10  # larger bodies are parsed off the event loop
+_FILE_TYPES = (
+    "text/csv",
+    "application/xml",
+    "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+)
+
+_M = TypeVar("_M", bound=BaseModel)
+
+
+def json_body(model: type[_M]) -> Any:
+    """A dependency that gives the body as a model."""
+
+    async def read(request: Request) -> _M:
+        return await _parse(await _receive(request, LARGEST_JSON), model)
+
+    return Depends(read)
+
+
+def json_or_file(model: type[_M], *query: str) -> Any:
+    """A dependency that gives a model, or an `Upload` with the reader's options from the query.
+
+    `query` names the route's own query parameters, which go with a file.
+    """
+
+    async def read(request: Request) -> _M | Upload:
+        kind = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+        if kind == "multipart/form-data":
+            data, fields = await _form(request)
+            return Upload(data, _options([*request.query_params.multi_items(), *fields], query))
+        data = await _receive(request, LARGEST_JSON if kind.endswith("json") else LARGEST_UPLOAD)
+        # Many clients send JSON under a default type, so the first character decides for them.
+        opening = data[:64].lstrip(b"\xef\xbb\xbf \t\r\n")[:1]
+        if opening in (b"{", b"") or (kind.endswith("json") and opening != b"["):
+            for name in request.query_params:
+                detail = f"The query parameter {name!r} goes with a file, not with this JSON body."
+                raise InvalidInput("unknown_parameter", detail, name)
+            return await _parse(data, model)
+        return Upload(data, _options(request.query_params.multi_items(), query))
+
+    return Depends(read)
+
+
+def documented(model: type[BaseModel], files: bool = False) -> dict[str, Any]:
+    """The OpenAPI description of a body that one of the dependencies above reads."""
+    schema = model.model_json_schema()
+    content = {"application/json": {"schema": schema, "example": schema["examples"][0]}}
+    extra: dict[str, Any] = {"requestBody": {"required": True, "content": content}}
+    if files:
+        binary = {"type": "string", "format": "binary"}
+        form = {"type": "object", "properties": {"file": binary}, "required": ["file"]}
+        content |= {kind: {"schema": binary} for kind in _FILE_TYPES}
+        content["multipart/form-data"] = {"schema": form}
+        extra["parameters"] = [
+            {"name": name, "in": "query", "schema": own, "description": own["description"]}
+            for name, own in ReadOptions.model_json_schema()["properties"].items()
+        ]
+    return extra
+
+
+async def _receive(request: Request, most: int) -> bytes:
+    """The body, unpacked if it is compressed. Neither form may pass `most` bytes."""
+    encoding = request.headers.get("content-encoding", "identity").strip().lower()
+    if encoding not in ("identity", "gzip", "deflate"):
+        detail = f"Content-Encoding {encoding!r} is not supported. Use gzip, or none."
+        raise UnsupportedMedia("unsupported_encoding", detail)
+    declared = request.headers.get("content-length", "")
+    _check_size(int(declared) if declared.isdecimal() else 0, most)
+    data = bytearray()
+    async for chunk in request.stream():
+        data += chunk
+        _check_size(len(data), most)
+    return bytes(data) if encoding == "identity" else await run_in_threadpool(_inflate, data, most)
+
+
+def _inflate(data: bytearray, most: int) -> bytes:
+    unpacker = zlib.decompressobj(wbits=zlib.MAX_WBITS | 32)
+    try:
+        plain = unpacker.decompress(data, most + 1)
+    except zlib.error:
+        plain = b""
+    _check_size(len(plain), most)
+    if not unpacker.eof or unpacker.unused_data:
+        raise InvalidInput("invalid_body", "The body is not one whole gzip stream.", "body")
+    return plain
+
+
+def _check_size(size: int, most: int) -> None:
+    if size > most:
+        detail = f"The body is over {most // 2**20} MiB. Send it in several calls."
+        raise TooLarge("body_too_large", detail, "body")
+
+
+async def _parse(data: bytes, model: type[_M]) -> _M:
+    if len(data) <= _INLINE:
+        return _model(data, model)
+    return await run_in_threadpool(_model, data, model)
+
+
+def _model(data: bytes, model: type[_M]) -> _M:
+    _check_size(len(data), LARGEST_JSON)
+    if data.count(b"[") + data.count(b"{") + data.count(b":") > MOST_CONTAINERS:
+        detail = f"The body holds over {MOST_CONTAINERS:,} lists, objects and keys."
+        raise TooLarge("body_too_large", detail, "body")
+    try:
+        # NaN and Infinity come as text, so that the model can say where they are.
+        document = json.loads(data, object_pairs_hook=_object, parse_int=float, parse_constant=str)
+    except RecursionError:
+        raise InvalidInput("invalid_json", "The body is nested too deeply.", "body") from None
+    except (json.JSONDecodeError, UnicodeDecodeError) as error:
+        raise InvalidInput("invalid_json", f"The body is not JSON: {error}.", "body") from None
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        raise invalid(error.errors(include_input=False)) from None
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise InvalidInput("duplicate_key", f"{key[:60]!r} is given twice. Keep one.", key)
+        found[key] = value
+    return found
+
+
+async def _form(request: Request) -> tuple[bytes, list[tuple[str, str]]]:
+    async def whole() -> AsyncGenerator[bytes, None]:
+        yield await _receive(request, LARGEST_UPLOAD)
+
+    try:
+        form = await MultiPartParser(request.headers, whole(), max_files=1, max_fields=100).parse()
+    except InvalidInput:
+        raise
+    except (MultiPartException, ValueError) as error:
+        raise InvalidInput("invalid_body", f"The upload is malformed: {error}", "body") from None
+    try:
+        for part in form.values():
+            if isinstance(part, UploadFile):
+                fields = [(k, v) for k, v in form.multi_items() if isinstance(v, str)]
+                for name in {name for name, _ in fields} - ReadOptions.model_fields.keys():
+                    detail = (
+                        f"{name!r} is no option of the reader. The route's own go in the query."
+                    )
+                    raise InvalidInput("unknown_parameter", detail, name)
+                return await part.read(), fields
+    finally:
+        await form.close()
+    raise InvalidInput("invalid_body", "The upload holds no file. Send it as `file`.", "file")
+
+
+def _options(pairs: Iterable[tuple[str, str]], skip: tuple[str, ...]) -> ReadOptions:
+    given: dict[str, Any] = {}
+    for name, value in pairs:
+        known = ReadOptions.model_fields.get(name)
+        if known and get_origin(known.annotation) is tuple:
+            given.setdefault(name, []).append(value)
+        elif name not in skip:
+            given[name] = value
+    try:
+        return ReadOptions.model_validate(given)
+    except ValidationError as error:
+        raise invalid(error.errors(include_input=False)) from None

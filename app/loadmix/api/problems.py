@@ -1,0 +1,136 @@
+"""Every failure as an RFC 9457 problem document."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import Response
+from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from loadmix.errors import Conflict, InvalidInput, LoadmixError, NotFound, TooLarge
+from loadmix.store.database import UNAVAILABLE
+
+MEDIA_TYPE = "application/problem+json"
+RETRY_AFTER = {"Retry-After": "2"}
+_LONGEST_DETAIL = 4000
+
+log = logging.getLogger(__name__)
+
+
+class Unauthorized(LoadmixError):
+    """No valid key came with the request."""
+
+
+class Forbidden(LoadmixError):
+    """The caller is known, and may not do this."""
+
+
+class UnsupportedMedia(LoadmixError):
+    """The body's type or encoding is not one that the route reads."""
+
+
+_STATUS = {
+    Unauthorized: 401,
+    Forbidden: 403,
+    NotFound: 404,
+    Conflict: 409,
+    TooLarge: 413,
+    UnsupportedMedia: 415,
+    InvalidInput: 422,
+}
+
+
+class Problem(BaseModel):
+    type: str
+    title: str
+    status: int
+    code: str = Field(description="A stable name for the cause.")
+    detail: str = Field(description="The cause and the remedy, in words.")
+    field: str | None = Field(description="Where in the request the cause lies.")
+
+
+RESPONSES: dict[int | str, dict[str, Any]] = {
+    status: {
+        "description": description,
+        "content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}},
+    }
+    for status, description in (
+        ("4XX", "The request was refused, and nothing was stored."),
+        (503, "The database is away. Retry after the seconds in Retry-After."),
+    )
+}
+
+
+def problem(
+    status: int,
+    code: str,
+    detail: str,
+    field: str | None = None,
+    headers: Mapping[str, str] | None = None,
+) -> Response:
+    document = Problem(
+        type=f"urn:loadmix:problem:{code}",
+        title=HTTPStatus(status).phrase,
+        status=status,
+        code=code,
+        detail=_sendable(detail),
+        field=field and _sendable(field),
+    )
+    return Response(document.model_dump_json(), status, headers, MEDIA_TYPE)
+
+
+def invalid(errors: Sequence[Mapping[str, Any]]) -> InvalidInput:
+    """Pydantic's findings in one sentence each, with the first one's field."""
+    found = []
+    for error in errors[:5]:
+        path = [str(part) for part in error["loc"]]
+        field = ".".join(path[1:] if path[:1] in (["query"], ["path"], ["header"]) else path)
+        cause = str(error["msg"]).removeprefix("Value error, ").rstrip(".")
+        if error["type"] == "extra_forbidden":
+            cause = "there is no such field; see /docs"
+        found.append((field or "body", cause))
+    detail = " ".join(f"{field}: {cause}." for field, cause in found)
+    return InvalidInput("invalid_request", detail, found[0][0])
+
+
+def handle_problems(app: FastAPI) -> None:
+    app.add_exception_handler(LoadmixError, _refused)
+    app.add_exception_handler(RequestValidationError, _refused)
+    app.add_exception_handler(HTTPException, _no_route)
+    app.add_exception_handler(ClientDisconnect, _disconnected)
+    for kind in UNAVAILABLE:
+        app.add_exception_handler(kind, _unavailable)
+
+
+async def _refused(_: Request, error: Exception) -> Response:
+    refusal = invalid(error.errors()) if isinstance(error, RequestValidationError) else error
+    assert isinstance(refusal, LoadmixError)
+    status = next(status for kind, status in _STATUS.items() if isinstance(refusal, kind))
+    headers = {"WWW-Authenticate": "Bearer"} if status == 401 else None
+    return problem(status, refusal.code, refusal.detail, refusal.field, headers)
+
+
+async def _no_route(request: Request, error: Exception) -> Response:
+    assert isinstance(error, HTTPException)
+    code = HTTPStatus(error.status_code).name.lower()
+    detail = f"{request.method} {request.scope['path']}: {error.detail}. /docs lists the routes."
+    return problem(error.status_code, code, detail, headers=error.headers)
+
+
+async def _disconnected(_: Request, __: Exception) -> Response:
+    return problem(400, "incomplete_body", "The connection closed before the body ended.")
+
+
+async def _unavailable(_: Request, error: Exception) -> Response:
+    log.error("database_unavailable", extra={"cause": str(getattr(error, "orig", error))})
+    detail = "The database is away or busy. Send the same request again: retries are safe."
+    return problem(503, "database_unavailable", detail, headers=RETRY_AFTER)
+
+
+def _sendable(text: str) -> str:
+    return text[:_LONGEST_DETAIL].encode(errors="backslashreplace").decode()

@@ -1,0 +1,62 @@
+"""Gives each request an id and one line of log, and turns a crash into a problem document."""
+
+import logging
+import re
+import time
+import uuid
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from loadmix.api.problems import problem
+from loadmix.logs import request_id
+
+log = logging.getLogger("loadmix.requests")
+
+_PLAIN_ID = re.compile(r"[\w.-]{1,64}", re.ASCII)
+_PROBES = ("/healthz", "/readyz")
+
+
+class Tracing:
+    def __init__(self, app: ASGIApp) -> None:
+        self.app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self.app(scope, receive, send)
+        offered = Headers(scope=scope).get("x-request-id", "")
+        identity = offered if _PLAIN_ID.fullmatch(offered) else uuid.uuid4().hex
+        token, began, status = request_id.set(identity), time.perf_counter(), 0
+
+        async def marked(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status, headers = message["status"], MutableHeaders(scope=message)
+                headers["X-Request-ID"] = identity
+                headers["X-Content-Type-Options"] = "nosniff"
+                headers.setdefault("Cache-Control", "no-store")
+            await send(message)
+
+        try:
+            await self.app(scope, receive, marked)
+        except Exception:
+            log.exception("request_failed")
+            if not status:
+                detail = f"The request failed. The server's log has the cause, under {identity}."
+                await problem(500, "internal_error", detail)(scope, receive, marked)
+        finally:
+            _log(scope, status, time.perf_counter() - began)
+            request_id.reset(token)
+
+
+def _log(scope: Scope, status: int, seconds: float) -> None:
+    """The query and the headers are left out: a careless client may put a secret there."""
+    fields = {
+        "method": scope["method"],
+        "path": scope["path"][:1000],
+        "status": status,
+        "ms": round(seconds * 1000, 1),
+        "key": scope.get("state", {}).get("key"),
+    }
+    quiet = scope["path"] in _PROBES and status == 200
+    log.log(logging.DEBUG if quiet else logging.INFO, "request", extra=fields)

@@ -1,0 +1,53 @@
+"""The `loadmix` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from loadmix.cli import backtest, convert, keys, maintain, rules, serve, transfer
+from loadmix.errors import InvalidInput, LoadmixError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    help="Combine competing day-ahead forecasts, and learn whom to trust.",
+)
+app.command()(serve.serve)
+app.command()(serve.demo)
+app.command()(backtest.backtest)
+app.command()(convert.convert)
+app.command()(rules.rules)
+app.command("import")(transfer.import_)
+app.command()(transfer.export)
+app.command()(maintain.migrate)
+app.command()(maintain.verify)
+app.add_typer(keys.app, name="keys")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"loadmix {version('loadmix')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Exits with 2 for bad input, and 1 for any other refusal."""
+    try:
+        app()
+    except LoadmixError as error:
+        shown = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in error.detail)
+        print(f"Error: {shown}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InvalidInput) else 1)

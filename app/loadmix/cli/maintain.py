@@ -1,0 +1,44 @@
+"""`loadmix migrate` and `loadmix verify`."""
+
+from typing import Annotated
+
+import typer
+
+from loadmix.cli.database import opened
+
+_SHOWN = 10
+
+
+def migrate() -> None:
+    """Bring the database to this release's schema. `serve` does so too."""
+    with opened() as caller:
+        typer.echo(f"Database {caller.database} is up to date.")
+
+
+def verify(
+    series: Annotated[list[str] | None, typer.Argument(help="By default, every series.")] = None,
+    repair: Annotated[bool, typer.Option("--repair", help="Rebuild state that disagrees.")] = False,
+) -> None:
+    """Compare the stored state with a fresh replay. Exits with 1 if they disagree."""
+    from loadmix.service import verify as use
+    from loadmix.service.series import series_names
+
+    failed = False
+    with opened(create=False) as caller:
+        names = series or series_names(caller)
+        for name in names:
+            problems = use.verify(caller, name)
+            for problem in problems[:_SHOWN]:
+                typer.echo(f"{name}: {problem}")
+            if len(problems) > _SHOWN:
+                typer.echo(f"{name}: and {len(problems) - _SHOWN} more")
+            verdict = "disagrees; --repair rebuilds the state" if problems else "ok"
+            if problems and repair:
+                use.repair(caller, name)
+                problems = use.verify(caller, name)
+                verdict = "still disagrees; restore a backup" if problems else "repaired"
+            typer.echo(f"{name}: {verdict}")
+            failed |= bool(problems)
+    if not names:
+        typer.echo("There is no series to verify.")
+    raise typer.Exit(int(failed))
