@@ -1,0 +1,129 @@
+"""One site's correction: a forecast of the error that the mix is about to make."""
+
+import numpy as np
+
+from loadmix.arrays import Floats, Ints
+from loadmix.rules.auto import history
+from loadmix.rules.auto.history import History
+from loadmix.rules.auto.regression import Knots, Regression
+from loadmix.rules.auto.trust import Trust
+from loadmix.rules.base import Block, Frame
+from loadmix.rules.state import Stateful
+
+KNOT_HOURS = (0, 1, 3, 6, 9.5, 13.5, 17.5, 20.5, 23.5)
+SLOW = (0.999, 60.0, True)
+FAST = (0.97, 15.0, False)
+START = (0.6, 0.2)
+SCALE_DISCOUNT = 0.9  # a day
+OWN_SCALE = 0.4  # the part of a step's scale that comes from its own errors
+LARGEST = 30.0  # typical errors, for any regressor
+
+_DAY, _HOUR = 86_400, 3600
+_MIX, _ISSUED, _OPEN, _CANDIDATES = range(4)  # the memo's columns; the regressors follow
+
+
+class Correction(Stateful):
+    """A slow regression for each horizon and a fast one for all, each applied as far as trusted."""
+
+    saved = ("history", "models", "trust", "scale", "blind", "unobserved", "unfitted", "negative")
+
+    def __init__(self, frame: Frame, fast: bool) -> None:
+        self.frame, self.slots = frame, frame.slots_per_day
+        knots = Knots.at(KNOT_HOURS, self.slots)
+        self.history = History(frame)
+        self.models = [Regression(knots, *SLOW), Regression(Knots.at((0,), self.slots), *FAST)]
+        del self.models[1 + fast :]
+        self.trust = Trust(knots, np.array(START if fast else [sum(START)]))
+        self.scale = np.zeros(2)  # discounted sums of squared errors and of rows
+        self.blind = self.unobserved = 0  # slots since the last error, and the last observation
+        self.unfitted = self.slots  # slots since the models were fitted
+        self.negative = False  # whether any observation has been
+        self.widen(0)
+
+    def widen(self, seats: int) -> None:
+        self.history.widen(seats)
+        for model in self.models:
+            model.widen(history.FIXED + 3 * seats)
+
+    def forget(self, seat: int) -> None:
+        self.history.forget(seat)
+        for model in self.models:
+            model.forget(slice(history.FIXED + 3 * seat, history.FIXED + 3 * seat + 3))
+
+    def lateness(self, block: Block) -> int:
+        """Seconds by which the latest observation is older than the series declares."""
+        late = self.unobserved * self.frame.resolution + self._unseen(block)
+        return late if self.scale[1] else 0
+
+    def stands_down(self, block: Block) -> bool:
+        """Whether the latest errors are too old to be carried forward."""
+        return self.blind >= self.slots or self._unseen(block) > 0
+
+    def predict(self, block: Block, mix: Floats, deviations: Floats) -> tuple[Floats, Floats]:
+        """The correction of each row, and the memo to learn from."""
+        regressors, yesterday = self.history.regressors(block, mix, deviations)
+        limit = LARGEST * np.sqrt(self.scale[0] / max(self.scale[1], 1e-12))
+        bounded, horizon = regressors.clip(-limit, limit), self._horizon(block)
+        candidates = np.empty((len(mix), len(self.models)))
+        for rank, model in enumerate(self.models):
+            coefficients, size = model.coefficients, regressors.shape[1]
+            if self.stands_down(block):
+                coefficients = model.fit(history.priors(size), history.lasting(size))
+            candidates[:, rank] = model.predict(bounded, horizon, coefficients)
+        # Nothing is corrected where nobody is awake, nor where all is at rest (solar at night).
+        is_open = block.awake.any(axis=1) & ((mix != 0) | (yesterday != 0))
+        correction = np.where(is_open, self.trust.combine(candidates, horizon), 0.0)
+        if not self.negative:
+            correction = np.where(mix >= 0, np.maximum(correction, -mix), correction)
+        return correction, np.column_stack([mix, correction, is_open, candidates, regressors])
+
+    def errors(self, block: Block, observed: Floats, memo: Floats) -> Floats:
+        return np.where(block.awake.any(axis=1), observed - memo[:, _MIX], np.nan)
+
+    def learn(self, block: Block, observed: Floats, errors: Floats, memo: Floats) -> None:
+        first, size = _CANDIDATES + len(self.models), self.models[0].moment.shape[1]
+        if memo.shape[1] < first + size:
+            memo = np.pad(memo, ((0, 0), (0, first + size - memo.shape[1])))
+        self.history.record(block, observed, errors, memo[:, _ISSUED].copy(), memo[:, first:])
+        self.blind = _trailing_gap(errors, self.blind)
+        self.unobserved = _trailing_gap(observed, self.unobserved)
+        self.negative = self.negative or bool((observed < 0).any())
+        rows = np.flatnonzero((errors == errors) & (memo[:, _OPEN] > 0))
+        if len(rows) and (unit := self._unit(errors[rows])):
+            self._train(memo[rows] / unit, errors[rows] / unit, self._horizon(block)[rows])
+        self.unfitted += len(errors)
+        if self.unfitted > self.slots // 2 or block.horizon[-1] and len(errors) > 1:
+            self.unfitted = 0
+            for rank, model in enumerate(self.models):
+                priors = history.priors(size) if rank == 0 else np.ones(size)
+                model.coefficients = model.fit(priors, np.ones(size, np.bool_))
+
+    def _train(self, memo: Floats, errors: Floats, horizon: Ints) -> None:
+        first, days = _CANDIDATES + len(self.models), len(errors) / self.slots
+        memo = memo.clip(-LARGEST, LARGEST)
+        regressors, candidates = memo[:, first:].copy(), memo[:, _CANDIDATES:first]
+        for rank, model in enumerate(self.models):
+            model.learn(regressors, errors, candidates[:, rank], horizon, days)
+        table = np.column_stack([candidates, errors, errors - memo[:, _ISSUED]])
+        self.trust.learn(table, horizon, days)
+
+    def _unit(self, errors: Floats) -> float:
+        """The typical error, these included, so that a wild day counts for little more than one."""
+        squares, count = float(errors @ errors), len(errors)
+        own = squares / count
+        past = self.scale[0] / self.scale[1] if self.scale[1] else own
+        self.scale = self.scale * SCALE_DISCOUNT ** (count / self.slots) + (squares, count)
+        return float(np.sqrt(OWN_SCALE * own + (1 - OWN_SCALE) * past))
+
+    def _horizon(self, block: Block) -> Ints:
+        return np.minimum(block.horizon, self.slots - 1)
+
+    def _unseen(self, block: Block) -> int:
+        """Seconds of skipped rounds before the cutoff. A clock change may move it by an hour."""
+        unseen = int(block.start[0]) - self.frame.gap - self.history.until
+        return unseen if unseen >= self.frame.resolution + _HOUR * (self.frame.gap > 0) else 0
+
+
+def _trailing_gap(values: Floats, before: int) -> int:
+    known = np.flatnonzero(values == values)
+    return len(values) - 1 - int(known[-1]) if len(known) else before + len(values)
