@@ -8,7 +8,8 @@ from loadmix.arrays import Floats
 from loadmix.rules.grid import Ladder
 from loadmix.rules.options import RegretRateOptions
 from loadmix.rules.recursive import Recursive
-from loadmix.rules.steps import ETA, VARIANT, Job, copy, kernel, run, stay
+from loadmix.rules.steps import ETA, VARIANT, Job, run, stay
+from loadmix.rules.vectors import copy, kernel
 
 _SPREAD, _POINT = range(2)  # V; and the weights in ogd, the summed regrets in ftrl
 _OGD, _FTRL = range(2)
@@ -77,7 +78,7 @@ def _loop(job: Job) -> None:
 class _Descent(Recursive):
     options_model = RegretRateOptions
     ladders: ClassVar[dict[str, Ladder]] = {
-        "eta": Ladder(2.0, start=range(-3, 3), reach=range(-12, 9), stride=2)
+        "eta": Ladder(2.0, start=range(-3, 3), reach=range(-8, 7), stride=2)
     }
     loop = _loop
     fields = 2

@@ -6,7 +6,8 @@ from loadmix.arrays import Floats
 from loadmix.rules.grid import Ladder
 from loadmix.rules.options import RegretRateOptions
 from loadmix.rules.recursive import RATES, Recursive
-from loadmix.rules.steps import ETA, Job, exponentiate, kernel, run, stay
+from loadmix.rules.steps import ETA, Job, run, stay
+from loadmix.rules.vectors import exponentiate, kernel
 
 
 @kernel

@@ -8,7 +8,8 @@ from loadmix.arrays import Floats
 from loadmix.rules.grid import Ladder
 from loadmix.rules.options import Alpha, RateOptions
 from loadmix.rules.recursive import SHARES, Recursive
-from loadmix.rules.steps import ALPHA, ETA, VARIANT, Job, copy, exponentiate, kernel, run
+from loadmix.rules.steps import ALPHA, ETA, VARIANT, Job, run
+from loadmix.rules.vectors import copy, exponentiate, kernel, summing
 
 # A weight is MASS × exp(GAIN). Gains are folded into the mass only when a share follows, which
 # lifts every weight off zero. With nothing to share they stay logarithms, and none underflows.
@@ -25,7 +26,7 @@ def _gained(gain: Floats) -> bool:
     return found
 
 
-@kernel
+@summing
 def _share(own: Floats, alpha: float, prior: Floats, present: Floats) -> None:
     mass, gain, member = own[_MASS], own[_GAIN], own[_MEMBER]
     if _gained(gain):
@@ -104,7 +105,7 @@ class FixedShare(Recursive):
 
     options_model = FixedShareOptions
     ladders: ClassVar[dict[str, Ladder]] = {
-        "eta": Ladder(4.0, start=range(-4, 2), reach=range(-15, 9), power=-1),
+        "eta": Ladder(4.0, start=range(-5, 0), reach=None, power=-1),
         "alpha": SHARES,
     }
     loop = _loop

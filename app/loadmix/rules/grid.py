@@ -1,5 +1,6 @@
 """Calibration: the grid of parameter values, their losses so far, and where it should grow."""
 
+import math
 from collections.abc import Mapping
 from itertools import product
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 from loadmix.arrays import Floats
 from loadmix.rules.base import Block
 from loadmix.rules.losses import add_losses
-from loadmix.rules.options import MOST_POINTS, Tunable
+from loadmix.rules.options import LONGEST_LIST, MOST_POINTS, Tunable
 from loadmix.rules.state import Stateful
 
 _TIE = 1 + 1e-9
@@ -20,7 +21,7 @@ class Ladder(NamedTuple):
 
     ratio: float
     start: range  # the first rungs
-    reach: range  # all that it may grow to
+    reach: range | None  # all that it may grow to; None for a rate, where the losses decide
     stride: int = 1  # rungs added at a time
     power: int = 0
 
@@ -32,7 +33,7 @@ class Grid(Stateful):
     when it is truly better, and flat losses never make the grid grow.
     """
 
-    saved = ("points", "losses", "scale", "best")
+    saved = ("points", "losses", "scale", "steps", "best")
 
     def __init__(self, given: Mapping[str, Tunable], ladders: Mapping[str, Ladder]) -> None:
         self.names = tuple(given)
@@ -41,9 +42,8 @@ class Grid(Stateful):
         self.points: Floats = np.array(list(product(*axes)), np.float64)
         self.losses = np.zeros(len(self.points))
         self.scale = 0.0 if any(ladder.power for ladder in self.ladders.values()) else 1.0
-        self.best = 0
+        self.steps = self.best = 0
         self.calibrated = len(self.points) > 1
-        self._settled = -1  # a best point already known to need no growth
 
     def values(self) -> Floats:
         """The parameters of each point. Those that follow the scale are 0 until it is known."""
@@ -58,33 +58,50 @@ class Grid(Stateful):
         forecasts = np.where(block.awake > 0, block.forecasts, np.nan)
         for first in range(0, len(observed), sites):
             rows, losses = slice(first, first + sites), np.zeros(forecasts.shape[1])
-            add_losses(kind, tau, forecasts[rows], observed[rows], losses)
+            add_losses(kind, tau, forecasts[rows], observed[rows], sites, losses)
             if (telling := losses[losses > 1e-100]).size:
                 self.scale = float(np.median(telling))
                 return
 
-    def score(self, kind: int, tau: float, forecasts: Floats, observed: Floats) -> None:
+    def score(
+        self, kind: int, tau: float, forecasts: Floats, observed: Floats, sites: int = 1
+    ) -> None:
         """Charge each point the loss of its day-ahead forecasts."""
-        add_losses(kind, tau, forecasts, observed, self.losses)
+        self.steps += add_losses(kind, tau, forecasts, observed, sites, self.losses)
         self._choose()
 
     def further(self) -> Floats | None:
-        """The points past the edge on which the best one lies, if there is room for them."""
-        if self.best == self._settled:
+        """The points past the edge on which the best one lies, if they are worth trying."""
+        if not (self.ladders and self.scale and self.steps):
             return None
         for axis, ladder in self.ladders.items():
-            rungs = self.points[:, axis]
-            edge = int(rungs[self.best])
-            side = int(edge == rungs.max()) - int(edge == rungs.min())
-            rim = self.points[rungs == edge]
-            steps = range(1, min(ladder.stride, (MOST_POINTS - len(rungs)) // len(rim)) + 1)
-            wanted = [edge + side * step for step in steps if edge + side * step in ladder.reach]
-            if side and wanted:
-                points = np.tile(rim, (len(wanted), 1))
-                points[:, axis] = np.repeat(wanted, len(rim))
+            rungs = self.points[:, axis].tolist()
+            low, high, best = int(min(rungs)), int(max(rungs)), rungs[self.best]
+            floor, ceiling = self._reach(ladder)
+            too_high = ladder.reach is None and low > max(ceiling - 3, floor)
+            if best == low or too_high:
+                wanted = [low - 1 - step for step in range(ladder.stride) if low - step > floor]
+            elif best == high:
+                wanted = [high + 1 + step for step in range(ladder.stride) if high + step < ceiling]
+            else:
+                continue
+            width = rungs.count(low)
+            room = min(LONGEST_LIST - (high - low + 1), (MOST_POINTS - len(rungs)) // width)
+            if wanted := wanted[:room]:
+                points = np.tile(self.points[self.points[:, axis] == low], (len(wanted), 1))
+                points[:, axis] = np.repeat(wanted, width)
                 return points
-        self._settled = self.best
         return None
+
+    def _reach(self, ladder: Ladder) -> tuple[int, int]:
+        """The lowest and the highest rung worth trying."""
+        if ladder.reach is not None:
+            return ladder.reach[0], ladder.reach[-1]
+        # A rate. Under 1 / total loss the weights have hardly left the prior; over 1 / mean loss
+        # they leap from one expert to another, and win only by luck.
+        total = max(float(self.losses[self.best]) / self.scale, 1e-100)
+        floor, ceiling = (math.log(n / total, ladder.ratio) for n in (1, self.steps))
+        return math.ceil(floor - 1e-6), math.floor(ceiling + 1e-6)
 
     def restart(self, points: Floats) -> None:
         """Hold these points and no others."""

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from loadmix.arrays import Floats, compiled
+from loadmix.arrays import Floats
+from loadmix.rules.vectors import kernel
 
 SQUARE, ABSOLUTE, PERCENTAGE, PINBALL = range(4)
 LOSSES = {"square": SQUARE, "absolute": ABSOLUTE, "percentage": PERCENTAGE, "pinball": PINBALL}
@@ -10,14 +11,14 @@ LOSSES = {"square": SQUARE, "absolute": ABSOLUTE, "percentage": PERCENTAGE, "pin
 _ROUNDING = 1e-14
 
 
-@compiled
+@kernel
 def gap(value: float, other: float) -> float:
     """The difference, or 0 if it is only rounding: scale-free rules would magnify that."""
     difference = value - other
     return difference if abs(difference) > _ROUNDING * abs(other) else 0.0
 
 
-@compiled
+@kernel
 def slope(kind: int, tau: float, forecast: float, observed: float) -> float:
     """The derivative of the loss in the forecast."""
     error = gap(forecast, observed)
@@ -29,19 +30,25 @@ def slope(kind: int, tau: float, forecast: float, observed: float) -> float:
     return sign if kind == ABSOLUTE else sign / abs(observed)
 
 
-@compiled
+@kernel
 def loss(kind: int, tau: float, forecast: float, observed: float) -> float:
     error = gap(forecast, observed)
     return error * (error if kind == SQUARE else slope(kind, tau, forecast, observed))
 
 
-@compiled
-def add_losses(kind: int, tau: float, forecasts: Floats, observed: Floats, sums: Floats) -> None:
-    """Add each column's loss to `sums`, over the cells where both values are known."""
+@kernel
+def add_losses(
+    kind: int, tau: float, forecasts: Floats, observed: Floats, sites: int, sums: Floats
+) -> int:
+    """Add each column's loss to `sums` where both values are known. Counts the slots scored."""
+    slots, latest = 0, -1
     for row in range(len(observed)):
+        first = row - row % sites
         for column in range(len(sums)):
             if not np.isnan(forecasts[row, column] + observed[row]):
                 sums[column] += loss(kind, tau, forecasts[row, column], observed[row])
+                slots, latest = slots + (latest < first), row
+    return slots
 
 
 def scorable(kind: int, forecasts: Floats, observed: Floats) -> Floats:

@@ -8,7 +8,8 @@ from loadmix.arrays import Floats
 from loadmix.rules.grid import Ladder
 from loadmix.rules.options import Alpha, RegretOptions
 from loadmix.rules.recursive import SHARES, Recursive
-from loadmix.rules.steps import ALPHA, PEAK, Job, copy, dot, kernel, run, stay
+from loadmix.rules.steps import ALPHA, PEAK, Job, run, stay
+from loadmix.rules.vectors import copy, dot, kernel
 
 _REGRET, _SPREAD = range(2)
 

@@ -11,8 +11,8 @@ from loadmix.rules.grid import Ladder
 from loadmix.rules.steps import ALPHA, DIALS, ETA, PEAK, VARIANT, Job
 from loadmix.rules.tuned import Tuned
 
-RATES = Ladder(2.0, start=range(-9, -1), reach=range(-30, 18), stride=3, power=-1)
-SHARES = Ladder(4.0, start=range(-6, -1), reach=range(-9, 1))
+RATES = Ladder(2.0, start=range(-10, -2), reach=None, stride=2, power=-1)
+SHARES = Ladder(4.0, start=range(-6, -1), reach=range(-9, 0))
 
 _NOTHING = np.empty((0, 0))
 

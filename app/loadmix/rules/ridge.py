@@ -43,7 +43,7 @@ class Ridge(Tuned):
 
     options_model = RidgeOptions
     ladders: ClassVar[dict[str, Ladder]] = {
-        "penalty": Ladder(4.0, start=range(1, 8), reach=range(-6, 18), power=1)
+        "penalty": Ladder(4.0, start=range(1, 8), reach=range(-6, 15), power=1)
     }
     convex = False
     saved = ("grid", "forgetting", "moments")

@@ -5,7 +5,8 @@ import numpy as np
 from loadmix.arrays import Floats
 from loadmix.rules.options import RegretOptions
 from loadmix.rules.recursive import Recursive
-from loadmix.rules.steps import VARIANT, Job, exponentiate, kernel, run
+from loadmix.rules.steps import VARIANT, Job, run
+from loadmix.rules.vectors import exponentiate, kernel
 
 # All three have wⱼ ∝ exp(ηⱼ × SCOREⱼ), times ηⱼ except in mlewa. SPREAD is V; PEAK is max |r|.
 _SCORE, _SPREAD, _PEAK = range(3)

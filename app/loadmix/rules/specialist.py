@@ -8,7 +8,8 @@ from loadmix.arrays import Floats
 from loadmix.rules.grid import Ladder
 from loadmix.rules.options import RegretRateOptions
 from loadmix.rules.recursive import RATES, Recursive
-from loadmix.rules.steps import ETA, Job, copy, exponentiate, kernel, run, stay
+from loadmix.rules.steps import ETA, Job, run, stay
+from loadmix.rules.vectors import copy, decay, exponentiate, kernel, summing
 
 
 @kernel
@@ -17,14 +18,13 @@ def _weigh(own: Floats, dials: Floats, prior: Floats, awake: Floats, out: Floats
     exponentiate(out, prior, awake)
 
 
-@kernel
+@summing
 def _log_mass(logs: Floats, prior: Floats, present: Floats) -> float:
     top, mass = -np.inf, 0.0
     for j in range(len(logs)):
         top = max(top, logs[j] if present[j] > 0 else -np.inf)
     for j in range(len(logs)):
-        if present[j] > 0:
-            mass += prior[j] * np.exp(logs[j] - top)
+        mass += prior[j] * decay(logs[j] - top if present[j] > 0 else -np.inf)
     return float(top + np.log(mass))
 
 

@@ -10,13 +10,13 @@
 `own` is the rule's state, [fields, experts]; `dials` holds the numbers indexed below.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from loadmix.arrays import Floats, Ints, compiled, inlined
+from loadmix.arrays import Floats, Ints, inlined
 from loadmix.rules.losses import gap, loss, slope
+from loadmix.rules.vectors import copy, dot, kernel, largest_size
 
 ETA, ALPHA, VARIANT, STEPS, PEAK, DIALS = range(6)  # PEAK is the largest |regret| so far
 
@@ -25,13 +25,6 @@ Settings = tuple[int, float, bool, int, bool, float, int]
 # State [points, lanes, fields, experts], dials [points, lanes, DIALS], prior; a block's forecasts,
 # awake, phase and observations; weights and mixes to write, or empty; work space [4, experts].
 Job = tuple[Floats, Floats, Floats, Floats, Floats, Ints, Floats, Floats, Floats, Floats, Settings]
-
-_F = TypeVar("_F", bound=Callable[..., Any])
-
-
-def kernel(function: _F) -> _F:
-    """Compile a loop that allocates nothing, and so need not count references to its views."""
-    return compiled(function, _nrt=False)
 
 
 @inlined
@@ -73,30 +66,6 @@ def run(move: Any, weigh: Any, update: Any, job: Job) -> None:
 def stay(own: Floats, dials: Floats, prior: Floats, present: Floats) -> bool:
     """The `move` of a rule whose weights change only when it learns."""
     return False
-
-
-@kernel
-def exponentiate(logs: Floats, factor: Floats, awake: Floats) -> None:
-    """Turn `logs` into factor × exp(logs) on the awake, scaled so that none overflows."""
-    top = -np.inf
-    for j in range(len(logs)):
-        top = max(top, logs[j] if awake[j] > 0 and factor[j] > 0 else -np.inf)
-    for j in range(len(logs)):
-        logs[j] = factor[j] * np.exp(logs[j] - top) if awake[j] > 0 and factor[j] > 0 else 0.0
-
-
-@kernel
-def dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for j in range(len(left)):
-        total += left[j] * right[j]
-    return total
-
-
-@kernel
-def copy(source: Floats, target: Floats) -> None:
-    for j in range(len(source)):
-        target[j] = source[j]
 
 
 @kernel
@@ -161,9 +130,7 @@ def _add_regret(
 
 @kernel
 def _count(dials: Floats, regret: Floats, theory: bool, memory: float) -> None:
-    peak = dials[PEAK]
-    for j in range(len(regret)):
-        peak = max(peak, abs(regret[j]))
+    peak = max(dials[PEAK], largest_size(regret))
     dials[STEPS], dials[PEAK] = min(dials[STEPS] + 1, memory), peak
     if theory:
         dials[ETA] = np.sqrt(2 * np.log(len(regret)) / dials[STEPS]) / max(peak, 1e-100)

@@ -77,7 +77,7 @@ class Tuned(Rule):
         if self.forgetting.new_day(block, observed):
             self.forget()
         if self.grid.calibrated:
-            self.grid.score(self.loss, self.tau, memo, observed)
+            self.grid.score(self.loss, self.tau, memo, observed, self.frame.sites)
         self.update(block, observed, memo)
 
     def parameters(self) -> dict[str, Any]:
