@@ -77,6 +77,16 @@ def test_intervals_are_scored_where_they_exist():
     assert found.splits["time_of_day"].interval_coverage == [None, 1, 0, 1]
 
 
+def test_when_the_levels_have_changed_the_latest_are_scored():
+    old, new = np.array([1, NAN, NAN]), np.array([NAN, 1, 1])
+    quantiles = {0.05: old * 0, 0.95: old * 20, 0.25: new * 9, 0.75: new * 11}
+    record = replace(
+        record_of([10, 10, 12], np.ones((3, 1))), published=Track(np.ones(3), None, quantiles)
+    )
+    intervals = score(record, oracles=False).published.intervals
+    assert (intervals.slots, intervals.nominal, intervals.coverage) == (2, 0.5, 0.5)
+
+
 def test_splits_follow_the_wall_clock_across_a_clock_change():
     panel = make_panel(days=17)  # from Saturday 20 March at noon; 5 April is Easter Monday
     hours = np.array([PARIS.moment(start).hour for start in panel.times])

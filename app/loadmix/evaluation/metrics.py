@@ -54,9 +54,15 @@ def measure_intervals(
     splits: Mapping[str, Grouping],
     into: Mapping[str, Split],
 ) -> IntervalScore:
-    """Score a track's quantiles, and add their figures to its splits."""
+    """Score a track's quantiles, and add their figures to its splits.
+
+    If the levels changed along the way, those of the latest scored row are taken.
+    """
     levels = np.array(sorted(quantiles))
     gaps = np.stack([observed - quantiles[level] for level in sorted(quantiles)])
+    for latest in np.flatnonzero(~np.isnan(gaps).all(axis=0))[-1:]:
+        current = ~np.isnan(gaps[:, latest])
+        levels, gaps = levels[current], gaps[current]
     rows = ~np.isnan(gaps).any(axis=0)
     gaps, count = gaps[:, rows], int(rows.sum())
     pinball = (gaps * (levels[:, None] - (gaps < 0))).mean(axis=0)
