@@ -1,6 +1,6 @@
 """A column of dates as days since 1970, with one order of day and month for all of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from datetime import date
 
 import numpy as np
@@ -19,29 +19,25 @@ Days = dict[DateParts, int | None]
 
 
 def read_dates(
-    dates: Sequence[DateParts],
+    dates: list[DateParts],
     order: str | None,
     timed: bool,
-    quote: Callable[[int], str],
+    quote: Callable[[DateParts], str],
     account: Account,
 ) -> Ints:
-    """`timed` says that rows have times of day; `quote` names a row and shows its cell."""
-    distinct = list(dict.fromkeys(dates))
-    if open_dates := [each for each in distinct if each.mark]:
-        order = order or _tell_order(open_dates, timed, lambda at: quote(dates.index(at)), account)
+    """`timed` says that rows have times of day; `quote` names a date's first row and shows it."""
+    if open_dates := [each for each in dates if each.mark]:
+        order = order or _tell_order(open_dates, timed, quote, account)
         account.say(f"Dates: {_ORDERS[order]}")
-    days = _days(distinct, order or "dmy")
+    days = _days(dates, order or "dmy")
     for parts, day in days.items():
         if day is None:
             hint = f", or give {option('date_order', 'ORDER')}" if parts.mark else ""
             read = f" as {_ORDERS[order or 'dmy']}" if parts.mark else ""
-            detail = f"{quote(dates.index(parts))} is not a date{read}. Correct it{hint}."
+            detail = f"{quote(parts)} is not a date{read}. Correct it{hint}."
             raise InvalidInput("invalid_time", detail, "time")
         if not 0 <= day <= _LAST_DAY:
-            detail = (
-                f"{quote(dates.index(parts))} is outside {FIRST_DATE} to {LAST_DATE}. "
-                "Check the year."
-            )
+            detail = f"{quote(parts)} is outside {FIRST_DATE} to {LAST_DATE}. Check the year."
             raise InvalidInput("date_out_of_range", detail, "time")
     return np.array([days[each] for each in dates], dtype=np.int64)
 

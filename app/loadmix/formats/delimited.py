@@ -10,15 +10,17 @@ from itertools import islice
 
 from loadmix.errors import InvalidInput
 from loadmix.formats import limits
-from loadmix.formats.grid import Account, Grid, shown, unreadable
+from loadmix.formats.clean import read_clean
+from loadmix.formats.grid import Account, Clean, Grid, shown, unreadable
 from loadmix.formats.labels import parse_label
-from loadmix.formats.options import option
+from loadmix.formats.options import ReadOptions, option
 
 _NAMED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 _HINT = re.compile(r'"?sep=([^\w\r\n"])"?[^\w\r\n]*(?=[\r\n])', re.IGNORECASE)
 
 
-def read_delimited(text: str, separator: str | None, account: Account) -> Grid:
+def read_delimited(text: str, options: ReadOptions, account: Account) -> Grid | Clean:
+    separator = options.separator
     if hint := _HINT.match(text):
         text, separator = text[hint.end() :], separator or hint[1]
     separator = _named(separator) if separator else _detect(text[:200_000])
@@ -26,6 +28,9 @@ def read_delimited(text: str, separator: str | None, account: Account) -> Grid:
     limits.check_count(lines, limits.MOST_ROWS, "rows")
     limits.check_count(text.count(separator), limits.MOST_CELLS, "cells")
     account.say(f"Text with cells separated by {shown(separator)}")
+    usual = separator == "," and options.decimal != "comma" and not options.header_row
+    if usual and (clean := read_clean(text)):
+        return clean
     return Grid(_rows(text, separator), separator, unfinished=not text.endswith(("\n", "\r")))
 
 

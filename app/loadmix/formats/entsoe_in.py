@@ -6,20 +6,30 @@ from typing import TYPE_CHECKING
 
 from loadmix.errors import InvalidInput, TooLarge
 from loadmix.formats import limits
-from loadmix.formats.grid import Account, Grid, Number, shown, unreadable
+from loadmix.formats.grid import POINT, Account, Grid, Number, shown, unreadable
 from loadmix.rounds import DAY, format_duration, instant_of, parse_duration, utc_stamp
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
 
 UNIT_CODES = {
-    "W": "WTT", "kW": "KWT", "MW": "MAW", "GW": "A90",
-    "kWh": "KWH", "MWh": "MWH", "GWh": "GWH",
+    "W": "WTT",
+    "kW": "KWT",
+    "MW": "MAW",
+    "GW": "A90",
+    "kWh": "KWH",
+    "MWh": "MWH",
+    "GWh": "GWH",
 }
 _UNITS = {code: unit for unit, code in UNIT_CODES.items()}
 _PROCESSES = {
-    "A16": "observed", "A01": "day-ahead", "A18": "current", "A40": "intraday",
-    "A31": "week-ahead", "A32": "month-ahead", "A33": "year-ahead",
+    "A16": "observed",
+    "A01": "day-ahead",
+    "A18": "current",
+    "A40": "intraday",
+    "A31": "week-ahead",
+    "A32": "month-ahead",
+    "A33": "year-ahead",
 }
 _TRAITS = (
     "outBiddingZone_Domain.mRID",
@@ -56,7 +66,7 @@ def read_entsoe(text: str, zone: tzinfo, account: Account) -> Grid:
                 for start, value in zip(starts, values, strict=True)
             ]
     account.say(f"ENTSO-E GL_MarketDocument with {len(series)} time series")
-    return Grid(rows, record="point")
+    return Grid(rows, record=POINT)
 
 
 def _parse(text: str) -> "Element":
@@ -120,9 +130,10 @@ def _values(period: "Element", count: int, holds: bool) -> list[str]:
         position = _text(point, "position")
         rank = int(position) - 1 if re.fullmatch("[0-9]{1,9}", position) else -1
         if not 0 <= rank < count or values[rank] is not None:
+            start = shown(_text(period, "timeInterval/start"))
             detail = (
-                f"Position {shown(position)} of the Period from {_text(period, 'timeInterval/start')} "
-                f"is repeated or outside 1 to {count}. Mend the document."
+                f"Position {shown(position)} of the Period from {start} is repeated or outside "
+                f"1 to {count}. Mend the document."
             )
             raise InvalidInput("invalid_position", detail, "file")
         values[rank] = Number(_text(point, "quantity"))

@@ -11,7 +11,7 @@ from loadmix.errors import InvalidInput
 from loadmix.formats.grid import Account, listed, shown
 from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.pivot import Cube
-from loadmix.formats.regrid import Slots
+from loadmix.formats.regrid import Slots, ends_of
 from loadmix.formats.steps import own_lengths
 from loadmix.formats.units import check_convertible, is_energy, rescale, same_unit
 from loadmix.panel import LARGEST_VALUE
@@ -48,7 +48,9 @@ def fit(
     account: Account,
 ) -> Fitted:
     """`place` names the row that starts at an instant."""
-    fitter = _Fitter(cube, calendar, place, options)
+    fitter = _Fitter(cube, place, options)
+    if calendar:
+        fitter.aim_at(calendar)
     for rank, goal in enumerate(goals):
         fitter.convert(rank, goal)
     for (code, ending), names in fitter.remarks.items():
@@ -57,27 +59,26 @@ def fit(
 
 
 class _Fitter:
-    def __init__(
-        self,
-        cube: Cube,
-        calendar: Calendar | None,
-        place: Callable[[int], str],
-        options: ReadOptions,
-    ) -> None:
+    def __init__(self, cube: Cube, place: Callable[[int], str], options: ReadOptions) -> None:
         self.cube, self.options, self.place = cube, options, place
         self.remarks: dict[tuple[str, str], list[str]] = defaultdict(list)
-        self.step = int(cube.lengths.min())
-        self.resolution = calendar.resolution if calendar else self.step
-        self.values, self.slots = cube.values, None
-        if calendar:
-            tracks, _, sites = cube.values.shape
-            longest = cube.lengths.max(axis=0)
-            self._check_coarse(longest)
-            self.slots = Slots(calendar, cube.times, np.maximum(longest, 3600), tracks * sites)
-            self.slots.check(cube.times, cube.lengths.min(axis=0), place)
-            self.touched = np.zeros(len(self.slots.starts), dtype=bool)
-            self.touched[self.slots.reach(cube.times, longest)[1]] = True
-            self.values = np.full((tracks, len(self.slots.starts), sites), np.nan)
+        self.step = self.resolution = int(cube.lengths.min())
+        self.values = cube.values
+        self.slots: Slots | None = None
+        self.homes = np.arange(len(cube.times))  # the slot in which each of the file's times falls
+
+    def aim_at(self, calendar: Calendar) -> None:
+        times, (tracks, _, sites) = self.cube.times, self.values.shape
+        reach = np.maximum(self.cube.lengths.max(axis=0), 3600)
+        self.slots = slots = Slots(calendar, times, reach, tracks * sites)
+        self.cube = self.cube._replace(lengths=slots.regular(times, self.cube.lengths))
+        self.resolution, longest = calendar.resolution, self.cube.lengths.max(axis=0)
+        self._check_coarse(longest)
+        slots.check(times, self.cube.lengths.min(axis=0), self.place)
+        self.homes = slots.holding(times)
+        self.touched = np.zeros(len(slots.starts), dtype=bool)
+        self.touched[slots.reach(times, longest)[1]] = True
+        self.values = np.full((tracks, len(slots.starts), sites), np.nan)
 
     def _check_coarse(self, lengths: Ints) -> None:
         if lengths.max() > self.resolution and not self.options.fill:
@@ -106,23 +107,24 @@ class _Fitter:
     def _convert(self, rank: int, goal: Goal, present: Ints, values: Floats) -> tuple[Ints, Floats]:
         starts = self.cube.times[present]
         lengths = self._lengths(goal, starts, self.cube.lengths[rank, present])
-        plain = self.slots is None or bool((lengths == self.resolution).all())
-        slots = self.slots.holding(starts) if self.slots else present
         if goal.source and goal.target:
             values = rescale(values, goal.source, goal.target)
-        to_power, to_energy = is_energy(goal.source), is_energy(goal.target)
-        if plain and to_power == to_energy:
+        from_energy, to_energy = is_energy(goal.source), is_energy(goal.target)
+        as_is = self.slots is None or bool((lengths == self.resolution).all())
+        slots = self.homes[present]
+        if as_is and from_energy == to_energy:
             return slots, self._checked(goal, values)
-        if plain and self.slots:
-            lengths = (self.slots.ends - self.slots.starts)[slots]
-        elif self.slots:
-            spans = self.slots.reach(starts, lengths)[2] - starts
-            slots, values = self._regrid(
-                goal, self.slots, starts, lengths, values / (spans / 3600) if to_power else values
-            )
-            lengths, to_power = (self.slots.ends - self.slots.starts)[slots], False
-        values = values / (lengths / 3600) if to_power else values
-        return slots, self._checked(goal, values * (lengths / 3600) if to_energy else values)
+        hours = self._hours(starts, lengths)
+        values = values / hours if from_energy else values
+        if self.slots and not as_is:
+            slots, values = self._regrid(goal, self.slots, starts, lengths, values)
+            hours = (self.slots.ends - self.slots.starts)[slots] / 3600
+        return slots, self._checked(goal, values * hours if to_energy else values)
+
+    def _hours(self, starts: Ints, lengths: Ints) -> Floats:
+        if self.slots:
+            return (self.slots.reach(starts, lengths)[2] - starts) / 3600
+        return (ends_of(starts, lengths, self.cube.zone) - starts) / 3600
 
     def _lengths(self, goal: Goal, starts: Ints, lengths: Ints) -> Ints:
         """A column may be regularly sparser than the rows, as RTE's consumption is."""

@@ -1,9 +1,17 @@
 """Rows of text, as every kind of file is first read, and the account of a reading."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
 
+import numpy as np
+
+from loadmix.arrays import Floats, Ints
 from loadmix.errors import InvalidInput, Note
+
+POINT = "point"  # a row of XML, whose columns are not the user's own
+
+_T = TypeVar("_T", bound=Hashable)
 
 
 class Number(str):
@@ -20,6 +28,14 @@ class Grid:
     record: str | None = None  # what a row is called, where names are keys and not a row
 
 
+class Clean(NamedTuple):
+    """A table that needs no searching, with the values of its columns of plain numbers."""
+
+    names: list[str]
+    columns: list[Sequence[str]]
+    values: dict[int, Floats]
+
+
 @dataclass
 class Account:
     """What was degraded or ignored, and how the file was read."""
@@ -32,6 +48,18 @@ class Account:
 
     def say(self, line: str) -> None:
         self.how.append(line)
+
+
+def coded(cells: Sequence[_T]) -> tuple[list[_T], Ints]:
+    """The distinct cells in order of appearance, and each cell's rank among them."""
+    ranks = {cell: rank for rank, cell in enumerate(dict.fromkeys(cells))}
+    return list(ranks), np.fromiter(map(ranks.__getitem__, cells), np.int64, len(cells))
+
+
+def distinct(numbers: Ints) -> Ints:
+    """As `np.unique`, and many times faster on times that are nearly in order."""
+    ordered = np.sort(numbers, kind="stable")
+    return np.compress(np.diff(ordered, prepend=ordered[:1] - 1) != 0, ordered)
 
 
 def shown(text: str) -> str:

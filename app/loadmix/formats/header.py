@@ -84,15 +84,21 @@ def _best_header(rows: Rows, data: int, dates: int) -> int | None:
     used = Counter(at for row in rows[data:] for at, cell in enumerate(row) if cell.strip())
     scores = {}
     for rank, row in enumerate(rows[:data]):
-        cells = [cell for at, cell in enumerate(row) if cell.strip() and at in used]
-        own = row[dates].strip() if dates < len(row) else ""
-        numbers = sum(map(is_number, cells))
-        named = words.has(own, words.TIME) or (own and 2 * numbers < len(cells)) or not numbers
-        if cells and named and not parse_label(own) and not parse_clock(own):
-            score = len(cells) + (not own and len(row) > dates and dates == 0)
-            if len(cells) > 1 or (len(row) > 1 and score >= len(used)):
-                scores[rank] = score - len(used) * is_units_row(row) - is_comment(row) / 2
+        cells = [
+            cell for at, cell in enumerate(row) if cell.strip() and (at in used or len(used) == 1)
+        ]
+        if cells and len(row) > 1 and _may_be_header(cells, "".join(row[dates : dates + 1])):
+            named = len(cells) + (dates == 0 and not row[0].strip())  # an index needs no name
+            if named > 1:
+                scores[rank] = named - len(used) * is_units_row(row) - is_comment(row) / 2
     return max(scores, key=lambda rank: (scores[rank], rank), default=None)
+
+
+def _may_be_header(cells: list[str], above_dates: str) -> bool:
+    if parse_label(above_dates) or parse_clock(above_dates):
+        return False
+    numbers = sum(map(is_number, cells))
+    return words.has(above_dates, words.TIME) or 2 * numbers < len(cells)
 
 
 def _names_numeric_time(names: list[str], below: Rows, options: ReadOptions) -> bool:

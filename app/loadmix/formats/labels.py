@@ -53,7 +53,14 @@ _ZONE_HOURS = {
     **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
     **dict.fromkeys(("cet", "mez", "bst", "west"), 1),
     **dict.fromkeys(("cest", "mesz", "eet"), 2),
-    "eest": 3, "edt": -4, "est": -5, "cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8,
+    "eest": 3,
+    "edt": -4,
+    "est": -5,
+    "cdt": -5,
+    "mdt": -6,
+    "mst": -7,
+    "pdt": -7,
+    "pst": -8,
 }
 _DAY, _NAME, _YEAR = r"(?P<d>\d\d?)(?:st|nd|rd|th|er)?", r"(?P<m>[a-z]{3,10})", r"(?P<y>\d{4}|\d\d)"
 _DATES = [
@@ -83,7 +90,7 @@ def parse_label(text: str) -> Label | None:
     """A date, with the time of day and the end that may follow it."""
     if not 6 <= len(text) <= 90:
         return None
-    if text[4] == "-" and (day := _iso_date(text[:10])) and (clock := _iso_clock(text[10:])):
+    if text[4] == "-" and (day := iso_date(text[:10])) and (clock := iso_clock(text[10:])):
         return day, clock
     return _label(_plain(text))
 
@@ -108,13 +115,13 @@ def _plain(text: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _iso_date(text: str) -> DateParts | None:
+def iso_date(text: str) -> DateParts | None:
     match = re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)", text, re.ASCII)
     return DateParts(int(match[1]), int(match[2]), int(match[3])) if match else None
 
 
 @lru_cache(maxsize=4096)
-def _iso_clock(text: str) -> Clock | None:
+def iso_clock(text: str) -> Clock | None:
     return _clock(text.lower()) if text[:1] in ("T", " ") else None
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from loadmix.arrays import Ints
 from loadmix.errors import InvalidInput
 from loadmix.formats import limits, words
-from loadmix.formats.grid import Account, listed, shown
-from loadmix.formats.numbers import is_numeric, unit_in_cells
+from loadmix.formats.grid import POINT, Account, listed, shown
+from loadmix.formats.names import read_names, read_sites
+from loadmix.formats.numbers import is_missing, is_numeric, unit_in_cells
 from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.table import Table, match_name
 from loadmix.formats.time_columns import TimeColumns
@@ -47,15 +48,18 @@ def find_layout(
     label, value = _long_columns(table, times, free, numeric, options)
     if text := [at for at in free if at not in numeric and at not in (label, value)]:
         table.ignore(text, "they hold text", account)
-    sites, site_of = _sites(table, site, sites)
+    sites, site_of = read_sites(table, site, times.used, sites, account)
     whole = [at for at in numeric if at not in (label, value)]
+    if label is not None:
+        whole = _beside_long(table, whole, options, account)
     tracks = [_track(table, table.names[at], at, None, unit) for at in whole]
     groups = site_of
     if label is not None and value is not None:
-        account.say(
-            f"Long table: names in {shown(table.names[label])}, values in {shown(table.names[value])}"
-        )
-        names, codes = _codes(table, label)
+        named, valued = shown(table.names[label]), shown(table.names[value])
+        if table.row_word != POINT:
+            account.say(f"Long table: names in {named}, values in {valued}")
+        keys = times.used if site is None else [*times.used, site]
+        names, codes = read_names(table, label, keys, account)
         limits.check_count(len(names), limits.MOST_COLUMNS, "names of experts")
         by_name = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         tracks += [
@@ -77,11 +81,29 @@ def _take(
     return None
 
 
-def _numeric(table: Table, free: list[int], options: ReadOptions, account: Account) -> list[int]:
+def _chosen(table: Table, options: ReadOptions) -> set[int | None]:
     wanted = [options.observed or "", *options.experts, *options.covariates]
     wanted += [part for name in wanted for part in name.split(",")]
-    named = {match_name(name, table.names) for name in wanted if name}
-    named |= set(table.named(words.OBSERVED, free))
+    return {match_name(name, table.names) for name in wanted if name}
+
+
+def _beside_long(
+    table: Table, columns: list[int], options: ReadOptions, account: Account
+) -> list[int]:
+    """A long table's other columns hold observations or covariates, never experts."""
+    chosen = _chosen(table, options) | set(table.named(words.OBSERVED | words.LOAD, columns))
+    kept = [
+        at
+        for at in columns
+        if at in chosen or is_covariate(table.names[at]) or words.has(table.names[at], words.ACTUAL)
+    ]
+    if others := [at for at in columns if at not in kept]:
+        table.ignore(others, "the table is long", account)
+    return kept
+
+
+def _numeric(table: Table, free: list[int], options: ReadOptions, account: Account) -> list[int]:
+    named = _chosen(table, options) | set(table.named(words.OBSERVED, free))
     counters = [at for at in free if at not in named and _is_counter(table, at)]
     if counters:
         account.say(f"Not values: {listed([table.names[at] for at in counters])}")
@@ -89,6 +111,7 @@ def _numeric(table: Table, free: list[int], options: ReadOptions, account: Accou
     for column in [at for at in free if not table.names[at]]:
         if not "".join(table.columns[column]).strip():
             free.remove(column)
+    named |= table.values.keys()
     numeric = [at for at in free if at in named or is_numeric(table.columns[at], options.missing)]
     for column in numeric:
         if not table.names[column]:
@@ -118,10 +141,10 @@ def _long_columns(
     text = [at for at in free if at not in numeric]
     labels = table.named(words.EXPERT, text) or table.named(words.LABEL, text)
     values = table.named(words.VALUE, free)
-    repeats = _times_repeat(table, times)
+    numbered = table.named(words.LABEL, numeric) if values else []
+    repeats = bool(text or numbered) and _times_repeat(table, times)
     if repeats:
-        labels = labels or table.named(words.LABEL, free)
-        labels = labels or [at for at in text if len(set(table.columns[at])) > 1]
+        labels = labels or numbered or [at for at in text if len(set(table.columns[at])) > 1]
     if options.expert_column:
         labels = [table.find(options.expert_column, "expert_column")]
     others = [at for at in numeric if at not in labels and not is_covariate(table.names[at])]
@@ -155,48 +178,20 @@ def is_covariate(name: str) -> bool:
     return name.lower().startswith(COVARIATE)
 
 
-def _codes(table: Table, column: int) -> tuple[list[str], Ints]:
-    """A column's distinct names, in order of appearance, and each row's."""
-    cells, ranks, codes = table.columns[column], dict[str, int](), dict[str, int]()
-    for cell in dict.fromkeys(cells):
-        if not (name := words.clean_name(cell)):
-            detail = f"{table.place(cells.index(cell), column)} is empty. Give the row a name."
-            raise InvalidInput("missing_name", detail, table.names[column])
-        codes[cell] = ranks.setdefault(name, len(ranks))
-    return list(ranks), np.array([codes[cell] for cell in cells], dtype=np.int64)
-
-
-def _sites(
-    table: Table, column: int | None, known: tuple[str, ...]
-) -> tuple[tuple[str, ...], Ints]:
-    if column is None:
-        if known:
-            detail = (
-                f"The series has sites, and no column names them. Columns found: "
-                f"{listed(table.names)}. Call it site, or give {option('site_column', 'NAME')}."
-            )
-            raise InvalidInput("missing_site", detail, "site_column")
-        return (), np.zeros(len(table.numbers), dtype=np.int64)
-    names, codes = _codes(table, column)
-    ranks = {name: rank for rank, name in enumerate(known or sorted(names))}
-    for code, name in enumerate(names):
-        if name not in ranks:
-            place = table.place(int(np.argmax(codes == code)), column)
-            detail = f"{place}: {shown(name)} is not a site. The sites are {listed(known)}."
-            raise InvalidInput("unknown_site", detail, "site")
-    return tuple(ranks), np.array([ranks[name] for name in names], dtype=np.int64)[codes]
-
-
 def _track(table: Table, name: str, column: int, rows: Ints | None, units: int | None) -> Track:
-    cells = _cells(table, column, rows)
-    unit = stated_unit(name) or stated_unit(table.names[column]) or unit_in_cells(cells)
+    unit = stated_unit(name) or stated_unit(table.names[column])
+    if column in table.values:
+        empty = bool(np.isnan(table.values[column][slice(None) if rows is None else rows]).all())
+    else:
+        cells = _cells(table, column, rows)
+        unit, empty = unit or unit_in_cells(cells), all(map(is_missing, cells))
     if unit is None and units is not None:
         stated = {known_unit(cell) or cell.strip() for cell in set(_cells(table, units, rows))}
         if len(stated - {""}) > 1 and not is_covariate(name):
             detail = f"{shown(name)} comes in several units: {listed(sorted(stated))}. Use one."
             raise InvalidInput("mixed_units", detail, "unit")
         unit = max(stated) or None
-    return Track(name, column, rows, unit or table.units.get(column), not any(cells))
+    return Track(name, column, rows, unit or table.units.get(column), empty)
 
 
 def _cells(table: Table, column: int, rows: Ints | None) -> Sequence[str]:

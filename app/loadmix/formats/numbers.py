@@ -96,6 +96,8 @@ class NumberReader:
         return values
 
     def _plain(self, column: int) -> Floats | None:
+        if column in self.table.values:
+            return self.table.values[column]
         cells = self.table.columns[column]
         joined = "".join(cells)
         if joined.translate(_PLAIN) or ("." in joined and self._mark(column) != "."):

@@ -23,17 +23,23 @@ class Periods(NamedTuple):
 
 
 def tell_periods(
-    name: str, numbers: Ints, days: Ints, step: int | None, marks: str | None, expected: int | None
+    name: str,
+    numbers: Ints,
+    days: Ints,
+    zone: tzinfo,
+    step: int | None,
+    marks: str | None,
+    expected: int | None,
 ) -> Periods:
     """`step` and `marks` are the user's word; `expected` is the series' resolution."""
     hourly, highest = words.has(name, words.HOUR), int(numbers.max())
     hourly &= highest <= 25 and not words.has(name, frozenset({"half", "quarter"}))
     base = int(numbers.min() > 0)
-    if hourly and base and highest < 24:
+    if hourly and base and highest < min(24, _day_lengths(days, zone).max() // 3600):
         if not (marks or words.has(name, words.START | words.END)):
             detail = (
-                f"The hours in {shown(name)} may count from 0 or from 1. Say whether they mark "
-                f"the {option('time_marks', 'start')} or the {option('time_marks', 'end')}."
+                f"The hours in {shown(name)} may count from 0 or from 1. Give "
+                f"{option('time_marks', 'start')} for 0, or {option('time_marks', 'end')} for 1."
             )
             raise InvalidInput("ambiguous_period", detail, "time_marks")
         base = int(marks == "end" if marks else words.has(name, words.END))
@@ -70,9 +76,13 @@ def period_starts(
 
 def follows_wall_clock(periods: Periods, numbers: Ints, days: Ints, zone: tzinfo) -> bool:
     """Whether hours skip or repeat a number when the clocks change, instead of counting on."""
-    lengths = readings((days + 1) * DAY, zone)[0] - readings(days * DAY, zone)[0]
+    lengths = _day_lengths(days, zone)
     ranks = numbers - periods.base
     if (ranks >= 24).any():
         return False
     counted = periods.base and (lengths < DAY).any() and ranks[lengths < DAY].max() == 22
     return not counted
+
+
+def _day_lengths(days: Ints, zone: tzinfo) -> Ints:
+    return readings((days + 1) * DAY, zone)[0] - readings(days * DAY, zone)[0]

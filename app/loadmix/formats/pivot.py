@@ -1,6 +1,7 @@
 """Rows in any order to one value for each slot, site and track."""
 
 from collections.abc import Sequence
+from datetime import tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ class Cube(NamedTuple):
     values: Floats  # [tracks, times, sites]
     lengths: Ints  # [tracks, times]
     stated: bool
+    zone: tzinfo  # of the file
 
 
 def pivot(
@@ -58,7 +60,13 @@ def pivot(
     twins.report(account)
     if "," in numbers.marks_seen:
         account.say("Decimal mark: comma")
-    return Cube(times, values.reshape(len(tracks), len(times), width), lengths, timeline.stated)
+    return Cube(
+        times,
+        values.reshape(len(tracks), len(times), width),
+        lengths,
+        timeline.stated,
+        timeline.zone,
+    )
 
 
 class _Twins:

@@ -1,7 +1,6 @@
 """Any readable file, as a panel or as named columns."""
 
 from collections.abc import Callable, Sequence
-from datetime import tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -111,7 +110,7 @@ def read_columns(
         return table.row(int(np.argmax(timeline.starts == start))).capitalize()
 
     if calendar is None:
-        _check_own_grid(cube, zone, place)
+        _check_own_grid(cube, place)
     account.say(f"Slots in the file: {len(cube.times)} of {_steps(cube)}")
     goals = _goals(tracks, roles, unit, one_unit, options, account)
     fitted = fit(cube, goals, calendar, place, options, account)
@@ -124,11 +123,11 @@ def _steps(cube: Cube) -> str:
     return " to ".join(map(format_duration, steps))
 
 
-def _check_own_grid(cube: Cube, zone: tzinfo, place: Callable[[int], str]) -> None:
+def _check_own_grid(cube: Cube, place: Callable[[int], str]) -> None:
     """Rows must keep to one grid, in elapsed time or on the wall clock."""
     step = int(np.gcd.reduce(cube.lengths, axis=None))
     strays = []
-    for times in (cube.times, cube.times + offsets_at(cube.times, zone)):
+    for times in (cube.times, cube.times + offsets_at(cube.times, cube.zone)):
         phases, counts = np.unique(times % step, return_counts=True)
         strays.append(np.flatnonzero(times % step != phases[counts.argmax()]))
     if len(fewest := min(strays, key=len)) and not cube.stated:

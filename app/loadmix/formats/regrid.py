@@ -1,6 +1,7 @@
 """Values of any length onto the slots of a calendar."""
 
 from collections.abc import Callable
+from datetime import tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from loadmix.arrays import Bools, Floats, Ints
 from loadmix.errors import InvalidInput
 from loadmix.formats import limits
+from loadmix.formats.grid import distinct
 from loadmix.formats.options import option
 from loadmix.formats.zones import offsets_at
 from loadmix.rounds import DAY, Calendar, format_duration
@@ -19,12 +21,23 @@ class Placed(NamedTuple):
     partial: Ints  # slots that are covered only in part, and so left missing
 
 
+def ends_of(starts: Ints, lengths: Ints, zone: tzinfo) -> Ints:
+    """Days, and slots of several hours, stretch or shrink when the clocks change."""
+    ends = starts + lengths
+    if lengths.max() <= 3600:
+        return ends
+    by_wall = ends + offsets_at(starts, zone) - offsets_at(ends, zone)
+    following = np.append(starts[1:], -1)
+    fits = (by_wall == following) | ((lengths == DAY) & (ends != following))
+    return np.where((lengths > 3600) & fits, by_wall, ends)
+
+
 class Slots:
     """The slots of the rounds that some rows touch. Gaps between rounds cost nothing."""
 
     def __init__(self, calendar: Calendar, starts: Ints, lengths: Ints, width: int) -> None:
         self.calendar = calendar
-        instants = np.union1d(starts, self.ends_of(starts, lengths) - 1)
+        instants = distinct(np.append(starts, ends_of(starts, lengths, calendar.zone) - 1))
         rounds, done, count = [], 0, 0
         while done < len(instants):
             rounds.append(calendar.round(calendar.date_of(int(instants[done]))))
@@ -34,30 +47,23 @@ class Slots:
         self.starts = np.concatenate([each.starts for each in rounds])
         self.ends = np.concatenate([each.ends for each in rounds])
 
-    def ends_of(self, starts: Ints, lengths: Ints) -> Ints:
-        """A day ends at the same time on the next; no slot runs into its successor."""
-        ends = starts + lengths
-        if lengths.max() <= 3600:
-            return ends
-        zone = self.calendar.zone
-        by_wall = ends + offsets_at(starts, zone) - offsets_at(ends, zone)
-        following = np.append(starts[1:], -1)
-        fits = (by_wall == following) | ((lengths == DAY) & (ends != following))
-        return np.where((lengths > 3600) & fits, by_wall, ends)
-
     def holding(self, instants: Ints) -> Ints:
         return self.starts.searchsorted(instants, side="right") - 1
+
+    def regular(self, starts: Ints, lengths: Ints) -> Ints:
+        """Lengths in which a slot that a clock change stretched counts as one of the series'."""
+        resolution = self.calendar.resolution
+        if resolution <= 3600 or lengths.min() == lengths.max() == resolution:
+            return lengths
+        exact = lengths == (self.ends - self.starts)[self.holding(starts)]
+        return np.where(exact & np.isin(starts, self.starts), resolution, lengths)
 
     def check(self, starts: Ints, lengths: Ints, place: Callable[[int], str]) -> None:
         """Refuse a row that starts neither a slot nor, if it is finer, a regular part of one."""
         resolution, slots = self.calendar.resolution, self.holding(starts)
         into = starts - self.starts[slots]
-        regular = into % np.gcd(lengths, resolution) == 0
-        regular |= (
-            (lengths > 3600)
-            & ((starts + offsets_at(starts, self.calendar.zone)) % lengths == 0)
-            & (into % 3600 == 0)
-        )
+        by_wall = (starts + offsets_at(starts, self.calendar.zone)) % lengths == 0
+        regular = (into % np.gcd(lengths, resolution) == 0) | (by_wall & (lengths > 3600))
         for at in np.flatnonzero(np.where(lengths < resolution, ~regular, into != 0))[:1]:
             near = (self.starts[slots[at]], self.ends[slots[at]])
             detail = (
@@ -72,7 +78,7 @@ class Slots:
         """Cut rows at the edges of slots: each piece's row and slot, and each row's end."""
         first = self.holding(starts)
         whole = lengths == self.calendar.resolution
-        ends = np.where(whole, self.ends[first], self.ends_of(starts, lengths))
+        ends = np.where(whole, self.ends[first], ends_of(starts, lengths, self.calendar.zone))
         counts = np.maximum(self.holding(ends - 1) - first + 1, 1)
         rows = np.repeat(np.arange(len(starts)), counts)
         slots = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts - first, counts)

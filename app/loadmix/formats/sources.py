@@ -11,7 +11,7 @@ from loadmix.formats import limits
 from loadmix.formats.delimited import read_delimited
 from loadmix.formats.encoding import decode
 from loadmix.formats.entsoe_in import read_entsoe
-from loadmix.formats.grid import Account, Grid, listed, shown, unreadable
+from loadmix.formats.grid import Account, Clean, Grid, listed, shown, unreadable
 from loadmix.formats.json_in import read_json
 from loadmix.formats.options import ReadOptions
 from loadmix.formats.workbook import read_workbook
@@ -30,7 +30,7 @@ _FENCE = re.compile(r"\A\s*```\w*|```\s{0,9}\Z")
 
 def read_grid(
     data: bytes, options: ReadOptions, zone: tzinfo, account: Account, packed: bool = False
-) -> Grid:
+) -> Grid | Clean:
     """`packed` says that the data came out of an archive, and so may not be another."""
     limits.check_size(len(data))
     for mark, kind in _FOREIGN.items():
@@ -52,7 +52,7 @@ def read_grid(
         return read_entsoe(text, zone, account)
     if _JSON.match(text):
         return read_json(text, account)
-    return read_delimited(text, options.separator, account)
+    return read_delimited(text, options, account)
 
 
 def _unpack(data: bytes, options: ReadOptions, account: Account) -> Grid | bytes:

@@ -48,7 +48,7 @@ def own_lengths(times: Ints, step: int) -> Ints:
     """
     lengths = np.full(len(times), step, dtype=np.int64)
     gaps = np.diff(times)
-    if len(gaps) == 0:
+    if len(gaps) == 0 or (np.count_nonzero(gaps != step) < _LONG_RUN and gaps.min() == step):
         return lengths
     least = int(gaps.min())
     if step < least <= _LONGEST_OWN_STEP and DAY % least == 0 and not (gaps % least).any():

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from loadmix.arrays import Floats
 from loadmix.errors import InvalidInput
 from loadmix.formats import limits, words
-from loadmix.formats.grid import Account, Grid, listed, shown, unreadable
+from loadmix.formats.grid import Account, Clean, Grid, listed, shown, unreadable
 from loadmix.formats.header import Start, find_start, is_comment, is_numeric_time, is_units_row
 from loadmix.formats.labels import number_as_label, parse_clock, parse_label
 from loadmix.formats.numbers import is_number
@@ -17,10 +18,11 @@ from loadmix.formats.units import known_unit, title_unit, without_unit
 class Table:
     names: list[str]
     columns: list[Sequence[str]]
-    numbers: list[int]  # of each row, as the user counts them
+    numbers: Sequence[int]  # of each row, as the user counts them
     row_word: str = "row"
     separator: str | None = None
     units: dict[int, str] = field(default_factory=dict)  # from a row of units or the title
+    values: dict[int, Floats] = field(default_factory=dict)  # of columns that are already read
 
     def row(self, row: int) -> str:
         return f"{self.row_word} {self.numbers[row]}"
@@ -59,7 +61,11 @@ def unknown_column(wanted: str, names: Sequence[str], name: str) -> InvalidInput
     return InvalidInput("unknown_column", detail, name)
 
 
-def find_table(grid: Grid, options: ReadOptions, account: Account) -> Table:
+def find_table(grid: Grid | Clean, options: ReadOptions, account: Account) -> Table:
+    if isinstance(grid, Clean):
+        names, numbers = list(map(words.clean_name, grid.names)), range(2, len(grid.columns[0]) + 2)
+        account.say("Column names: row 1")
+        return Table(names, grid.columns, numbers, separator=",", values=grid.values)
     start = find_start(grid.rows, options, 0 if grid.record else None)
     if start is None:
         raise _no_table(grid)

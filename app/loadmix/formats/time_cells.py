@@ -1,19 +1,22 @@
 """A table's time columns as numbers on the wall clock."""
 
 import re
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Sequence
+from itertools import takewhile
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from loadmix.arrays import Ints
 from loadmix.errors import InvalidInput
 from loadmix.formats.dates import read_dates
-from loadmix.formats.grid import Account, shown
+from loadmix.formats.grid import Account, coded, shown
 from loadmix.formats.labels import (
     Clock,
     DateParts,
     Label,
+    iso_clock,
+    iso_date,
     length_between,
     number_as_label,
     parse_clock,
@@ -35,6 +38,19 @@ class Walls(NamedTuple):
     closes_days: bool = False  # days run to 24:00 and never start at 00:00
 
 
+class _Coded(NamedTuple, Generic[_T]):
+    """A column as its kinds of cell, and each row's rank among them."""
+
+    kinds: list[_T]
+    codes: Ints
+
+    def each(self) -> list[_T]:
+        return [self.kinds[code] for code in self.codes.tolist()]
+
+    def numbers(self, measure: Callable[[_T], int]) -> Ints:
+        return np.array(list(map(measure, self.kinds)), dtype=np.int64)[self.codes]
+
+
 class TimeCells:
     def __init__(
         self, table: Table, columns: TimeColumns, order: str | None, account: Account
@@ -53,13 +69,17 @@ class TimeCells:
         dates, clocks = self._labels(columns.date)
         if columns.clock is not None:
             clocks = self._each(columns.clock, _clock, "a time of day such as 12:30")
-        seconds = np.array([clock.seconds or 0 for clock in clocks], dtype=np.int64)
-        timed = columns.period is not None or seconds.min() < seconds.max()
-        days = read_dates(dates, self.order, bool(timed), self.quote, self.account)
+        seconds = clocks.numbers(lambda clock: clock.seconds or 0)
+        timed = columns.period is not None or bool(seconds.min() < seconds.max())
+
+        def quote(parts: DateParts) -> str:
+            return self.quote(int(np.argmax(dates.codes == dates.kinds.index(parts))))
+
+        days = read_dates(dates.kinds, self.order, timed, quote, self.account)[dates.codes]
         offsets, lengths = _offsets_and_lengths(clocks)
         if lengths is None and columns.end is not None:
-            lengths = self._until(columns.end, dates, clocks)
-        if lengths is None and all(clock.seconds is None for clock in clocks):
+            lengths = self._until(columns.end, dates.each(), clocks.each())
+        if lengths is None and all(clock.seconds is None for clock in clocks.kinds):
             lengths = np.full(len(days), DAY)
         closes_days = bool(seconds.max() == DAY and seconds.min() > 0)
         return Walls(days * DAY + seconds, offsets, lengths, closes_days)
@@ -76,19 +96,22 @@ class TimeCells:
             return None
 
     def counts(self, column: int) -> Ints:
-        return np.array(self._each(column, _count, "a whole number"), dtype=np.int64)
+        return self._each(column, _count, "a whole number").numbers(int)
 
     def durations(self, column: int) -> Ints:
-        return np.array(self._each(column, _duration, "a duration such as PT30M"), dtype=np.int64)
+        return self._each(column, _duration, "a duration such as PT30M").numbers(int)
 
-    def _labels(self, columns: tuple[int, ...]) -> tuple[list[DateParts], list[Clock]]:
+    def _labels(self, columns: tuple[int, ...]) -> tuple[_Coded[DateParts], _Coded[Clock]]:
         if len(columns) == 3:
-            years, months, days = (self.counts(column).tolist() for column in columns)
-            return list(map(DateParts, years, months, days)), [Clock()] * len(days)
+            parts = list(map(DateParts, *(self.counts(column).tolist() for column in columns)))
+            return _Coded(*coded(parts)), _Coded([Clock()], np.zeros(len(parts), dtype=np.int64))
         if self.columns.clock is not None:
             self._fill_down(columns[0])
-        labels = self._each(columns[0], _label, "a time such as 2024-01-31 12:00")
-        return [label[0] for label in labels], [label[1] for label in labels]
+        if found := _iso_labels(self.table.columns[columns[0]]):
+            return found
+        labels = self._each(columns[0], _label, "a time such as 2024-01-31 12:00").each()
+        dates, clocks = zip(*labels, strict=True)
+        return _Coded(*coded(dates)), _Coded(*coded(clocks))
 
     def _fill_down(self, column: int) -> None:
         cells = list(self.table.columns[column])
@@ -104,32 +127,46 @@ class TimeCells:
             lengths.append((end and length_between(start, end, day == date)) or 0)
         return np.array(lengths, dtype=np.int64)
 
-    def _each(self, column: int, parse: Callable[[str], _T | None], expected: str) -> list[_T]:
-        cells = self.table.columns[column]
-        known: dict[str, _T] = {}
-        for cell in dict.fromkeys(cells):
+    def _each(self, column: int, parse: Callable[[str], _T | None], expected: str) -> _Coded[_T]:
+        cells, codes = coded(self.table.columns[column])
+        kinds = []
+        for code, cell in enumerate(cells):
             if (parsed := parse(cell)) is None:
-                place = self.table.place(cells.index(cell), column)
+                place = self.table.place(int(np.argmax(codes == code)), column)
                 detail = f"{place}: {shown(cell)} is not {expected}. Correct it."
                 raise InvalidInput("invalid_time", detail, "time")
-            known[cell] = parsed
-        return [known[cell] for cell in cells]
+            kinds.append(parsed)
+        return _Coded(kinds, codes)
 
 
-def _offsets_and_lengths(clocks: list[Clock]) -> tuple[Ints, Ints | None]:
+def _iso_labels(cells: Sequence[str]) -> tuple[_Coded[DateParts], _Coded[Clock]] | None:
+    """ISO times are cut after the date, so that each day and each time of day is read once."""
+    if not iso_date(cells[0][:10]):
+        return None
+    days, day_codes = coded([cell[:10] for cell in cells])
+    times, time_codes = coded([cell[10:] for cell in cells])
+    dates = list(takewhile(bool, map(iso_date, days)))
+    clocks = list(takewhile(bool, map(iso_clock, times)))
+    if len(dates) < len(days) or len(clocks) < len(times):
+        return None
+    return _Coded(list(filter(None, dates)), day_codes), _Coded(
+        list(filter(None, clocks)), time_codes
+    )
+
+
+def _offsets_and_lengths(clocks: _Coded[Clock]) -> tuple[Ints, Ints | None]:
     """In a column of 'hh:mm-hh:mm', ends follow their starts closely and offsets do not."""
-    distinct = set(clocks)
-    unsure = [clock for clock in distinct if clock.unsure]
+    unsure = {clock for clock in clocks.kinds if clock.unsure}
     spans = 2 * sum((clock.length or DAY) <= 6 * 3600 for clock in unsure) > len(unsure)
-    if len(unsure) > 2 and len({clock.offset for clock in unsure}) <= 2:
+    if len(unsure) > len({clock.offset for clock in unsure}) <= 2:
         spans = False
-    offsets, lengths = {}, {}
-    for clock in distinct:
-        no_offset = clock.offset is None or (clock.unsure and spans)
-        offsets[clock] = NO_OFFSET if no_offset else clock.offset
-        lengths[clock] = 0 if clock.unsure and not spans else clock.length or 0
-    stated = np.array([lengths[clock] for clock in clocks]) if any(lengths.values()) else None
-    return np.array([offsets[clock] for clock in clocks], dtype=np.int64), stated
+    offsets = clocks.numbers(
+        lambda clock: (
+            NO_OFFSET if clock.offset is None or (clock.unsure and spans) else clock.offset
+        )
+    )
+    lengths = clocks.numbers(lambda clock: 0 if clock.unsure and not spans else clock.length or 0)
+    return offsets, lengths if lengths.any() else None
 
 
 def _label(cell: str) -> Label | None:
@@ -151,4 +188,4 @@ def _duration(cell: str) -> int | None:
         seconds = parse_duration(cell, "resolution")
     except InvalidInput:
         return None
-    return seconds if seconds and DAY % seconds == 0 else None
+    return seconds if 0 < seconds <= DAY else None

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from itertools import islice
 from typing import NamedTuple
 
 from loadmix.errors import InvalidInput
@@ -13,6 +12,7 @@ from loadmix.formats.labels import Clock, parse_clock, parse_label
 from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.table import Table
 
+_PERIOD_NAMES = words.PERIOD | {"settlement period", "settlementperiod", "hour ending", "time"}
 _DURATION = re.compile(r"PT\d{1,4}[HM](\d\d?M)?|P1D")
 
 
@@ -33,7 +33,11 @@ class TimeColumns(NamedTuple):
 
 
 def choose_time_columns(table: Table, options: ReadOptions) -> TimeColumns:
-    kinds = {at: kind for at in range(len(table.names)) if (kind := _kind(table, at, options))}
+    kinds = {
+        at: kind for at in range(len(table.names)) if (kind := _kind(_sample(table.columns[at])))
+    }
+    if not _of(kinds, "stamp", "date"):
+        kinds |= _numeric_times(table, options)
     chosen = _given(table, options, kinds) if options.time_column else _found(table, kinds)
     start = chosen.date[0] if chosen.clock is None else chosen.clock
     ends = [
@@ -53,12 +57,20 @@ def _of(kinds: dict[int, str], *wanted: str) -> list[int]:
 
 
 def _sample(cells: Sequence[str]) -> list[str]:
-    spread = [*cells[:6], *cells[6 :: len(cells) // 13 + 1]]
-    return [cell for cell in spread if cell.strip()] or list(islice(filter(str.strip, cells), 3))
+    return [cell for cell in (*cells[:6], *cells[6 :: len(cells) // 13 + 1]) if cell.strip()]
 
 
-def _kind(table: Table, column: int, options: ReadOptions) -> str | None:
-    cells, name = _sample(table.columns[column]), table.names[column]
+def _numeric_times(table: Table, options: ReadOptions) -> dict[int, str]:
+    kinds = {}
+    for at, name in enumerate(table.names):
+        cells = _sample(table.columns[at])
+        if 2 * sum(is_numeric_time(name, cell, options) for cell in cells) > len(cells):
+            days = all(re.fullmatch(r"\d{5}|\d{8}", cell) for cell in cells)
+            kinds[at] = "date" if days else "stamp"
+    return kinds
+
+
+def _kind(cells: list[str]) -> str | None:
     half = len(cells) / 2
     labels = [label for label in map(parse_label, cells) if label]
     if len(labels) > half:
@@ -66,8 +78,6 @@ def _kind(table: Table, column: int, options: ReadOptions) -> str | None:
         return "stamp" if timed else "date"
     if sum(parse_clock(cell) is not None for cell in cells) > half:
         return "clock"
-    if sum(is_numeric_time(name, cell, options) for cell in cells) > half:
-        return "date" if all(re.fullmatch(r"\d{5}|\d{8}", cell) for cell in cells) else "stamp"
     if cells and all(_DURATION.fullmatch(cell) for cell in cells):
         return "duration"
     counts = sum(re.fullmatch(r"\s*\d{1,4}(\.0+)?\s*", cell) is not None for cell in cells)
@@ -90,35 +100,41 @@ def _given(table: Table, options: ReadOptions, kinds: dict[int, str]) -> TimeCol
 
 
 def _found(table: Table, kinds: dict[int, str]) -> TimeColumns:
-    counts = _of(kinds, "count")
-    periods = [
-        at
-        for at in counts
-        if words.has(table.names[at], words.PERIOD | words.TIME)
-        and not table.named(words.DAY, [at])
-        and not words.has(table.names[at], words.FORECAST)
-    ]
-    stamps, dates, clocks = (_of(kinds, kind) for kind in ("stamp", "date", "clock"))
-    if any(not _is_issue(table, at) for at in stamps) or (stamps and not dates):
-        stamp = _one(table, stamps)
-        local = (dates[0], clocks[0]) if dates and clocks else None
-        if len(stamps) == 1 and clocks and not any(each.seconds for each in _clocks(table, stamp)):
-            return TimeColumns((stamp,), clock=_one(table, clocks))
-        return TimeColumns((stamp,), local=local)
+    stamps, dates, clocks, counts = (
+        _of(kinds, each) for each in ("stamp", "date", "clock", "count")
+    )
     parts = [table.named(names, counts) for names in (words.YEAR, words.MONTH, words.DAY)]
-    if not dates and not all(parts):
+    if any(not _is_issue(table, at) for at in stamps) or (stamps and not dates):
+        date: tuple[int, ...] = (_one(table, stamps),)
+        if any(each.seconds for each in _clocks(table, date[0])) or not _repeats(table, date):
+            return TimeColumns(date, local=(dates[0], clocks[0]) if dates and clocks else None)
+    elif dates or all(parts):
+        date = (_one(table, dates),) if dates else tuple(part[0] for part in parts)
+    else:
         detail = (
             f"No column holds dates throughout. Columns found: {listed(table.names)}. "
             f"Name it with {option('time_column', 'NAME')}."
         )
         raise InvalidInput("no_time_column", detail, "time_column")
-    date = (_one(table, dates),) if dates else tuple(part[0] for part in parts)
     if clocks:
         return TimeColumns(date, clock=_one(table, clocks))
+    periods = table.named(_PERIOD_NAMES, counts)
+    if not periods and _repeats(table, date):
+        periods = [
+            at
+            for at in counts
+            if words.has(table.names[at], words.PERIOD)
+            and not words.has(table.names[at], words.FORECAST)
+        ]
     if len(periods) > 1:
         raise _ambiguous(table, [*date, *periods])
     minute = next(iter(table.named(words.MINUTE, counts)), None) if periods else None
     return TimeColumns(date, period=next(iter(periods), None), minute=minute)
+
+
+def _repeats(table: Table, columns: tuple[int, ...]) -> bool:
+    head = list(zip(*(table.columns[at][:200] for at in columns), strict=True))
+    return len(set(head)) < len(head)
 
 
 def _is_issue(table: Table, column: int) -> bool:
@@ -144,9 +160,9 @@ def _one(table: Table, columns: list[int]) -> int:
         if words.has(names[at], frozenset({"utc", "gmt"}))
         or any(clock.offset is not None for clock in _clocks(table, at))
     ]
-    if len(columns) > 1 and not (zoned and _differ_by_zone(table, columns)):
-        if any(table.columns[at] != table.columns[columns[0]] for at in columns):
-            raise _ambiguous(table, columns)
+    alike = len({tuple(_sample(table.columns[at])) for at in columns}) == 1
+    if not alike and not (zoned and _differ_by_zone(table, columns)):
+        raise _ambiguous(table, columns)
     return (zoned or columns)[0]
 
 

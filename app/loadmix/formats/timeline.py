@@ -8,7 +8,7 @@ import numpy as np
 from loadmix.arrays import Bools, Ints
 from loadmix.errors import InvalidInput
 from loadmix.formats import words
-from loadmix.formats.grid import Account, listed
+from loadmix.formats.grid import POINT, Account, distinct, listed
 from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.periods import follows_wall_clock, period_starts, tell_periods
 from loadmix.formats.steps import tell_step, trusted_lengths
@@ -26,6 +26,7 @@ class Timeline(NamedTuple):
     lengths: Ints
     kept: Bools
     stated: bool  # the lengths come from the file or the user, not from the gaps between rows
+    zone: tzinfo
 
 
 def read_timeline(
@@ -43,7 +44,10 @@ def read_timeline(
         zone = file_zone(options.file_timezone)
     else:
         zone = next(filter(None, map(zone_in_name, names)), zone)
-    account.say(f"Time: {listed(names)}")
+    if table.row_word != POINT:
+        account.say(f"Time: {listed(names)}")
+    if unused := set(columns.spare) - {*columns.used, columns.end, columns.duration}:
+        account.say(f"Other times, left out: {listed([table.names[at] for at in sorted(unused)])}")
     return _Reader(table, columns, groups, zone, expected, options, account).read()
 
 
@@ -77,15 +81,18 @@ class _Reader:
             found = self._from_ends(walls, found, lengths)
         skipped = found.skipped | self._skipped_locally(found.instants)
         self._report(skipped, found.unpaired)
-        return Timeline(found.instants, lengths, ~skipped, stated is not None)
+        return Timeline(found.instants, lengths, ~skipped, stated is not None, self.zone)
 
     def _with_periods(self, walls: Walls, column: int) -> Walls:
         numbers, days = self.cells.counts(column), walls.walls // DAY
         if self.columns.minute is not None:
             seconds = numbers * 3600 + self.cells.counts(self.columns.minute) * 60
             return walls._replace(walls=walls.walls + seconds, lengths=None)
+        if numbers.max() > 300 and not (numbers % 5).any() and (numbers % 100 < 60).all():
+            seconds = numbers // 100 * 3600 + numbers % 100 * 60  # 1230 for 12:30
+            return walls._replace(walls=walls.walls + seconds, lengths=None)
         name = self.cells.table.names[column]
-        periods = tell_periods(name, numbers, days, self.step, self.marks, self.expected)
+        periods = tell_periods(name, numbers, days, self.zone, self.step, self.marks, self.expected)
         self.step, self.marks = periods.step, "start"
         self.account.say(f"Periods count from {periods.base} at midnight")
         hourly = periods.step == 3600 and words.has(name, words.HOUR)
@@ -113,7 +120,7 @@ class _Reader:
         return None if walls.lengths is None else trusted_lengths(found.instants, walls.lengths)
 
     def _told(self, found: Localized) -> Ints:
-        times = np.unique(found.instants[~found.skipped])
+        times = distinct(found.instants[~found.skipped])
         step = tell_step(times, self.zone, self.expected) or self.expected
         if not step:
             step = _DEFAULT_STEP
@@ -146,7 +153,7 @@ class _Reader:
     def _misfits(self, found: Localized, lengths: Ints) -> int:
         if lengths[0] == DAY:
             return 0
-        gaps = np.diff(np.unique(found.instants))
+        gaps = np.diff(distinct(found.instants))
         return int(found.skipped.sum() + found.unpaired.sum() + (gaps != lengths[0]).sum())
 
     def _skipped_locally(self, instants: Ints) -> Bools:
@@ -169,8 +176,9 @@ class _Reader:
         if unpaired.any():
             self.account.warn(
                 "ambiguous_time",
-                f"{self._some(unpaired)} in the hour that {self.zone} repeats, with no twin: taken "
-                f"as the first pass unless it follows the second. {remedy}",
+                f"{self._some(unpaired)} in the hour that {self.zone} repeats, and the rows are "
+                "not in order or give it once. The earliest row is taken as its first pass. "
+                f"{remedy}",
             )
 
     def _some(self, rows: Bools) -> str:

@@ -40,7 +40,7 @@ def without_unit(name: str, trailing: bool = True) -> str:
     bare = _BRACKETED.sub("", name, count=1)
     if trailing and bare == name:
         bare = _TRAILING.sub("", name)
-    return bare.strip() or name
+    return name if bare == name else bare.strip() or name
 
 
 def same_unit(one: str, other: str) -> bool:

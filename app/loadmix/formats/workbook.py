@@ -17,6 +17,8 @@ from loadmix.formats.header import SEARCHED_ROWS, holds_table
 from loadmix.formats.options import ReadOptions, option
 
 _UNCOMPUTED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+_EMPTY: list[str] = []
+_LAST_ROW = 2**20
 _HALF_SECOND = timedelta(milliseconds=500)
 
 
@@ -86,9 +88,12 @@ def _rows(sheet: Any) -> Iterator[list[str]]:
     sheet.reset_dimensions()  # the size that a sheet declares is often wrong
     cells = 0
     for count, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        if not values and count < _LAST_ROW:
+            yield _EMPTY
+            continue
         cells += len(values)
         limits.check_count(cells, limits.MOST_CELLS, "cells")
-        limits.check_count(count, 2**20, "rows in a sheet")
+        limits.check_count(count, _LAST_ROW, "rows in a sheet")
         row = ["" if value is None else _text(value) for value in values]
         yield row if any(row) else []
 

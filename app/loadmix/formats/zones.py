@@ -18,7 +18,7 @@ _REGIONS = {"cet": "Europe/Brussels", "eet": "Europe/Athens", "wet": "Europe/Lis
 class Localized(NamedTuple):
     instants: Ints
     skipped: Bools  # the clocks jumped over this time
-    unpaired: Bools  # the clocks showed this time twice, and no second row tells which it is
+    unpaired: Bools  # the clocks showed this time twice, and the rows do not tell which it is
 
 
 def file_zone(name: str) -> tzinfo:
@@ -60,7 +60,7 @@ def _offsets(instants: Ints, zone: tzinfo) -> Ints:
 
 
 def readings(walls: Ints, zone: tzinfo) -> tuple[Ints, Ints, Bools]:
-    """The first and the last instant at which clocks showed each time, and whether they never did."""
+    """The first and last instant at which clocks showed each time, and whether they never did."""
     before, after = offsets_at(walls - DAY, zone), offsets_at(walls + DAY, zone)
     early, late = walls - before, walls - after
     skipped = np.zeros(len(walls), dtype=bool)
@@ -81,19 +81,22 @@ def localize(walls: Ints, groups: Ints, zone: tzinfo) -> Localized:
     days = (walls + DAY // 2) // DAY  # a repeated hour may straddle midnight, but never noon
     for day in np.unique(days[repeated]).tolist():
         rows = repeated[days[repeated] == day]
-        if _newest_first(walls, groups, rows):
-            rows = rows[::-1]
-        second, unpaired[rows] = _by_order(
-            rows.tolist(), walls[rows].tolist(), groups[rows].tolist()
-        )
+        direction = _direction(walls, groups, rows)
+        rows = rows[::-1] if direction < 0 else rows
+        second, alone = _by_order(rows.tolist(), walls[rows].tolist(), groups[rows].tolist())
+        unpaired[rows] = alone | (direction == 0)
         instants[rows[second]] = late[rows[second]]
     return Localized(instants, skipped, unpaired)
 
 
-def _newest_first(walls: Ints, groups: Ints, rows: Ints) -> bool:
-    """Judged on the rows of one group around the repeated hour."""
+def _direction(walls: Ints, groups: Ints, rows: Ints) -> int:
+    """1 or -1 as one group's rows run forward or back around the repeated hour; 0 if shuffled."""
     near = np.abs(walls - walls[rows[0]]) < DAY
-    return bool(np.sign(np.diff(walls[near & (groups == groups[rows[0]])])).sum() < 0)
+    moves = np.diff(walls[near & (groups == groups[rows[0]])])
+    forward, back = int((moves > 0).sum()), int((moves < 0).sum())
+    if min(forward, back) > max(2, len(moves) // 4):
+        return 0
+    return -1 if back > forward else 1
 
 
 def _by_order(rows: list[int], walls: list[int], groups: list[int]) -> tuple[Bools, Bools]:
@@ -106,7 +109,7 @@ def _by_order(rows: list[int], walls: list[int], groups: list[int]) -> tuple[Boo
         second[ranks[(len(ranks) + 1) // 2 :]] = True
         alone[ranks] = len(ranks) == 1
     if not alone.all():
-        for rank in np.flatnonzero(alone[1:]) + 1:
+        for rank in (np.flatnonzero(alone[1:]) + 1).tolist():
             if abs(rows[rank] - rows[rank - 1]) == 1:
                 second[rank] = second[rank - 1] or walls[rank] < walls[rank - 1]
     return second, alone
