@@ -59,13 +59,13 @@ def backtest(
     timezone: Annotated[str, _series("An IANA zone, such as Europe/Paris.")],
     rule: Annotated[
         list[str] | None,
-        typer.Option(help="name or name:key=value,… Repeat it to compare.", show_default="auto"),
+        typer.Option(help="name:key=value,… Repeatable.", metavar="SPEC", show_default="auto"),
     ] = None,
     update: Annotated[
         Update, typer.Option(help="Issue new weights for each round, or for each slot.")
     ] = Update.round,
     builtin: Annotated[
-        list[str] | None, typer.Option(help="Add a built-in expert. Repeatable.")
+        list[str] | None, typer.Option(help="Add a built-in expert. Repeatable.", metavar="NAME")
     ] = None,
     issue_time: Annotated[str | None, _series("On the wall clock.", show_default="12:00")] = None,
     lead_time: Annotated[str, _series("From the issue time to a round's start.")] = "PT0S",
@@ -80,9 +80,13 @@ def backtest(
     until: Annotated[str | None, _results("Score up to this round's date, included.")] = None,
     oracles: Annotated[bool, _results("Compute the oracles.")] = True,
     switches: Annotated[
-        list[int] | None, _results("A best sequence's limit.", min=0, show_default="5 and 50")
+        list[int] | None,
+        _results("A best sequence's limit.", metavar="M", min=0, show_default="5 and 50"),
     ] = None,
-    by: Annotated[list[By] | None, _results("Also print the scores by group. Repeatable.")] = None,
+    by: Annotated[
+        list[By] | None,
+        _results("Also split by time_of_day, day_type, month or site.", metavar="GROUP"),
+    ] = None,
     output: Annotated[Path | None, _results("Write every forecast to this CSV file.")] = None,
     report: Annotated[Path | None, _results("Write an HTML report to this file.")] = None,
     as_json: Annotated[bool, _results("Print JSON in place of tables.", "--json")] = False,

@@ -139,7 +139,7 @@ class _Tables:
             "MAPE": [*map(_percent, split.mape)],
             "Bias": [*map(self.number, split.bias)],
         }
-        if split.interval_coverage and split.pinball:
+        if found.intervals and found.intervals.slots and split.interval_coverage and split.pinball:
             columns["Covered"] = [*map(_share, split.interval_coverage)]
             columns["Pinball"] = [*map(self.number, split.pinball)]
         return table(list(columns), zip(*columns.values(), strict=True))
