@@ -1,0 +1,199 @@
+"""A client for the daily cycle."""
+
+import math
+import random
+import time
+from collections.abc import Iterable, Mapping
+from datetime import date, datetime
+from typing import Any, Self
+from urllib.parse import quote
+
+import httpx
+
+from loadmix.answers import ActivityChange, Forecast, Observed, Submitted, Weights
+
+Values = Iterable[float | None] | Mapping[str, Iterable[float | None]]
+"""Consecutive slots, with None or NaN where there is no value; by site if the series has sites."""
+
+_RETRIED = (429, 502, 503, 504)
+_LONGEST_WAIT = 30.0
+
+
+class ProblemError(Exception):
+    """The server's refusal, or status 0 and code `unreachable` if it never answered."""
+
+    def __init__(self, status: int, code: str, detail: str, field: str | None = None) -> None:
+        super().__init__(status, code, detail, field)
+        self.status, self.code, self.detail, self.field = status, code, detail, field
+
+    def __str__(self) -> str:
+        return f"{self.code} ({self.status}): {self.detail}"
+
+
+class Client:
+    """Calls one loadmix service.
+
+    A call that times out, loses its connection or meets a 429, 502, 503 or 504 is sent again up to
+    `retries` times, after the server's Retry-After or a wait that doubles from `backoff` seconds.
+    That is safe for every route: the same request again changes nothing.
+    """
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        key: str | None = None,
+        *,
+        timeout: float = 30.0,
+        retries: int = 5,
+        backoff: float = 0.5,
+        transport: httpx.BaseTransport | None = None,
+    ) -> None:
+        headers = {"Authorization": f"Bearer {key.strip()}"} if key else {}
+        self._http = httpx.Client(
+            base_url=url, headers=headers, timeout=timeout, transport=transport
+        )
+        self._retries, self._backoff = retries, backoff
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def put_series(self, series: str, timezone: str, **settings: Any) -> dict[str, Any]:
+        """Create a series, or replace all its settings."""
+        return self._call("PUT", _path(series), {"timezone": timezone, **settings})
+
+    def issue(
+        self,
+        series: str,
+        date: date | str | None = None,
+        experts: Mapping[str, Values] | None = None,
+        *,
+        start: datetime | str | None = None,
+        confidence: Mapping[str, Values | float] | None = None,
+        covariates: Mapping[str, Values] | None = None,
+        refresh_weights: bool = False,
+    ) -> Forecast:
+        """The noon call."""
+        body = {
+            "date": date,
+            "start": start,
+            "experts": experts,
+            "confidence": confidence,
+            "covariates": covariates,
+            "refresh_weights": refresh_weights,
+        }
+        return Forecast.model_validate(self._call("POST", _path(series, "forecasts"), body))
+
+    def submit(
+        self,
+        series: str,
+        expert: str,
+        date: date | str,
+        values: Values,
+        *,
+        start: datetime | str | None = None,
+        confidence: Values | float | None = None,
+    ) -> Submitted:
+        """One expert's own submission."""
+        path = _path(series, "experts", expert, "forecasts", str(date))
+        body = {"values": values, "start": start, "confidence": confidence}
+        return Submitted.model_validate(self._call("PUT", path, body))
+
+    def observe(
+        self, series: str, start: datetime | str, values: Values, *, confirm: bool = False
+    ) -> Observed:
+        """The daily call."""
+        body = {"start": start, "values": values, "confirm": confirm}
+        return Observed.model_validate(self._call("POST", _path(series, "observations"), body))
+
+    def deactivate(
+        self, series: str, expert: str, start: datetime | str, until: datetime | str | None = None
+    ) -> ActivityChange:
+        return self._switch(_path(series, "experts", expert, "deactivate"), start, until)
+
+    def activate(
+        self, series: str, expert: str, start: datetime | str, until: datetime | str | None = None
+    ) -> ActivityChange:
+        return self._switch(_path(series, "experts", expert, "activate"), start, until)
+
+    def forecast(
+        self,
+        series: str,
+        date: date | str = "latest",
+        *,
+        version: int | None = None,
+        rule: str | None = None,
+    ) -> Forecast:
+        """Read a forecast back."""
+        path = _path(series, "forecasts", str(date))
+        return Forecast.model_validate(self._call("GET", path, {"version": version, "rule": rule}))
+
+    def weights(
+        self, series: str, *, rule: str | None = None, active: Iterable[str] | None = None
+    ) -> Weights:
+        """The weights for the coming round."""
+        query = {"rule": rule, "active": active}
+        return Weights.model_validate(self._call("GET", _path(series, "weights"), query))
+
+    def _switch(
+        self, path: str, start: datetime | str, until: datetime | str | None
+    ) -> ActivityChange:
+        answer = self._call("POST", path, {"from": start, "until": until})
+        return ActivityChange.model_validate(answer)
+
+    def _call(self, method: str, path: str, fields: Mapping[str, Any]) -> dict[str, Any]:
+        given = {name: _plain(value) for name, value in fields.items() if value is not None}
+        payload: dict[str, Any] = {"params" if method == "GET" else "json": given}
+        attempt = 0
+        while True:
+            wait = self._backoff * 2**attempt * random.uniform(0.75, 1.25)
+            try:
+                response = self._http.request(method, path, **payload)
+            except httpx.TransportError as error:
+                if attempt >= self._retries or isinstance(error, httpx.UnsupportedProtocol):
+                    detail = f"No answer from the server ({type(error).__name__}: {error})."
+                    raise ProblemError(0, "unreachable", detail) from error
+            else:
+                if response.status_code not in _RETRIED or attempt >= self._retries:
+                    return _answer(response)
+                asked = response.headers.get("retry-after", "")
+                wait = float(asked) if asked.isdecimal() else wait
+            time.sleep(min(wait, _LONGEST_WAIT))
+            attempt += 1
+
+
+def _path(*parts: str) -> str:
+    return "/v1/series/" + "/".join(quote(part, safe="") for part in parts)
+
+
+def _plain(value: Any) -> Any:
+    """A JSON value, from dates, NumPy arrays, pandas series and frames too."""
+    if value is None or isinstance(value, str | bool | int):
+        return value
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, Mapping) or hasattr(value, "columns"):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, Iterable):
+        return [_plain(item) for item in value]
+    return None if math.isnan(value) else float(value)
+
+
+def _answer(response: httpx.Response) -> dict[str, Any]:
+    try:
+        document = response.json()
+    except ValueError:
+        document = None
+    if isinstance(document, dict) and response.is_success:
+        return document
+    if isinstance(document, dict) and "code" in document and "detail" in document:
+        raise ProblemError(
+            response.status_code, document["code"], document["detail"], document.get("field")
+        )
+    detail = f"The answer did not come from loadmix: {response.text[:200]!r}"
+    raise ProblemError(response.status_code, "unexpected_answer", detail)
