@@ -1,10 +1,13 @@
-"""Answers as tables, for CSV."""
+"""Answers as files: CSV tables, and the forecast as ENTSO-E XML."""
 
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 
+from loadmix.errors import InvalidInput
 from loadmix.formats.csv_out import write_csv
+from loadmix.formats.entsoe import write_forecast
 from loadmix.rounds import Calendar
-from loadmix.service.forecast_views import AnyForecast, curves_by_site
+from loadmix.service.forecast_views import AnyForecast, ForecastView, curves_by_site
 from loadmix.service.ledger import Caller, reading
 from loadmix.service.reading import ObservationsView
 from loadmix.service.records import join_days
@@ -36,7 +39,21 @@ def forecast_xml(
     receiver: str | None,
     area: str | None,
 ) -> bytes:
-    raise NotImplementedError
+    if not isinstance(view, ForecastView):
+        detail = "A GL_MarketDocument holds one area's curve, and this series has sites. Use CSV."
+        raise InvalidInput("unsupported_format", detail, "format")
+    at = calendar.round(view.date)
+    return write_forecast(
+        at,
+        view.values,
+        unit=view.unit,
+        series=view.series,
+        version=max(view.version, 1),
+        issued_at=datetime.fromisoformat(view.issued_at) if view.issued_at else at.issue_at,
+        sender=sender,
+        receiver=receiver,
+        area=area,
+    )
 
 
 def observations_csv(view: ObservationsView) -> str:
