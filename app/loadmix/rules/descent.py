@@ -9,7 +9,7 @@ from loadmix.rules.grid import Ladder
 from loadmix.rules.options import RegretRateOptions
 from loadmix.rules.recursive import Recursive
 from loadmix.rules.steps import ETA, VARIANT, Job, run, stay
-from loadmix.rules.vectors import copy, kernel
+from loadmix.rules.vectors import copy, entry, kernel
 
 _SPREAD, _POINT = range(2)  # V; and the weights in ogd, the summed regrets in ftrl
 _OGD, _FTRL = range(2)
@@ -70,7 +70,7 @@ def _update(own: Floats, dials: Floats, prior: Floats, present: Floats, regret: 
         _project(own[_POINT])
 
 
-@kernel
+@entry
 def _loop(job: Job) -> None:
     run(stay, _weigh, _update, job)
 

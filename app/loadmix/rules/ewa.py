@@ -7,7 +7,7 @@ from loadmix.rules.grid import Ladder
 from loadmix.rules.options import RegretRateOptions
 from loadmix.rules.recursive import RATES, Recursive
 from loadmix.rules.steps import ETA, Job, run, stay
-from loadmix.rules.vectors import exponentiate, kernel
+from loadmix.rules.vectors import entry, exponentiate, kernel
 
 
 @kernel
@@ -24,7 +24,7 @@ def _update(own: Floats, dials: Floats, prior: Floats, present: Floats, regret: 
         own[0, j] += regret[j]
 
 
-@kernel
+@entry
 def _loop(job: Job) -> None:
     run(stay, _weigh, _update, job)
 

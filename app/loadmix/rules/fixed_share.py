@@ -9,7 +9,7 @@ from loadmix.rules.grid import Ladder
 from loadmix.rules.options import Alpha, RateOptions
 from loadmix.rules.recursive import SHARES, Recursive
 from loadmix.rules.steps import ALPHA, ETA, VARIANT, Job, run
-from loadmix.rules.vectors import copy, exponentiate, kernel, summing
+from loadmix.rules.vectors import copy, entry, exponentiate, kernel, summing
 
 # A weight is MASS × exp(GAIN). Gains are folded into the mass only when a share follows, which
 # lifts every weight off zero. With nothing to share they stay logarithms, and none underflows.
@@ -76,7 +76,7 @@ def _update(own: Floats, dials: Floats, prior: Floats, present: Floats, regret: 
         _share(own, dials[ALPHA], prior, prior)
 
 
-@kernel
+@entry
 def _loop(job: Job) -> None:
     run(_move, _weigh, _update, job)
 

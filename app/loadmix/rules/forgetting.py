@@ -10,7 +10,7 @@ from loadmix.rules.state import Stateful
 
 MOST_BUCKETS = 31
 
-_SHORTEST_DAY = 20 * 3600
+_DAY, _CLOCK_CHANGE = 86_400, 2 * 3600
 
 
 class Forgetting(Stateful):
@@ -20,12 +20,12 @@ class Forgetting(Stateful):
     several when the window is longer than `MOST_BUCKETS`, which keeps the state small.
     """
 
-    saved = ("days", "latest")
+    saved = ("days", "origin", "latest")
 
     def __init__(self, frame: Frame, discount: float, window: int | None) -> None:
         self.resolution, self.discount, self.window = frame.resolution, discount, window
         self.active = discount < 1 or window is not None
-        self.days = self.latest = 0
+        self.days = self.origin = self.latest = 0
 
     @property
     def span(self) -> float:
@@ -37,9 +37,12 @@ class Forgetting(Stateful):
         if not self.active or np.isnan(observed).all():
             return False
         start = int(block.start[0] - block.horizon[0] * self.resolution)
-        if self.days and start - self.latest < _SHORTEST_DAY:
+        if not self.days:
+            self.origin = start
+        day = (start - self.origin + _CLOCK_CHANGE) // _DAY
+        if self.days and day == self.latest:
             return False
-        self.days, self.latest = self.days + 1, start
+        self.days, self.latest = self.days + 1, day
         return True
 
     def aged(self, buckets: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from loadmix.arrays import Floats
-from loadmix.rules.vectors import kernel
+from loadmix.rules.vectors import entry, kernel
 
 SQUARE, ABSOLUTE, PERCENTAGE, PINBALL = range(4)
 LOSSES = {"square": SQUARE, "absolute": ABSOLUTE, "percentage": PERCENTAGE, "pinball": PINBALL}
@@ -36,7 +36,7 @@ def loss(kind: int, tau: float, forecast: float, observed: float) -> float:
     return error * (error if kind == SQUARE else slope(kind, tau, forecast, observed))
 
 
-@kernel
+@entry
 def add_losses(
     kind: int, tau: float, forecasts: Floats, observed: Floats, sites: int, sums: Floats
 ) -> int:

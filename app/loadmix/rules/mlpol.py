@@ -9,7 +9,7 @@ from loadmix.rules.grid import Ladder
 from loadmix.rules.options import Alpha, RegretOptions
 from loadmix.rules.recursive import SHARES, Recursive
 from loadmix.rules.steps import ALPHA, PEAK, Job, run, stay
-from loadmix.rules.vectors import copy, dot, kernel
+from loadmix.rules.vectors import copy, dot, entry, kernel
 
 _REGRET, _SPREAD = range(2)
 
@@ -35,7 +35,7 @@ def _update(own: Floats, dials: Floats, prior: Floats, present: Floats, regret: 
         own[_SPREAD, j] += regret[j] ** 2
 
 
-@kernel
+@entry
 def _loop(job: Job) -> None:
     run(stay, _weigh, _update, job)
 

@@ -6,7 +6,7 @@ from loadmix.arrays import Floats
 from loadmix.rules.options import RegretOptions
 from loadmix.rules.recursive import Recursive
 from loadmix.rules.steps import VARIANT, Job, run
-from loadmix.rules.vectors import exponentiate, kernel
+from loadmix.rules.vectors import entry, exponentiate, kernel
 
 # All three have wⱼ ∝ exp(ηⱼ × SCOREⱼ), times ηⱼ except in mlewa. SPREAD is V; PEAK is max |r|.
 _SCORE, _SPREAD, _PEAK = range(3)
@@ -89,7 +89,7 @@ def _update(own: Floats, dials: Floats, prior: Floats, present: Floats, regret: 
             own[_SCORE, j] += gain
 
 
-@kernel
+@entry
 def _loop(job: Job) -> None:
     run(_move, _weigh, _update, job)
 

@@ -9,7 +9,7 @@ from loadmix.rules.grid import Ladder
 from loadmix.rules.options import RegretRateOptions
 from loadmix.rules.recursive import RATES, Recursive
 from loadmix.rules.steps import ETA, Job, run, stay
-from loadmix.rules.vectors import copy, decay, exponentiate, kernel, summing
+from loadmix.rules.vectors import copy, decay, entry, exponentiate, kernel, summing
 
 
 @kernel
@@ -40,7 +40,7 @@ def _update(own: Floats, dials: Floats, prior: Floats, present: Floats, regret: 
             logs[j] = logs[j] - after + before
 
 
-@kernel
+@entry
 def _loop(job: Job) -> None:
     run(stay, _weigh, _update, job)
 

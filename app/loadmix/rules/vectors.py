@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
+from numba.extending import register_jitable
 
 from loadmix.arrays import Floats, compiled
 
@@ -19,11 +20,15 @@ _LOWEST_EXPONENT = -700.0
 _SIGNLESS = 2**63 - 1
 
 
-def kernel(function: _F, fastmath: bool | set[str] = False) -> _F:
+def entry(function: _F) -> _F:
     """Compile a loop that allocates nothing, and so need not count references to its views."""
-    return compiled(
-        function, _nrt=False, forceinline=True, no_cfunc_wrapper=True, fastmath=fastmath
-    )
+    return compiled(function, _nrt=False, no_cfunc_wrapper=True)
+
+
+def kernel(function: _F, fastmath: bool | set[str] = False) -> _F:
+    """Mark a part of an `entry`. It is compiled into its callers, and cached with them."""
+    options = {"_nrt": False, "forceinline": True, "error_model": "numpy", "fastmath": fastmath}
+    return cast(_F, register_jitable(**options)(function))
 
 
 def summing(function: _F) -> _F:
