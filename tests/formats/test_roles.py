@@ -112,3 +112,24 @@ def test_a_long_table_may_have_sites_under_any_name():
     text = lines("time,zone,expert,value", f"{A},2,a,1", f"{A},1,a,2", f"{A},1,b,3")
     reading = read(text, site_column="zone")
     assert (reading.panel.sites, experts(reading)) == (("1", "2"), {"a": [2, 1], "b": [3, None]})
+
+
+def test_a_confidence_column_belongs_to_its_expert():
+    text = timed("a,b,confidence:b", ["1,2,0.25", "3,4,"])
+    assert read(text).panel.confidence.tolist() == [[1, 0.25], [1, 1]]
+    assert read(text, experts=("a",)).panel.confidence is None
+    assert refusal(text.replace("0.25", "25")).code == "invalid_confidence"
+
+
+def test_a_long_table_may_hold_one_expert_whose_name_is_a_number():
+    assert experts(read(timed("expert,value", ["7,1", "7,2"]))) == {"7": [1, 2]}
+
+
+def test_a_column_that_says_where_a_reading_came_from_does_not_split_the_observations():
+    text = timed("source,value", ["meter,1", "estimate,2"])
+    assert observed(read(text, need="observations")) == [1, 2]
+
+
+def test_experts_may_bear_the_names_of_other_kinds_of_column():
+    text = lines("date,observed,h,unit,vendor", "2024-01-15,1,500,5,7", "2024-01-16,2,600,6,8")
+    assert experts(read(text)) == {"h": [500, 600], "unit": [5, 6], "vendor": [7, 8]}

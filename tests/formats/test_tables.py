@@ -31,6 +31,7 @@ SAVED = {
     "comments": "# a, b, c, d\n" + HEAD + ONE + "# checked, 2\n" + TWO,
     "groups": "When,What,\n" + PLAIN,
     "units": HEAD + ",MW,MW\n" + ONE + TWO,
+    "types": HEAD + "text,number,number\n" + ONE + TWO,
     "a footer": PLAIN + "\nTotal,30.5,11\nRows:,2\n2 rows; no warranty\n",
     "empty rows": "\n" + HEAD + ",,\n" + ONE + "  \n" + TWO + "\n\n",
     "unsorted": HEAD + TWO + ONE,

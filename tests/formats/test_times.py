@@ -189,3 +189,16 @@ def test_a_row_for_each_day_is_unfolded(shape):
 
 def test_a_column_of_loads_is_not_taken_for_serial_dates():
     assert observed(read(timed("data", [45322, 45323]), need="observations")) == [45322, 45323]
+
+
+def test_winter_time_named_in_summer_is_read_as_written_with_a_warning():
+    reading = read(counted("time", ["2024-07-15 12:00 CET", "2024-07-15 14:00 CEST"]))
+    assert (
+        utc(reading) == ["11:00", "12:00"] and "Row 2" in warned(reading)["winter_time_in_summer"]
+    )
+
+
+def test_monthly_rows_are_not_taken_for_days_in_silence():
+    assert "sparse_rows" in warned(
+        read(counted("date", ["2024-01-01", "2024-02-01", "2024-03-01"]))
+    )

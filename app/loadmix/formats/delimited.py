@@ -31,7 +31,9 @@ def read_delimited(text: str, options: ReadOptions, account: Account) -> Grid | 
     usual = separator == "," and options.decimal != "comma" and not options.header_row
     if usual and (clean := read_clean(text)):
         return clean
-    return Grid(_rows(text, separator), separator, unfinished=not text.endswith(("\n", "\r")))
+    rows = _rows(text, separator)
+    limits.check_count(max(map(len, rows), default=0), limits.WIDEST_ROW, "cells in a row")
+    return Grid(rows, separator, unfinished=not text.endswith(("\n", "\r")))
 
 
 def _named(given: str) -> str:

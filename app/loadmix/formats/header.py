@@ -90,8 +90,14 @@ def _best_header(rows: Rows, data: int, dates: int) -> int | None:
         if cells and len(row) > 1 and _may_be_header(cells, "".join(row[dates : dates + 1])):
             named = len(cells) + (dates == 0 and not row[0].strip())  # an index needs no name
             if named > 1:
-                scores[rank] = named - len(used) * is_units_row(row) - is_comment(row) / 2
+                doubts = len(used) * is_units_row(row) + is_comment(row) / 2
+                scores[rank] = named - doubts + _names_time(row, dates) / 4
     return max(scores, key=lambda rank: (scores[rank], rank), default=None)
+
+
+def _names_time(row: list[str], dates: int) -> bool:
+    name = words.key("".join(row[dates : dates + 1]))
+    return name in words.TIME and not any(map(parse_label, row))
 
 
 def _may_be_header(cells: list[str], above_dates: str) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from loadmix.arrays import Ints
 from loadmix.errors import InvalidInput
 from loadmix.formats import limits, words
+from loadmix.formats.asides import is_aside
 from loadmix.formats.grid import POINT, Account, listed, shown
 from loadmix.formats.names import read_names, read_sites
 from loadmix.formats.numbers import is_missing, is_numeric, unit_in_cells
@@ -15,8 +16,6 @@ from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.table import Table, match_name
 from loadmix.formats.time_columns import TimeColumns
 from loadmix.formats.units import known_unit, stated_unit
-
-COVARIATE = "covariate:"
 
 
 class Track(NamedTuple):
@@ -39,13 +38,19 @@ class Layout(NamedTuple):
 
 
 def find_layout(
-    table: Table, times: TimeColumns, sites: tuple[str, ...], options: ReadOptions, account: Account
+    table: Table,
+    times: TimeColumns,
+    sites: tuple[str, ...],
+    experts: bool,
+    options: ReadOptions,
+    account: Account,
 ) -> Layout:
+    """`experts` says that forecasts are wanted, so that a column such as `source` may name them."""
     free = [at for at in range(len(table.names)) if at not in (*times.used, *times.spare)]
-    site = _take(table, free, options.site_column, "site_column", words.SITE)
-    unit = _take(table, free, None, "file_unit", words.UNIT)
+    site = _take_site(table, free, options.site_column)
     numeric = _numeric(table, free, options, account)
-    label, value = _long_columns(table, times, free, numeric, options)
+    unit = _take_unit(table, free, numeric)
+    label, value = _long_columns(table, times, free, numeric, options, experts)
     if text := [at for at in free if at not in numeric and at not in (label, value)]:
         table.ignore(text, "they hold text", account)
     sites, site_of = read_sites(table, site, times.used, sites, account)
@@ -70,14 +75,17 @@ def find_layout(
     return Layout(tracks, whole, sites, site_of, groups, label is not None)
 
 
-def _take(
-    table: Table, free: list[int], given: str | None, name: str, names: frozenset[str]
-) -> int | None:
-    found = [table.find(given, name)] if given else table.named(names, free)[:1]
-    for column in found:
-        if column in free:
+def _take_site(table: Table, free: list[int], given: str | None) -> int | None:
+    found = [table.find(given, "site_column")] if given else table.named(words.SITE, free)[:1]
+    free[:] = [at for at in free if at not in found]
+    return next(iter(found), None)
+
+
+def _take_unit(table: Table, free: list[int], numeric: list[int]) -> int | None:
+    for column in table.named(words.UNIT, free):
+        if column not in numeric:
             free.remove(column)
-        return column
+            return column
     return None
 
 
@@ -95,7 +103,7 @@ def _beside_long(
     kept = [
         at
         for at in columns
-        if at in chosen or is_covariate(table.names[at]) or words.has(table.names[at], words.ACTUAL)
+        if at in chosen or is_aside(table.names[at]) or words.has(table.names[at], words.ACTUAL)
     ]
     if others := [at for at in columns if at not in kept]:
         table.ignore(others, "the table is long", account)
@@ -136,28 +144,35 @@ def _is_counter(table: Table, column: int) -> bool:
 
 
 def _long_columns(
-    table: Table, times: TimeColumns, free: list[int], numeric: list[int], options: ReadOptions
+    table: Table,
+    times: TimeColumns,
+    free: list[int],
+    numeric: list[int],
+    options: ReadOptions,
+    experts: bool,
 ) -> tuple[int | None, int | None]:
+    """The columns of names and of values, if the table is long."""
     text = [at for at in free if at not in numeric]
-    labels = table.named(words.EXPERT, text) or table.named(words.LABEL, text)
     values = table.named(words.VALUE, free)
-    numbered = table.named(words.LABEL, numeric) if values else []
-    repeats = bool(text or numbered) and _times_repeat(table, times)
-    if repeats:
-        labels = labels or numbered or [at for at in text if len(set(table.columns[at])) > 1]
-    if options.expert_column:
-        labels = [table.find(options.expert_column, "expert_column")]
-    others = [at for at in numeric if at not in labels and not is_covariate(table.names[at])]
     if options.value_column:
         values = [table.find(options.value_column, "value_column")]
-    plain = [at for at in others if not table.named(words.OBSERVED, [at])]
-    asked = bool(options.expert_column or options.value_column or table.named(words.EXPERT, text))
-    if not asked and not repeats and not (values and len(plain) == 1):
+    labels = table.named(words.EXPERT, free if values else text)
+    if options.expert_column:
+        labels = [table.find(options.expert_column, "expert_column")]
+    sure = bool(labels or options.value_column)
+    labels = labels or table.named(words.LABEL, text)
+    numbered = table.named(words.LABEL, numeric) if values else []
+    repeats = not (sure and labels) and bool(text or numbered) and _times_repeat(table, times)
+    if repeats:
+        labels = labels or numbered or [at for at in text if len(set(table.columns[at])) > 1]
+    observed = table.named(words.OBSERVED, numeric)
+    plain = [at for at in numeric if at not in labels + observed and not is_aside(table.names[at])]
+    if not (sure or repeats or (experts and values and len(plain) == 1)):
         return None, None
     values = values or plain
     if len(labels) == 1 and len(values) == 1 and labels != values:
         return labels[0], values[0]
-    if asked or (labels and len(values) == 1):
+    if sure or (repeats and labels and len(values) == 1):
         detail = (
             f"Cannot tell the names and the values of this long table. Columns found: "
             f"{listed(table.names)}. Give {option('expert_column', 'NAME')} and "
@@ -174,10 +189,6 @@ def _times_repeat(table: Table, times: TimeColumns) -> bool:
     return distinct < 0.8 * len(table.numbers)
 
 
-def is_covariate(name: str) -> bool:
-    return name.lower().startswith(COVARIATE)
-
-
 def _track(table: Table, name: str, column: int, rows: Ints | None, units: int | None) -> Track:
     unit = stated_unit(name) or stated_unit(table.names[column])
     if column in table.values:
@@ -187,7 +198,7 @@ def _track(table: Table, name: str, column: int, rows: Ints | None, units: int |
         unit, empty = unit or unit_in_cells(cells), all(map(is_missing, cells))
     if unit is None and units is not None:
         stated = {known_unit(cell) or cell.strip() for cell in set(_cells(table, units, rows))}
-        if len(stated - {""}) > 1 and not is_covariate(name):
+        if len(stated - {""}) > 1 and not is_aside(name):
             detail = f"{shown(name)} comes in several units: {listed(sorted(stated))}. Use one."
             raise InvalidInput("mixed_units", detail, "unit")
         unit = max(stated) or None

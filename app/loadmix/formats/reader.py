@@ -7,10 +7,11 @@ import numpy as np
 
 from loadmix.arrays import Floats, Ints
 from loadmix.errors import InvalidInput, Note
+from loadmix.formats.asides import read_asides
 from loadmix.formats.day_rows import unfold_days
 from loadmix.formats.fit import Goal, fit
 from loadmix.formats.grid import Account, listed
-from loadmix.formats.layout import COVARIATE, Track, find_layout, is_covariate
+from loadmix.formats.layout import Track, find_layout
 from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.pivot import Cube, pivot
 from loadmix.formats.roles import Need as Need
@@ -61,24 +62,22 @@ def read_panel(
     )
     roles, values, account = read.roles, read.values, read.account
     experts = _plain_names([read.goals[at] for at in roles.experts])
-    covariates = [_covariate_name(read.goals[at].name) for at in roles.covariates]
-    if len(set(covariates)) < len(covariates) or "" in covariates:
-        detail = f"Covariates need a name each. Found: {listed(covariates)}."
-        raise InvalidInput("duplicate_column", detail, "covariates")
+    asides = [(read.goals[at].name, values[at]) for at in roles.covariates]
+    covariates, confidence = read_asides(asides, experts)
+    missing = np.full(values.shape[1], np.nan)
     panel = Panel(
         read.times,
-        np.full(values.shape[1], np.nan)
-        if roles.observed is None
-        else values[roles.observed].copy(),
+        missing if roles.observed is None else values[roles.observed].copy(),
         experts,
         np.ascontiguousarray(values[roles.experts].T),
-        dict(zip(covariates, values[roles.covariates], strict=True)),
-        sites=read.sites,
+        covariates,
+        confidence,
+        read.sites,
     )
     observed = [] if roles.observed is None else [read.goals[roles.observed].name]
     for role, names in (("Observed", observed), ("Experts", experts), ("Covariates", covariates)):
         if names:
-            account.say(f"{role}: {listed(names)}")
+            account.say(f"{role}: {listed(list(names))}")
     unit = unit or next((goal.target for goal in read.goals if goal.target), None)
     return Reading(panel, read.resolution, unit, tuple(account.notes), tuple(account.how))
 
@@ -99,7 +98,7 @@ def read_columns(
     table = find_table(read_grid(data, options, zone, account), options, account)
     table = unfold_days(table, account)
     time_columns = choose_time_columns(table, options)
-    layout = find_layout(table, time_columns, sites, options, account)
+    layout = find_layout(table, time_columns, sites, need != "observations", options, account)
     expected = calendar.resolution if calendar else None
     timeline = read_timeline(table, time_columns, layout.groups, zone, expected, options, account)
     roles = assign_roles(layout.tracks, need, options, account)
@@ -168,7 +167,3 @@ def _plain_names(goals: Sequence[Goal]) -> tuple[str, ...]:
     """A unit in brackets is no part of a name, nor is a suffix that is no longer true."""
     names = [without_unit(goal.name, trailing=goal.converts) for goal in goals]
     return tuple(names if len(set(names)) == len(names) else [goal.name for goal in goals])
-
-
-def _covariate_name(name: str) -> str:
-    return name[len(COVARIATE) :].strip() if is_covariate(name) else name

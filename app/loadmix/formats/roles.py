@@ -6,8 +6,9 @@ from typing import Literal, NamedTuple
 
 from loadmix.errors import InvalidInput
 from loadmix.formats import words
+from loadmix.formats.asides import CONFIDENCE, is_aside
 from loadmix.formats.grid import Account, listed, shown
-from loadmix.formats.layout import Track, is_covariate
+from loadmix.formats.layout import Track
 from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.table import match_name, unknown_column
 from loadmix.formats.units import without_unit
@@ -20,7 +21,7 @@ class Roles(NamedTuple):
 
     observed: int | None
     experts: list[int]
-    covariates: list[int]
+    covariates: list[int]  # confidences too: neither has the series' unit
 
     @property
     def all(self) -> list[int]:
@@ -47,14 +48,16 @@ def assign_roles(
         detail = f"{shown(names[twice])} is given two roles. Name it in one option only."
         raise InvalidInput("invalid_option", detail, "experts")
     free = [at for at in range(len(names)) if at not in {*given, *experts, *covariates}]
-    covariates += [at for at in free if is_covariate(names[at])]
-    free = [at for at in free if not is_covariate(names[at])]
+    asides = [at for at in free if is_aside(names[at])]
+    free = [at for at in free if not is_aside(names[at])]
     observed = given[0] if given else _find_observed(tracks, free, need, account)
     free = [at for at in free if at != observed]
     if need == "observations":
         experts = []
     elif not experts:
         experts = _find_experts(names, free, observed, need)
+    left_out = {CONFIDENCE + names[at] for at in set(free) - set(experts)}
+    covariates += [at for at in asides if names[at] not in left_out]
     roles = Roles(observed, experts, covariates)
     _check(names, roles)
     chosen = set(roles.all)

@@ -70,7 +70,7 @@ def find_table(grid: Grid | Clean, options: ReadOptions, account: Account) -> Ta
     if start is None:
         raise _no_table(grid)
     header = [] if start.header is None else grid.rows[start.header]
-    limits.check_count(len(header), 2**14, "columns")
+    limits.check_count(len(header), limits.WIDEST_ROW, "cells in a row")
     names = [words.clean_name(cell) for cell in header]
     body = _Body(grid, start, names, options)
     table = body.table()

@@ -13,6 +13,7 @@ from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.table import Table
 
 _PERIOD_NAMES = words.PERIOD | {"settlement period", "settlementperiod", "hour ending", "time"}
+_SHORT_NAMES = {name for name in _PERIOD_NAMES if len(name) < 4}
 _DURATION = re.compile(r"PT\d{1,4}[HM](\d\d?M)?|P1D")
 
 
@@ -118,8 +119,9 @@ def _found(table: Table, kinds: dict[int, str]) -> TimeColumns:
         raise InvalidInput("no_time_column", detail, "time_column")
     if clocks:
         return TimeColumns(date, clock=_one(table, clocks))
-    periods = table.named(_PERIOD_NAMES, counts)
-    if not periods and _repeats(table, date):
+    repeats = _repeats(table, date)
+    periods = table.named(_PERIOD_NAMES if repeats else _PERIOD_NAMES - _SHORT_NAMES, counts)
+    if not periods and repeats:
         periods = [
             at
             for at in counts

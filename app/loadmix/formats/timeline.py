@@ -1,6 +1,7 @@
 """The start and the length of each row's slot."""
 
-from datetime import tzinfo
+import re
+from datetime import datetime, tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,11 @@ from loadmix.formats.steps import tell_step, trusted_lengths
 from loadmix.formats.table import Table
 from loadmix.formats.time_cells import NO_OFFSET, TimeCells, Walls
 from loadmix.formats.time_columns import TimeColumns
-from loadmix.formats.zones import Localized, file_zone, localize, readings, zone_in_name
+from loadmix.formats.zones import Localized, file_zone, localize, offsets_at, readings, zone_in_name
 from loadmix.rounds import DAY, format_duration, parse_duration
 
 _DEFAULT_STEP = 1800
+_WINTER_TIME = re.compile(r"\b(CET|MEZ|EET|WET|EST|MST|PST)\b", re.IGNORECASE)
 
 
 class Timeline(NamedTuple):
@@ -81,6 +83,8 @@ class _Reader:
             found = self._from_ends(walls, found, lengths)
         skipped = found.skipped | self._skipped_locally(found.instants)
         self._report(skipped, found.unpaired)
+        self._check_winter_time(found.instants, walls.offsets)
+        self._check_spacing(found.instants)
         return Timeline(found.instants, lengths, ~skipped, stated is not None, self.zone)
 
     def _with_periods(self, walls: Walls, column: int) -> Walls:
@@ -179,6 +183,26 @@ class _Reader:
                 f"{self._some(unpaired)} in the hour that {self.zone} repeats, and the rows are "
                 "not in order or give it once. The earliest row is taken as its first pass. "
                 f"{remedy}",
+            )
+
+    def _check_winter_time(self, instants: Ints, offsets: Ints) -> None:
+        """CET on a summer's day may be meant as UTC+1, or loosely as the local clock."""
+        for row in np.flatnonzero(offsets_at(instants, self.zone) - offsets == 3600)[:1]:
+            summer = datetime.fromtimestamp(int(instants[row]), self.zone).dst()
+            if summer and _WINTER_TIME.search(self.cells.quote(row)):
+                self.account.warn(
+                    "winter_time_in_summer",
+                    f"{self.cells.quote(row)} names winter time in summer and is read so. "
+                    "If the clock's time is meant, remove the zone from the cells.",
+                )
+
+    def _check_spacing(self, instants: Ints) -> None:
+        gaps = np.diff(distinct(instants))
+        if len(gaps) > 1 and gaps.min() > 6 * DAY and not self.step:
+            self.account.warn(
+                "sparse_rows",
+                "Rows are a week or more apart. Each was read as one slot of a day at most, not as "
+                "a week or a month.",
             )
 
     def _some(self, rows: Bools) -> str:
