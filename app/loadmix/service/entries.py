@@ -26,8 +26,13 @@ class Entries:
 
     def write(self, columns: dict[str, Floats], placed: Mapping[str, Placed]) -> None:
         """Write in one of the sheet's groups of columns."""
-        opened = ~self.sealed
+        opened, nothing_sealed = ~self.sealed, not self.sealed.any()
         for name, (values, covered) in placed.items():
+            if name not in columns and nothing_sealed:
+                columns[name] = values
+                self.changed.add(name)
+                self.reached_open_slot = True
+                continue
             held = columns[name] if name in columns else np.full(len(values), np.nan)
             differs = covered & (held != values) & ~(np.isnan(held) & np.isnan(values))
             if count := int(np.count_nonzero(differs & self.sealed)):

@@ -97,15 +97,15 @@ class Ledger:
 
     def enrol(self, names: Iterable[str], first: date, last: date) -> None:
         """Note that these experts have submitted for rounds from `first` to `last`."""
-        names, known, table = list(names), self.experts, self.store.experts
+        names, known = list(names), self.experts
         if len(known.keys() | names) > MOST_EXPERTS:
             detail = f"A series has at most {MOST_EXPERTS} experts. Check their names."
             raise InvalidInput("too_many_experts", detail, "experts")
         if returning := [name for name in names if name in known]:
-            table.note_submission(returning, first, last, self.now)
+            self.store.note_submission(returning, first, last, self.now)
         row = {"first_date": first, "last_date": last, "submitted_at": self.now, "deactivated": []}
         if newcomers := [row | {"name": name} for name in names if name not in known]:
-            table.add(newcomers)
+            self.store.experts.add(newcomers)
             del self.experts
 
     def summarise(self, **columns: Any) -> None:

@@ -10,12 +10,12 @@ from pydantic import BaseModel, Field
 from loadmix.arrays import Floats
 from loadmix.errors import InvalidInput, Note
 from loadmix.rounds import Round, check_date
-from loadmix.service.forecast import Forecast
 from loadmix.service.learning import catch_up
 from loadmix.service.ledger import ONE_DAY, Caller, Ledger, writing
 from loadmix.service.placing import Given, by_site, check_length, spread
 from loadmix.service.sheet import Sheet
 from loadmix.service.views import Notice, Time, counted, notices
+from loadmix.store.blobs import unpack
 
 RECENT_ROUNDS = 7
 
@@ -203,11 +203,10 @@ def _recent_rmse(ledger: Ledger, until: int) -> float | None:
     """The error of what was issued for the last rounds that have observations."""
     last = ledger.calendar.date_of(until - 1)
     first = last - (RECENT_ROUNDS - 1) * ONE_DAY
-    issued = {row.date: row.arrays for row in ledger.store.newest_published(first, last)}
     errors = [
-        Forecast.unpack(issued[sheet.round.date]).values - sheet.observed
-        for sheet in ledger.sheets(first, last)
-        if sheet.round.date in issued
+        unpack(row.arrays)["values"] - unpack(row.observations)["observed"]
+        for row in ledger.store.newest_published(first, last)
+        if row.observations is not None
     ]
     squares = np.concatenate([np.empty(0), *errors]) ** 2
     return None if np.isnan(squares).all() else float(np.sqrt(np.nanmean(squares)))

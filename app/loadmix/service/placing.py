@@ -18,7 +18,7 @@ Given = Floats | Mapping[str, Floats]
 
 
 class Placed(NamedTuple):
-    """Values on the rows of a round, and which of those rows the request spoke of."""
+    """Values on the rows of a round, and the rows that the request spoke of; NaN elsewhere."""
 
     values: Floats
     covered: Bools

@@ -175,7 +175,7 @@ def _confidence(
             values = placer.place(given, where, shared=True).values
         if ((values < 0) | (values > 1)).any():
             raise InvalidInput("invalid_confidence", f"{where} must lie between 0 and 1.", where)
-        placed[name] = Placed(values, covered)
+        placed[name] = Placed(np.where(covered, values, np.nan), covered)
     return placed
 
 

@@ -18,7 +18,8 @@ from loadmix.rules.catalogue import parse_spec
 from loadmix.service.forecast import Forecast
 from loadmix.service.ledger import ONE_DAY, Ledger
 from loadmix.store.blobs import UNREADABLE, pack, unpack
-from loadmix.store.owned import Condition, Owned, StoredRow
+from loadmix.store.owned import Owned, StoredRow
+from loadmix.store.statements import Condition
 
 _BATCH = 256
 

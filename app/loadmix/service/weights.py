@@ -74,9 +74,10 @@ def get_weight_history(
     """What was published, with imported rounds replayed; or with `rule`, that rule's replay."""
     with reading(caller, series) as ledger:
         span, track = period.on(ledger.calendar), named_track(ledger, rule)
-        table = ledger.store.rounds
-        shown = table.c.imported | (table.c.version > 0)
-        dates = {row.date for row in table.between(span.first, span.last, shown, only=["date"])}
+        rows = ledger.store.rounds.between(
+            span.first, span.last, only=["date", "imported", "version"]
+        )
+        dates = {row.date for row in rows if row.imported or row.version}
         rounds = {}
         if rule is None:
             for row in ledger.store.newest_published(span.first, span.last):

@@ -4,17 +4,20 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
-from sqlalchemy import Connection, delete, func, select, update
+from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, select, update
 
 from loadmix.store.database import upsert
-from loadmix.store.owned import Condition, StoredRow
+from loadmix.store.owned import StoredRow
 from loadmix.store.tables import rounds, series
+
+_FIND = select(series).where(series.c.name == bindparam("name"))
+_LOCK = _FIND.with_for_update()
+_CHANGE = update(series).where(series.c.id == bindparam("owner"))
 
 
 def find(connection: Connection, name: str, lock: bool = False) -> StoredRow | None:
     """With `lock`, other writers to the series queue until this transaction ends."""
-    query = select(series).where(series.c.name == name)
-    return connection.execute(query.with_for_update() if lock else query).first()
+    return connection.execute(_LOCK if lock else _FIND, {"name": name}).first()
 
 
 def add(connection: Connection, name: str, config: dict[str, Any], now: float) -> bool:
@@ -25,7 +28,7 @@ def add(connection: Connection, name: str, config: dict[str, Any], now: float) -
 
 
 def change(connection: Connection, series_id: int, values: dict[str, Any]) -> None:
-    connection.execute(update(series).where(series.c.id == series_id).values(values))
+    connection.execute(_CHANGE, values | {"owner": series_id})
 
 
 def remove(connection: Connection, series_id: int) -> None:
@@ -40,7 +43,7 @@ def page(
     limit: int | None = None,
 ) -> tuple[Sequence[StoredRow], int]:
     """Series by name, and how many match in all. An empty `among` means every series."""
-    where: list[Condition] = []
+    where: list[ColumnElement[bool]] = []
     if among:
         where.append(series.c.name.in_(among))
     if search:
