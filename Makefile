@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN = .venv/bin
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+
+.PHONY: run demo test lint check bench lock
+
+run: .venv/.run
+	$(BIN)/loadmix serve $(ARGS)
+
+demo: .venv/.run
+	$(BIN)/loadmix demo $(ARGS)
+
+test: .venv/.dev
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
+	$(BIN)/mypy
+
+check: lint test
+
+bench: .venv/.dev
+	$(INSTALL) -e '.[bench]'
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# Versions only, so that the files hold for any package index.
+LOCK = uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
+lock:
+	$(LOCK) pyproject.toml --extra context -o requirements.lock
+	$(LOCK) pyproject.toml --extra dev -c requirements.lock -o requirements-dev.lock
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml requirements.lock | $(BIN)/python
+	$(INSTALL) -c requirements.lock -e .
+	touch $@
+
+.venv/.dev: pyproject.toml requirements-dev.lock | $(BIN)/python
+	$(INSTALL) -c requirements-dev.lock -e '.[dev]'
+	touch $@ .venv/.run

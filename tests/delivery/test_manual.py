@@ -1,0 +1,68 @@
+"""The README's calls and the client page's job, run as they are printed."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support.databases import empty_database
+from tests.support.service import Series, Server, environment
+
+ROOT = Path(__file__).parents[2]
+
+
+def code_block(page, language, holding):
+    blocks = re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    return next(block for block in blocks if holding in block)
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("manual")
+    with empty_database("sqlite", folder) as url, Server(url, folder / "log") as server:
+        yield server
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="no curl")
+def test_the_readmes_day_runs_as_pasted(server):
+    script = code_block("README.md", "sh", "curl").replace("http://127.0.0.1:8000", server.address)
+    env = environment(no_proxy="127.0.0.1")
+    text = subprocess.run(["sh", "-ec", script], env=env, capture_output=True, text=True).stdout
+    created, forecast, change, observed, weights = json.loads(f"[{text.replace('}{', '},{')}]")
+    assert created["rule"] == "auto"
+    assert (forecast["values"], forecast["warnings"]) == (pytest.approx([63_000] * 48), [])
+    assert change["forecasts"][0]["values"][19:21] == pytest.approx([63_000, 61_500])
+    assert observed["new"] == 48
+    assert weights["weights"]["vendor"] < 1 / 3 < weights["weights"]["gam"]
+
+
+def test_the_scheduled_job_issues_even_without_the_meter(server, tmp_path):
+    job = code_block("docs/client.md", "python", "Client").replace('"france"', '"job"')
+    Series(server.client, "job").configure()
+
+    def run(day):
+        (tmp_path / day).mkdir()
+        for name, level in (("gam", 100), ("vendor", 200)):
+            (tmp_path / day / f"{name}.json").write_text(json.dumps([level] * 48))
+        env = environment(LOADMIX_URL=server.address, no_proxy="127.0.0.1")
+        command = [sys.executable, "-c", job, tmp_path, day]
+        result = subprocess.run(command, env=env, capture_output=True, text=True, check=True)
+        return json.loads((tmp_path / f"forecast-{day}.json").read_text()), result.stderr
+
+    first, complaints = run("2024-01-10")
+    assert first["values"] == [150] * 48 and "observations not posted" in complaints
+    (tmp_path / "meter.json").write_text(json.dumps({"start": first["start"], "values": [90] * 48}))
+    second, complaints = run("2024-01-11")
+    assert (second["values"], complaints) == ([100] * 48, "")
+
+
+def test_every_link_in_the_manual_leads_somewhere():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    links = [
+        (page, to) for page in pages for to in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text())
+    ]
+    assert links and [link for link in links if not (link[0].parent / link[1]).exists()] == []
