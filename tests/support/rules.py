@@ -28,7 +28,7 @@ def make_block(forecasts, first=0, sites=1, confidence=1.0):
     """Half-hours from slot `first` of 1970, in rounds that start at midnight. NaN is asleep."""
     forecasts = np.array(forecasts, float)
     slots = first + np.arange(len(forecasts)) // sites
-    awake = ~np.isnan(forecasts) * confidence
+    awake = ~np.isnan(forecasts) * np.asarray(confidence, float)
     return Block(
         np.where(awake > 0, forecasts, 0.0), awake, *[slots * 1800] * 2, *[slots % 48] * 2, {}
     )

@@ -92,7 +92,7 @@ class Ogd(_Descent):
 
     >>> from loadmix.rules.example import weights_after
     >>> weights_after("ogd:eta=0.2", forecasts=[90, 104, 130], observed=[100, 101, 99])
-    [0.52, 0.48, 0.0]
+    [0.51, 0.37, 0.11]
 
     Zinkevich (2003), Online convex programming and generalized infinitesimal gradient ascent.
     """
@@ -112,7 +112,7 @@ class Ftrl(_Descent):
 
     >>> from loadmix.rules.example import weights_after
     >>> weights_after("ftrl:eta=0.2", forecasts=[90, 104, 130], observed=[100, 101, 99])
-    [0.52, 0.48, 0.0]
+    [0.51, 0.37, 0.12]
 
     McMahan (2017), A survey of algorithms and analysis for adaptive online learning.
     """

@@ -36,7 +36,7 @@ class Ewa(Recursive):
 
     >>> from loadmix.rules.example import weights_after
     >>> weights_after("ewa:eta=0.002", forecasts=[90, 104, 130], observed=[100, 101, 99])
-    [0.52, 0.48, 0.0]
+    [0.55, 0.33, 0.12]
 
     Devaine, Prévision de consommation électrique par mélange de prédicteurs intermittents, 3.1.
     """

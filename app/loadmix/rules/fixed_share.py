@@ -97,7 +97,7 @@ class FixedShare(Recursive):
 
     >>> from loadmix.rules.example import weights_after
     >>> weights_after("fixed_share:eta=0.002,alpha=0.1", [90, 104, 130], observed=[100, 101, 99])
-    [0.52, 0.48, 0.0]
+    [0.53, 0.32, 0.15]
 
     Herbster and Warmuth (1998), Tracking the best expert; with sleepers, Devaine, Prévision de
     consommation électrique par mélange de prédicteurs intermittents, 3.3.

@@ -52,7 +52,7 @@ class MlPol(Recursive):
 
     >>> from loadmix.rules.example import weights_after
     >>> weights_after("mlpol", forecasts=[90, 104, 130], observed=[100, 101, 99])
-    [0.52, 0.48, 0.0]
+    [0.57, 0.43, 0.0]
 
     Gaillard, Stoltz and van Erven (2014), A second-order bound with excess losses.
     """

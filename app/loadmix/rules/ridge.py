@@ -35,7 +35,7 @@ class Ridge(Tuned):
 
     >>> from loadmix.rules.example import weights_after
     >>> weights_after("ridge:penalty=100", forecasts=[90, 104, 130], observed=[100, 101, 99])
-    [0.52, 0.48, 0.0]
+    [0.31, 0.31, 0.3]
 
     Azoury and Warmuth (2001), Relative loss bounds for on-line density estimation with the
     exponential family of distributions; with sleepers, Devaine (3.2) and Gaillard (2011).
@@ -72,7 +72,7 @@ class Ridge(Tuned):
 
     def predict(self, block: Block) -> Prediction:
         weights = np.zeros((len(self.grid.points), *block.awake.shape))
-        anyone = block.awake.any(axis=1)
+        anyone = block.awake.sum(axis=1) > 0
         for key, rows in self._groups(block, anyone):
             weights[:, rows] = self._weights(key, block.forecasts[rows], block.awake[rows])
         memo = None
@@ -104,7 +104,8 @@ class Ridge(Tuned):
         yield from [(keys[ranks[0]], rows[ranks]) for ranks in groups.values()]
 
     def _members(self, key: Ints) -> Floats:
-        return key[1:] * 1.0 if self.options.sleepers == "partition" else np.ones(len(self.prior))
+        apart = self.options.sleepers == "partition"
+        return key[1:].astype(np.float64) if apart else np.ones(len(self.prior))
 
     def _even(self, awake: Floats) -> Floats:
         """The prior on each row's awake experts."""

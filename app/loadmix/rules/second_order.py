@@ -8,11 +8,11 @@ from loadmix.rules.recursive import Recursive
 from loadmix.rules.steps import VARIANT, Job, run
 from loadmix.rules.vectors import entry, exponentiate, kernel
 
-# All three have wⱼ ∝ exp(ηⱼ × SCOREⱼ), times ηⱼ except in mlewa. SPREAD is V; PEAK is max |r|.
-_SCORE, _SPREAD, _PEAK = range(3)
+# All three have wⱼ ∝ exp(ηⱼ × SCOREⱼ), times ηⱼ except in mlewa. SPREAD is V; PEAK is max |r|;
+# IDLE counts the days since an expert was last scored.
+_SCORE, _SPREAD, _PEAK, _IDLE = range(4)
 _BOA, _MLEWA, _MLPROD = range(3)
 _NO_HISTORY = 1e-250
-_LEAST_SPREAD = 0.1
 
 
 @kernel
@@ -78,6 +78,8 @@ def _update(own: Floats, dials: Floats, prior: Floats, present: Floats, regret: 
     variant = dials[VARIANT]
     for j in range(len(regret)):
         gain = regret[j]
+        if present[j] > 0:
+            own[_IDLE, j] = 0
         if gain**2 > _NO_HISTORY:
             own[_SPREAD, j] += gain**2
             own[_PEAK, j] = max(own[_PEAK, j], abs(gain))
@@ -97,16 +99,18 @@ def _loop(job: Job) -> None:
 class _SecondOrder(Recursive):
     options_model = RegretOptions
     loop = _loop
-    fields, sums = 3, 2
+    fields, sums = 4, 2
 
     def forget(self) -> None:
-        """Also keep V off zero: a long sleeper would wake with a rate that takes all the weight."""
+        """Who sleeps for longer than the rule remembers comes back as a newcomer.
+
+        Its V would otherwise fade, and it would wake with a rate that takes all the weight.
+        """
         super().forget()
-        spread = self.own[0, :, _SPREAD]
-        known = spread > _NO_HISTORY
-        logs = np.log(spread, out=np.zeros_like(spread), where=known).sum(axis=1, keepdims=True)
-        typical = np.exp(logs / np.maximum(known.sum(axis=1, keepdims=True), 1))
-        np.maximum(spread, _LEAST_SPREAD * typical, out=spread, where=known)
+        remembered = self.own[:, :, _IDLE, None] <= self.forgetting.span
+        self.own[:, :, : self.sums] *= remembered
+        self.buckets *= remembered
+        self.own[:, :, _IDLE] += 1
 
 
 class Boa(_SecondOrder):
@@ -116,7 +120,7 @@ class Boa(_SecondOrder):
 
     >>> from loadmix.rules.example import weights_after
     >>> weights_after("boa", forecasts=[90, 104, 130], observed=[100, 101, 99])
-    [0.52, 0.48, 0.0]
+    [0.24, 0.74, 0.03]
 
     Wintenberger (2017), Optimal learning with Bernstein online aggregation.
     """
@@ -131,7 +135,7 @@ class MlEwa(_SecondOrder):
 
     >>> from loadmix.rules.example import weights_after
     >>> weights_after("mlewa", forecasts=[90, 104, 130], observed=[100, 101, 99])
-    [0.52, 0.48, 0.0]
+    [0.45, 0.49, 0.06]
 
     Gaillard, Stoltz and van Erven (2014), A second-order bound with excess losses.
     """
@@ -146,7 +150,7 @@ class MlProd(_SecondOrder):
 
     >>> from loadmix.rules.example import weights_after
     >>> weights_after("mlprod", forecasts=[90, 104, 130], observed=[100, 101, 99])
-    [0.52, 0.48, 0.0]
+    [0.23, 0.74, 0.03]
 
     Gaillard, Stoltz and van Erven (2014), A second-order bound with excess losses.
     """

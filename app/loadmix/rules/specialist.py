@@ -52,7 +52,7 @@ class Specialist(Recursive):
 
     >>> from loadmix.rules.example import weights_after
     >>> weights_after("specialist:eta=0.002", forecasts=[90, 104, 130], observed=[100, 101, 99])
-    [0.52, 0.48, 0.0]
+    [0.55, 0.33, 0.12]
 
     Freund, Schapire, Singer and Warmuth (1997), Using and combining predictors that specialize.
     """

@@ -53,7 +53,7 @@ def copy(source: Floats, target: Floats) -> None:
 @kernel
 def largest_size(values: Floats) -> float:
     """max |value|. Without their signs, floats sort as their bits do."""
-    top = 0
+    top: Any = 0
     for j in range(len(values)):
         top = max(top, np.float64(values[j]).view(np.int64) & _SIGNLESS)
     return np.int64(top).view(np.float64)
