@@ -26,3 +26,7 @@ class Lags(Recent):
     def before(self, block: Block, days: Ints) -> Floats:
         """For each row, its site's observation that row's number of days earlier, or NaN."""
         return self.earlier(block.local - days * DAY, 0)
+
+    def latest(self, block: Block, period: int = 1) -> Floats:
+        """For each row, the observation that lies `distance` before."""
+        return self.before(block, self.distance(block, period))

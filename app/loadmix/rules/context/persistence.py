@@ -31,7 +31,7 @@ class Yesterday(Forecaster):
         self.lags = Lags(frame)
 
     def predict(self, block: Block) -> Prediction:
-        past = self.lags.before(block, self.lags.distance(block, self.period))
+        past = self.lags.latest(block, self.period)
         return Prediction(np.zeros(block.awake.shape), past)
 
     def learn(self, block: Block, observed: Floats, memo: Floats) -> None:

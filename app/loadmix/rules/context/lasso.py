@@ -1,0 +1,120 @@
+"""The lasso under the constraint that the weights sum to one, solved exactly."""
+
+import numpy as np
+
+from loadmix.arrays import Floats, Ints, compiled
+
+_REWEIGHTINGS = 3
+
+
+def lasso(grams: Floats, penalties: Floats, sharpness: Floats) -> Floats:
+    """[grams, penalties, sharpness, n]: the u that minimises uᵀGu / 2 + λ‖u‖₁ with Σu = 1.
+
+    Every G is positive definite. A sharpness s above 0 then solves again a few times, with
+    λ / (1 + s|uⱼ|) as the cost of |uⱼ|: each time descends the penalty λ Σ ln(1 + s|uⱼ|) / s.
+    """
+    size = grams.shape[1]
+    starts = np.eye(size)[grams.diagonal(axis1=1, axis2=2).argmin(axis=1)]
+    found = np.zeros((len(grams), len(penalties), len(sharpness), size))
+    work, active = np.empty((size + 4, size)), np.empty(size, np.int64)
+    _paths(grams, penalties, sharpness, starts, found, work, active)
+    return found
+
+
+@compiled
+def _paths(
+    grams: Floats,
+    penalties: Floats,
+    sharpness: Floats,
+    starts: Floats,
+    found: Floats,
+    work: Floats,
+    active: Ints,
+) -> None:
+    costs = work[len(work) - 1]
+    for g in range(len(grams)):
+        for p in range(len(penalties)):
+            for j in range(len(costs)):
+                costs[j] = penalties[p]
+            _descend(grams[g], costs, starts[g], work, active)
+            for s in range(len(sharpness)):
+                weights = found[g, p, s]
+                for j in range(len(costs)):
+                    weights[j] = starts[g, j]
+                for _ in range(_REWEIGHTINGS if sharpness[s] else 0):
+                    for j in range(len(costs)):
+                        costs[j] = penalties[p] / (1 + sharpness[s] * abs(weights[j]))
+                    _descend(grams[g], costs, weights, work, active)
+
+
+@compiled
+def _descend(gram: Floats, costs: Floats, weights: Floats, work: Floats, active: Ints) -> None:
+    """The active-set method, from `weights` and into them.
+
+    Solve with the signs held. If a weight reaches zero on the way, stop there and drop it;
+    else let in the one whose slope most exceeds its cost, until there is none.
+    """
+    size, count, least = len(weights), 0, costs[0]
+    signs, target, pull = work[size], work[size + 1], work[size + 2]
+    for j in range(size):
+        least = min(least, costs[j])
+        if weights[j] != 0:
+            active[count], signs[count] = j, 1.0 if weights[j] > 0 else -1.0
+            count += 1
+    for _ in range(10 * size + 10):
+        # Σu is fixed, so taking `least` off every pull changes nothing but spares precision.
+        for a in range(count):
+            target[a], pull[a] = 1.0, signs[a] * costs[active[a]] - least
+        _solve(gram, active, count, work, target, pull)
+        units, pulls = 0.0, 1.0
+        for a in range(count):
+            units, pulls = units + target[a], pulls + pull[a]
+        price, step, leaving = pulls / units, 1.0, -1
+        for a in range(count):
+            now, target[a] = weights[active[a]], price * target[a] - pull[a]
+            if target[a] * signs[a] < 0 and now / (now - target[a]) <= step:
+                step, leaving = now / (now - target[a]), a
+        for a in range(count):
+            weights[active[a]] += step * (target[a] - weights[active[a]])
+        if leaving >= 0:
+            count -= 1
+            weights[active[leaving]] = 0.0
+            active[leaving], signs[leaving] = active[count], signs[count]
+            continue
+        most, entering, sign = 1e-11 * abs(price), -1, 0.0
+        for j in range(size):
+            if weights[j] == 0:
+                slope = price
+                for a in range(count):
+                    slope -= gram[j, active[a]] * weights[active[a]]
+                excess = max(slope - (costs[j] - least), -slope - (costs[j] + least))
+                if excess > most:
+                    most, entering, sign = excess, j, 1.0 if slope > 0 else -1.0
+        if entering < 0 or count == size:
+            return
+        active[count], signs[count] = entering, sign
+        count += 1
+
+
+@compiled
+def _solve(gram: Floats, active: Ints, count: int, factor: Floats, x: Floats, z: Floats) -> None:
+    """Replace x and z by G⁻¹x and G⁻¹z on the active set, by Cholesky's method."""
+    for a in range(count):
+        for b in range(a + 1):
+            rest = gram[active[a], active[b]]
+            for c in range(b):
+                rest -= factor[a, c] * factor[b, c]
+            if b < a:
+                factor[a, b] = rest / factor[b, b]
+                x[a] -= factor[a, b] * x[b]
+                z[a] -= factor[a, b] * z[b]
+            else:
+                factor[a, a] = np.sqrt(rest)
+        x[a] /= factor[a, a]
+        z[a] /= factor[a, a]
+    for a in range(count - 1, -1, -1):
+        for b in range(a + 1, count):
+            x[a] -= factor[b, a] * x[b]
+            z[a] -= factor[b, a] * z[b]
+        x[a] /= factor[a, a]
+        z[a] /= factor[a, a]
