@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 
 from loadmix.arrays import Floats
-from loadmix.panel import Panel
+from loadmix.panel import Day, Panel
 from loadmix.rounds import DAY, Calendar
 from loadmix.service.activity import set_active
 from loadmix.service.config import SeriesConfig
@@ -13,10 +13,11 @@ from loadmix.service.history import import_panel
 from loadmix.service.ledger import ONE_DAY, Caller, writing
 from loadmix.service.observations import observe
 from loadmix.service.series import put_series
-from loadmix.service.submissions import Submission, submit_and_issue
+from loadmix.service.submissions import Submission, submit, submit_and_issue
 
 SERIES = "demo"
-_IMPORTED_DAYS, _ISSUED_DAYS = 270, 21
+_IMPORTED_DAYS, _ISSUED_DAYS = 344, 21
+_REVISED, _SWITCHED_OFF, _ABSENT, _DEAD_METER = 0, 1, 2, 10  # so many rounds before the latest
 _CONFIG = SeriesConfig(
     timezone="Europe/Paris",
     challengers=["mlpol", "uniform"],
@@ -25,7 +26,7 @@ _CONFIG = SeriesConfig(
 
 
 def fill_demo(caller: Caller) -> None:
-    """Import some months, then run the daily cycle up to the round now under way."""
+    """Import a year, then run the daily cycle up to the round now under way."""
     calendar, now = _CONFIG.calendar, int(caller.clock())
     today = calendar.date_of(now)
     first_issued = today - (_ISSUED_DAYS - 1) * ONE_DAY
@@ -38,16 +39,29 @@ def fill_demo(caller: Caller) -> None:
         )
         import_panel(ledger, cut)
     for day in panel.days(calendar):
-        at = day.round
-        if at.date < first_issued:
-            continue
-        experts = dict(zip(day.experts, day.forecasts.T, strict=True))
-        submit_and_issue(_at(caller, at.issue_at), SERIES, Submission(at.date, experts=experts))
-        if at.date == today:
-            later = _at(caller, min(now, at.issue_at + 600))
-            set_active(later, SERIES, "vendor", False, int(at.starts[-16]), at.end)
-        if known := int(np.count_nonzero(at.ends <= now)):
-            observe(_at(caller, min(now, at.end)), SERIES, day.observed[:known], at.start)
+        if day.round.date >= first_issued:
+            _play(caller, day, (today - day.round.date).days, now)
+
+
+def _play(caller: Caller, day: Day, age: int, now: int) -> None:
+    """One day's calls, with a few of the mishaps that the dashboard is there to show."""
+    at, experts = day.round, dict(zip(day.experts, day.forecasts.T, strict=True))
+    observed, noon, later = day.observed.copy(), at.issue_at, min(now, at.issue_at + 600)
+    revised = {"additive": experts["additive"]}
+    if age == _REVISED:
+        experts["additive"] = (revised["additive"] * np.linspace(1, 0.97, at.size)).round()
+    if age == _ABSENT:
+        del experts["vendor"]
+    if age == _DEAD_METER:
+        observed[20:24] = 0
+    submit_and_issue(_at(caller, noon), SERIES, Submission(at.date, experts=experts))
+    if age == _REVISED:
+        submit(_at(caller, later, "additive"), SERIES, Submission(at.date, experts=revised))
+    if age == _SWITCHED_OFF:
+        off = int(at.starts[-16])
+        set_active(_at(caller, later, "control-room"), SERIES, "boosting", False, off, at.end)
+    if known := int(np.count_nonzero(at.ends <= now)):
+        observe(_at(caller, min(now, at.end)), SERIES, observed[:known], at.start)
 
 
 def generate_panel(calendar: Calendar, first: datetime.date, last: datetime.date) -> Panel:
@@ -75,8 +89,9 @@ def generate_panel(calendar: Calendar, first: datetime.date, last: datetime.date
     load += 1500 * np.logaddexp(0, 15 - temperature)
     observed = load + drift(450, 14) + drift(120, 1)
     vendor_days = np.repeat(random.random(len(rounds)) > 0.06, [each.size for each in rounds])
+    ill = np.exp(-((np.linspace(-0.6, 0.4, len(days)) / 0.08) ** 2))  # a spell of poor inputs
     experts = {
-        "additive": (load + drift(750, 20), True),
+        "additive": (load + drift(750, 20) + 2200 * ill, True),
         "boosting": (load + drift(850, 10) - 350 * winter, True),
         "linear": (load + drift(1100, 30) - 0.1 * activity, True),
         "night": (load + drift(400, 12), (hour >= 22) | (hour < 6)),
@@ -90,5 +105,5 @@ def generate_panel(calendar: Calendar, first: datetime.date, last: datetime.date
     return Panel(times, observed.round(), tuple(experts), forecasts.round())
 
 
-def _at(caller: Caller, instant: int) -> Caller:
-    return caller._replace(clock=lambda: instant)
+def _at(caller: Caller, instant: int, key: str = "scheduler") -> Caller:
+    return caller._replace(key=key, clock=lambda: instant)

@@ -1,5 +1,96 @@
-"""The dashboard and the OpenAPI page."""
+"""The dashboard and the OpenAPI page. Pages and files hold no data, so they need no key."""
 
-from fastapi import APIRouter
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi.responses import HTMLResponse
+
+from loadmix.api.access import Reader
+from loadmix.api.fields import RoundDate, SeriesName, Within
+from loadmix.service.dashboard_round import get_round
+from loadmix.web import assets, views
+from loadmix.web.figures import Figure, as_json
+from loadmix.web.markup import policy, render
 
 router = APIRouter(include_in_schema=False)
+
+_DATA = "/dashboard/{series}"
+_FOR_GOOD = "public, max-age=31536000, immutable"
+_PAGE_HEADERS = {
+    "Content-Security-Policy": policy(
+        ["'self'"],
+        ["'self'"],
+        "img-src 'self' data:",
+        "connect-src 'self'",
+        "frame-ancestors 'none'",
+    ),
+    "Referrer-Policy": "no-referrer",
+}
+
+
+@router.get("/")
+def dashboard_page() -> Response:
+    return _page("dashboard.html")
+
+
+@router.get("/docs")
+def docs_page() -> Response:
+    return _page("docs.html")
+
+
+@router.get("/static/{stamp}/{name}")
+def static_file(request: Request, stamp: str, name: str) -> Response:
+    """Another release's stamp is answered too, as replicas differ during an upgrade."""
+    if name not in assets.paths():
+        raise HTTPException(404)
+    asset, headers = assets.asset(name), {"Vary": "Accept-Encoding"}
+    if stamp == assets.stamp():
+        headers["Cache-Control"] = _FOR_GOOD
+    if "gzip" not in request.headers.get("accept-encoding", ""):
+        return Response(asset.plain, 200, headers, asset.media_type)
+    return Response(asset.gzipped, 200, headers | {"Content-Encoding": "gzip"}, asset.media_type)
+
+
+@router.get(_DATA + "/summary")
+def dashboard_summary(caller: Reader, series: SeriesName, site: str | None = None) -> Response:
+    return _data(views.summary(caller, series, site))
+
+
+@router.get(_DATA + "/rounds/{date}")
+def dashboard_round(
+    caller: Reader,
+    series: SeriesName,
+    date: RoundDate,
+    site: str | None = None,
+    version: Annotated[int | None, Query(ge=1, le=10**9)] = None,
+) -> Response:
+    return _data(dict(get_round(caller, series, date, site, version)))
+
+
+@router.get(_DATA + "/timeline")
+def dashboard_timeline(
+    caller: Reader, series: SeriesName, period: Within, site: str | None = None
+) -> Response:
+    return _data(views.timeline(caller, series, period, site))
+
+
+@router.get(_DATA + "/history")
+def dashboard_history(
+    caller: Reader, series: SeriesName, period: Within, site: str | None = None
+) -> Response:
+    return _data(views.history(caller, series, period, site))
+
+
+@router.get(_DATA + "/oracles")
+def dashboard_oracles(
+    caller: Reader, series: SeriesName, period: Within, site: str | None = None
+) -> Response:
+    return _data(views.oracles(caller, series, period, site))
+
+
+def _page(template: str) -> Response:
+    return HTMLResponse(render(template, static=f"static/{assets.stamp()}"), headers=_PAGE_HEADERS)
+
+
+def _data(figure: Figure) -> Response:
+    return Response(as_json(figure), media_type="application/json")

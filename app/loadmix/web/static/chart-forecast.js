@@ -1,0 +1,139 @@
+// The forecast with its interval, the observations and the experts: over one round, or many.
+import { DAY_MS, own, percent, slotLabels } from "./format.js";
+import { themed } from "./palette.js";
+import { axis, chart, digitsFor, labelAxis } from "./plot.js";
+
+const NAMED_EXPERTS = 4;
+
+/** The lowest and highest quantiles, if they make an interval. */
+export function intervalOf(quantiles) {
+  const known = Object.keys(quantiles).filter((level) => quantiles[level].some((v) => v != null));
+  const levels = known.sort((a, b) => a - b);
+  if (levels.length < 2) return null;
+  const [low, high] = [levels[0], levels.at(-1)];
+  return { name: `${percent(high - low)} interval`, low: quantiles[low], high: quantiles[high] };
+}
+
+/** `leaders` are the experts by falling weight: the first are named, the rest are grey. */
+export function roundChart(round, leaders, view) {
+  const x = slotLabels(round.times);
+  const flagged = new Set(round.flagged.map((flag) => flag.time));
+  const before = round.versions.find((each) => each.version === round.heading.version - 1);
+  const name = round.heading?.origin === "replayed" ? "Replayed forecast" : "Forecast";
+  const curves = { quantiles: {}, ...round.curves, observed: round.observed, experts: round.experts };
+  return chart("Forecast, observations and experts", (width) => {
+    const traces = forecastTraces(x, curves, name, leaders, view);
+    if (before) {
+      const line = { color: themed("lead"), width: 1.5, dash: "dot" };
+      traces.push({ x, y: before.values, name: `Version ${before.version}`, mode: "lines", line, legendrank: 3 });
+    }
+    if (flagged.size) {
+      const y = round.observed.map((value, at) => (flagged.has(round.times[at]) ? value : null));
+      const marker = { color: themed("bad"), symbol: "x", size: 10 };
+      traces.push({ x, y, name: "Flagged observation", mode: "markers", marker, legendrank: 3 });
+    }
+    const xaxis = labelAxis(`Local time (${view.timezone})`, x, width);
+    return { traces, layout: { height: 380, xaxis, yaxis: valueAxis(curves, view) } };
+  });
+}
+
+export function timelineChart(timeline, name, leaders, view) {
+  const { x, pick } = withGaps(timeline);
+  const each = (columns) => Object.fromEntries(Object.entries(columns).map(([k, v]) => [k, pick(v)]));
+  const curves = {
+    values: pick(timeline.values),
+    observed: pick(timeline.observed),
+    quantiles: each(timeline.quantiles),
+    experts: each(timeline.experts),
+  };
+  const daily = timeline.step * 1000 >= DAY_MS;
+  const hoverformat = daily ? "%a %-d %b %Y" : "%a %-d %b %Y, %H:%M";
+  const xaxis = axis(`Local time (${view.timezone})`, { type: "date", hoverformat });
+  const yaxis = valueAxis(curves, view);
+  return chart("Forecast and observations", () => ({
+    traces: forecastTraces(x, curves, name, leaders, view),
+    layout: { height: 380, xaxis, yaxis },
+  }));
+}
+
+/** Adds an empty point in each hole, so that no line is drawn across it. */
+function withGaps({ local, step }) {
+  const rows = local.flatMap((time, at) => (time - local[at - 1] > step + 3600 ? [-at, at] : [at]));
+  const x = rows.map((row) => 1000 * (row < 0 ? local[-row - 1] + step : local[row]));
+  return { x, pick: (values) => rows.map((row) => values[row] ?? null) };
+}
+
+function valueAxis({ values = [], observed, experts }, view) {
+  const hoverformat = digitsFor([values, observed, Object.values(experts)[0] ?? []].flat());
+  return axis(view.unit || "Value", { hoverformat, tickformat: ",~r", exponentformat: "none" });
+}
+
+function forecastTraces(x, { values, observed, quantiles, experts }, name, leaders, view) {
+  const traces = expertTraces(x, experts, leaders, view);
+  const interval = intervalOf(quantiles);
+  if (interval) traces.unshift(...intervalTraces(x, interval));
+  if (values) {
+    const line = { color: themed("lead"), width: x.length > 400 ? 1.75 : 3 };
+    traces.push({ ...curve(x, values, line), name, legendrank: 0 });
+  }
+  if (observed.some((value) => value != null)) {
+    const line = { color: themed("ink"), width: 1.25 };
+    const dots = x.length <= 100 && { mode: "lines+markers", marker: { size: 5, color: line.color } };
+    traces.push({ ...curve(x, observed, line), ...dots, name: "Observed", legendrank: 2 });
+  }
+  return traces;
+}
+
+/** A line with gaps. A value between two gaps would be invisible, so it gets a dot. */
+export function curve(x, y, line) {
+  const alone = y.map((value, at) => value != null && y[at - 1] == null && y[at + 1] == null);
+  if (x.length > 2000 || !alone.includes(true)) return { x, y, line, mode: "lines" };
+  const marker = { color: line.color, size: alone.map((is) => (is ? 6 : 0)), opacity: 1, line: { width: 0 } };
+  return { x, y, line, mode: "lines+markers", marker };
+}
+
+function expertTraces(x, experts, leaders, { look, focus }) {
+  const awake = (name) => own(experts, name)?.some((value) => value != null);
+  const named = new Set([...leaders.filter(awake).slice(0, NAMED_EXPERTS), focus].filter(awake));
+  const others = Object.keys(experts).filter((name) => awake(name) && !named.has(name));
+  const grey = {
+    ...curve(
+      others.flatMap(() => [...x, null]),
+      others.flatMap((name) => [...experts[name], null]),
+      { color: themed("faint"), width: 1 },
+    ),
+    name: `Other experts (${others.length})`,
+    legendrank: 10,
+    hoverinfo: "skip",
+    visible: others.length <= 8,
+  };
+  const coloured = [...named].map((name) => {
+    const { colour, dash } = look(name);
+    const line = { color: colour, dash, width: name === focus ? 3 : 1.4 };
+    return { ...curve(x, experts[name], line), name, legendgroup: `expert ${name}` };
+  });
+  return others.length ? [grey, ...coloured] : coloured;
+}
+
+/** One closed shape for each unbroken stretch, and an unseen line that carries the hover. */
+function intervalTraces(x, { name, low, high }) {
+  const outline = [];
+  let stretch = [];
+  for (let at = 0; at <= x.length; at++) {
+    if (low[at] != null && high[at] != null) stretch.push(at);
+    else if (stretch.length) {
+      const up = stretch.map((row) => [x[row], high[row]]);
+      outline.push(up, stretch.reverse().map((row) => [x[row], low[row]]), [[null, null]]);
+      stretch = [];
+    }
+  }
+  const points = outline.flat();
+  const common = { name, mode: "lines", line: { width: 0 }, legendrank: 1 };
+  const digits = digitsFor(high);
+  const hovertemplate = `%{customdata:${digits}} to %{y:${digits}}`;
+  const band = { fill: "toself", fillcolor: themed("band"), hoverinfo: "skip" };
+  return [
+    { ...common, x, y: high, customdata: low, hovertemplate },
+    { ...common, ...band, x: points.map((point) => point[0]), y: points.map((point) => point[1]) },
+  ];
+}

@@ -1,0 +1,2 @@
+// Without `validatorUrl: null`, Swagger UI asks an outside validator for a badge.
+SwaggerUIBundle({ url: "openapi.json", dom_id: "#swagger", deepLinking: true, validatorUrl: null });

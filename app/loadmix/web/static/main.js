@@ -1,0 +1,70 @@
+// Chooses the page, keeps it fresh, and says so when it cannot.
+//
+// A page is `{root, show(address, fresh, current)}`. `fresh` asks it to read its status again;
+// `current()` turns false once a later call has taken over.
+import { address, link } from "./address.js";
+import { Problem, storeKey, storedKey } from "./api.js";
+import { el, fill } from "./dom.js";
+import { listPage } from "./page-list.js";
+import { seriesPage } from "./page-series.js";
+import { signInPage } from "./page-sign-in.js";
+
+const REFRESH_MS = 30_000;
+const RETRY_MS = 3_000;
+const [main, alert, signOut] = ["page", "alert", "sign-out"].map((id) => document.getElementById(id));
+let open = null;
+let turn = 0;
+let timer;
+
+async function show(fresh) {
+  const [here, mine] = [address(), ++turn];
+  const current = () => mine === turn;
+  clearTimeout(timer);
+  if (!open || open.series !== here.series) {
+    const moved = open !== null;
+    open = { series: here.series, page: here.series ? seriesPage(here.series) : listPage() };
+    document.title = here.series ? `${here.series} · loadmix` : "loadmix";
+    fill(main, open.page.root);
+    if (moved) main.focus();
+  }
+  signOut.hidden = !storedKey();
+  main.ariaBusy = String(!fresh);
+  try {
+    await open.page.show(here, fresh || main.classList.contains("stale"), current);
+    if (current()) settle(null, REFRESH_MS);
+  } catch (error) {
+    if (current()) fail(error);
+    if (!(error instanceof Problem)) throw error;
+  }
+}
+
+function settle(trouble, wait) {
+  main.ariaBusy = "false";
+  main.classList.toggle("stale", trouble !== null);
+  if (alert.textContent !== (trouble ?? "")) fill(alert, trouble && el("p", trouble));
+  if (wait) timer = setTimeout(show, wait, true);
+}
+
+function fail(error) {
+  if (error.passing) return settle(`${error.message} What is shown may be out of date. Trying again…`, RETRY_MS);
+  open = null;
+  settle(null);
+  if (error.status === 401) {
+    const lapsed = storedKey() !== null;
+    storeKey(null);
+    signOut.hidden = true;
+    return signInPage(main, lapsed, () => show(false));
+  }
+  const { series } = address();
+  const back = series && error.code !== "unknown_series" && error.status !== 403;
+  const way = back ? link({ series }, {}, "Back to the series") : link({}, {}, "All series");
+  fill(main, el("section.card.alone", el("h1", "This cannot be shown"), el("p", error.message), way));
+}
+
+signOut.addEventListener("click", () => {
+  storeKey(null);
+  location.reload();
+});
+addEventListener("popstate", () => show(false));
+document.addEventListener("visibilitychange", () => open && !document.hidden && show(true));
+show(false);

@@ -1,0 +1,72 @@
+// The series and their status, searchable and paged.
+import { change, link } from "./address.js";
+import { forecastState } from "./answers.js";
+import { get } from "./api.js";
+import { badge, el, empty, field, fill, table } from "./dom.js";
+import { NONE, dayText, listed, number, timeText } from "./format.js";
+
+const PAGE_SIZE = 25;
+const TITLES = ["Series", "Today's forecast", "Last issued", "Observed until", "Missing experts", "#RMSE, 7 days", "Rule"];
+
+export function listPage() {
+  let typing;
+  const input = () => {
+    clearTimeout(typing);
+    typing = setTimeout(() => box.isConnected && change({ search: box.value, page: null }, true), 200);
+  };
+  const box = el("input", { id: "search", type: "search", maxlength: 200, autocomplete: "off", input });
+  const results = el("div.card", empty("Loading…"));
+  const root = el("div", el("div.heading", el("h1", "Series"), field("Search", box)), results);
+  let drawn;
+
+  async function show({ search = "", page }, fresh, current) {
+    if (document.activeElement !== box) box.value = search;
+    const rank = Math.min(Math.max(parseInt(page) || 1, 1), 1e6);
+    const found = await get("v1/status", { search, offset: (rank - 1) * PAGE_SIZE, limit: PAGE_SIZE });
+    const state = JSON.stringify([search, found]);
+    if (!current() || state === drawn) return;
+    drawn = state;
+    const list = found.series.length > 0 && table("Series", TITLES, found.series.map(statusRow));
+    fill(results, list ? [list, pager(found, search, rank)] : nothingFound(found, search));
+  }
+
+  return { root, show };
+}
+
+function statusRow(status) {
+  const { tone, verdict } = forecastState(status);
+  return [
+    link({ series: status.series }, { id: `series ${status.series}` }, el("bdi", status.series)),
+    badge(tone, verdict),
+    status.last_issued ? dayText(status.last_issued) : "Never",
+    [timeText(status.observed_until), " ", status.observations_stale && badge("warn", "Stale")],
+    status.missing_experts.length ? badge("warn", listed(status.missing_experts, 2)) : NONE,
+    number(status.recent_rmse, status.unit),
+    el("code", status.rule),
+  ];
+}
+
+function pager({ series, total, offset }, search, rank) {
+  const last = offset + series.length;
+  return el(
+    "nav.pager",
+    { "aria-label": "Pages" },
+    el("span.quiet", { role: "status" }, `${number(offset + 1)} to ${number(last)} of ${number(total)}. Times are local to each series.`),
+    rank > 1 && link({ search, page: rank - 1 }, { id: "previous-page", class: "button" }, "Previous"),
+    last < total && link({ search, page: rank + 1 }, { id: "next-page", class: "button" }, "Next"),
+  );
+}
+
+function nothingFound({ total }, search) {
+  if (total) return empty("This page is past the end. ", link({ search }, {}, "Go to the first page"), ".");
+  if (search) return empty(`No series has “${search}” in its name.`);
+  return empty(
+    "There is no series yet. Create one with ",
+    el("code", "PUT /v1/series/{series}"),
+    " (see the ",
+    el("a", { href: "docs" }, "API"),
+    "), or from a file with ",
+    el("code", "loadmix import"),
+    ".",
+  );
+}

@@ -1,0 +1,70 @@
+// The tables of one round.
+import { link } from "./address.js";
+import { intervalOf } from "./chart-forecast.js";
+import { el, table } from "./dom.js";
+import { NONE, counted, listed, mean, number, own, percent, signed, slotLabels, timeText, withUnit } from "./format.js";
+import { expertButton } from "./sections.js";
+
+function rmseOf(values, observed) {
+  const square = mean(values.map((value, at) => (value == null || observed[at] == null ? null : (value - observed[at]) ** 2)));
+  return square == null ? null : Math.sqrt(square);
+}
+
+export function valueTable({ times, curves, observed, flagged }, { unit, timezone }) {
+  const interval = intervalOf(curves?.quantiles ?? {});
+  const suspect = new Set(flagged.map((flag) => flag.time));
+  const rows = slotLabels(times).map((label, at) => [
+    label,
+    number(curves?.values[at]),
+    interval?.low[at] == null ? NONE : `${number(interval.low[at])} to ${number(interval.high[at])}`,
+    signed(curves?.correction[at]),
+    number(observed[at]) + (suspect.has(times[at]) ? " (flagged)" : ""),
+  ]);
+  const titles = ["Forecast", interval?.name ?? "Interval", "Correction", "Observed"];
+  return table("Values", [`Time (${timezone})`, ...titles.map((title) => withUnit(`#${title}`, unit))], rows);
+}
+
+export function expertTable({ experts, observed, times }, ranked, view) {
+  const weights = new Map(ranked);
+  const names = new Set([...weights.keys(), ...Object.keys(experts)]);
+  const rows = [...names].map((name) => {
+    const values = own(experts, name) ?? [];
+    const awake = values.filter((value) => value != null).length;
+    return [
+      expertButton(name, view),
+      percent(weights.get(name), 1),
+      awake ? `${awake} of ${times.length}` : "asleep",
+      number(mean(values)),
+      number(rmseOf(values, observed)),
+    ];
+  });
+  const titles = ["Expert", "#Weight", "#Awake", withUnit("#Mean", view.unit), withUnit("#RMSE", view.unit)];
+  return table("Experts in this round", titles, rows);
+}
+
+export function versionTable({ versions, heading, date, observed }, { unit }, here) {
+  const rows = versions.map((each, at) => {
+    const attributes = { id: `version-${each.version}`, "aria-current": each.version === heading.version && "true" };
+    return [
+      link({ ...here, date, version: each.version }, attributes, `Version ${each.version}`),
+      timeText(each.issued_at),
+      el("bdi", each.issued_by),
+      el("div.prose", each.change ? changeText(each, versions[at - 1], unit) : "First issue."),
+      number(each.warnings.length),
+      number(rmseOf(each.values, observed)),
+    ];
+  });
+  return table("Versions", ["Version", "Issued", "By", "What changed", "#Warnings", withUnit("#RMSE", unit)], rows.reverse());
+}
+
+function changeText({ change, rule }, before, unit) {
+  const size = change.largest == null ? "" : `, by up to ${signed(change.largest, unit)}`;
+  return [
+    change.slept.length > 0 && `Put to sleep on some slots: ${listed(change.slept)}.`,
+    change.woke.length > 0 && `New values from ${listed(change.woke)}.`,
+    change.revised.length > 0 && `Revised by ${listed(change.revised)}.`,
+    change.relearned && "Weights refreshed from later observations.",
+    rule !== before.rule && `Rule ${rule} in place of ${before.rule}.`,
+    change.slots ? `The forecast moved on ${counted(change.slots, "slot")}${size}.` : "The forecast did not move.",
+  ].filter(Boolean).join(" ");
+}
