@@ -1,27 +1,185 @@
-"""Prediction intervals around any rule's forecast, for one site."""
+"""Prediction intervals around any rule's forecast, for one site.
+
+A quantile is forecast + bias + scale × multiple. The scale is the usual error at that time of
+day, stretched by the recent errors and by how much the experts disagree. Each level's multiple
+starts from a logistic law and moves with every hit and miss, as in adaptive conformal inference.
+It also has a slope on how unusual the forecast is, as errors lean one way on unusual days.
+"""
 
 import numpy as np
 
-from loadmix.arrays import Floats
+from loadmix.arrays import Floats, Ints, compiled
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.state import Stateful
 
+WARM_UP = 10  # errors at a time of day before its quantiles are given
+USUAL_DAYS, LATELY_DAYS = 120.0, 12.0  # memories at one time of day
+RECENT_DAYS = (1.0, 10.0)  # memories over the whole day
+# Each ratio to the usual stretches the scale by this power.
+LATELY_POWER, RECENT_POWERS, ROUND_POWER, SLOT_POWER = 0.2, (0.12, 0.25), 0.2, 0.1
+REGIME = 1.7  # a ten-day ratio beyond this is no noise, and stretches the scale almost in full
+SHARED_STEP, OWN_STEP = 0.002, 0.001  # a day, for the multiples of the day and of a time of day
+SLOPE_STEP = 0.001
+HASTE_DAYS = 30.0  # steps are at least doubled for this long
+BIAS_DOUBT = 50.0  # the squared t-statistic at which half of a bias is believed
+OUTLIER = 10.0  # usual errors, past which an error counts for no more
+
+_COUNT, _BIAS, _ERROR, _LATELY, _SPREAD, _LEVEL, _NOVELTY = range(7)
+
 
 class Intervals(Stateful):
-    saved = ("errors",)
+    saved = ("usual", "recent", "multiples", "negative")
 
     def __init__(self, levels: tuple[float, ...], frame: Frame) -> None:
-        self.levels, self.frame = levels, frame
-        self.errors = np.empty(0)
+        self.levels, slots = np.array(levels, np.float64), frame.slots_per_day
+        self.usual = np.zeros((slots, 7))
+        self.recent = np.zeros((len(RECENT_DAYS), 2))  # means of the errors, and of the usual ones
+        # A row for the whole day, one of slopes, then one for each half-hour at most.
+        self.multiples = np.zeros((2 + min(slots, 48), len(levels)))
+        self.multiples[0] = np.log(self.levels / (1 - self.levels)) / np.log(4)
+        self.negative = False  # whether any observation has been
 
     def predict(self, block: Block, values: Floats) -> Floats:
         """[rows, levels], NaN where `values` is or history is short. Leaves the state as it is."""
-        if len(self.errors) < 14 * self.frame.slots_per_day:
-            return np.full((len(values), len(self.levels)), np.nan)
-        return values[:, None] + np.quantile(self.errors, self.levels)
+        quantiles = np.empty((len(values), len(self.levels)))
+        spread = _disagreement(block.forecasts, block.awake)
+        stretch = _stretch(self.usual, self.recent, block.phase, spread)
+        least = -np.inf if self.negative else 0.0
+        _place(self.usual, self.multiples, block.phase, stretch, values, least, quantiles)
+        quantiles.sort(axis=1)
+        return quantiles
 
     def learn(self, block: Block, observed: Floats, values: Floats, quantiles: Floats) -> None:
         """Learn from a round or its next part, given what was issued for it. Any may be NaN."""
-        errors = observed - values
-        kept = np.concatenate([self.errors, errors[~np.isnan(errors)]])
-        self.errors = kept[-30 * self.frame.slots_per_day :]
+        spread = _disagreement(block.forecasts, block.awake)
+        _track(self.multiples, self.levels, self.usual, block.phase, observed, values, quantiles)
+        _measure(self.usual, self.recent, block.phase, spread, observed, values)
+        self.negative = self.negative or bool((observed < 0).any())
+
+
+@compiled
+def _disagreement(forecasts: Floats, awake: Floats) -> Floats:
+    """The awake experts' mean distance from their mean, by row."""
+    spread = np.zeros(len(awake))
+    for row in range(len(awake)):
+        mass, total, distance = 1e-300, 0.0, 0.0
+        for j in range(awake.shape[1]):
+            mass += awake[row, j]
+            total += awake[row, j] * forecasts[row, j]
+        for j in range(awake.shape[1]):
+            distance += awake[row, j] * abs(forecasts[row, j] - total / mass)
+        if distance > 1e-12 * abs(total):  # or else they are identical, but for rounding
+            spread[row] = distance / mass
+    return spread
+
+
+@compiled
+def _ratio(now: float, usual: float, most: float) -> float:
+    return min(max(now / usual, 1 / most), most) if now > 0 and usual > 0 else 1.0
+
+
+@compiled
+def _novelty(own: Floats, value: float) -> float:
+    """How far a forecast is from the last days' observations, against how far it usually is."""
+    return min(max((value - own[_LEVEL]) / (own[_NOVELTY] + 1e-300), -3.0), 3.0)
+
+
+@compiled
+def _stretch(usual: Floats, recent: Floats, phase: Ints, spread: Floats) -> Floats:
+    """By how much each row's error is expected to exceed the usual one."""
+    now, before = 0.0, 0.0
+    for row in range(len(phase)):
+        if spread[row] > 0:
+            now += spread[row]
+            before += usual[phase[row], _SPREAD]
+    shared = _ratio(now, before, 3.0) ** ROUND_POWER
+    for span in range(len(recent)):
+        shared *= _ratio(recent[span, 0], recent[span, 1], 30.0) ** RECENT_POWERS[span]
+    lasting = _ratio(recent[-1, 0], recent[-1, 1], 30.0)
+    shared *= np.sqrt(lasting / min(max(lasting, 1 / REGIME), REGIME))
+    stretch = np.zeros(len(phase))
+    for row in range(len(phase)):
+        own = usual[phase[row]]
+        stretch[row] = shared * _ratio(own[_LATELY], own[_ERROR], 30.0) ** LATELY_POWER
+        stretch[row] *= _ratio(spread[row], own[_SPREAD], 3.0) ** SLOT_POWER
+    return stretch
+
+
+@compiled
+def _place(
+    usual: Floats,
+    multiples: Floats,
+    phase: Ints,
+    stretch: Floats,
+    values: Floats,
+    least: float,
+    quantiles: Floats,
+) -> None:
+    for row in range(len(values)):
+        own = usual[phase[row]]
+        evidence = own[_BIAS] ** 2 * min(own[_COUNT], USUAL_DAYS)
+        believed = evidence / (evidence + BIAS_DOUBT * own[_ERROR] ** 2 + 1e-300)
+        centre, scale = values[row] + believed * own[_BIAS], own[_ERROR] * stretch[row]
+        cell = 2 + phase[row] * (len(multiples) - 2) // len(usual)
+        novelty = _novelty(own, values[row])
+        for level in range(quantiles.shape[1]):
+            multiple = multiples[0, level] + multiples[1, level] * novelty + multiples[cell, level]
+            quantile = centre + scale * multiple
+            if quantile < least <= values[row]:
+                quantile = least
+            quantiles[row, level] = quantile if own[_COUNT] >= WARM_UP else np.nan
+
+
+@compiled
+def _track(
+    multiples: Floats,
+    levels: Floats,
+    usual: Floats,
+    phase: Ints,
+    observed: Floats,
+    values: Floats,
+    quantiles: Floats,
+) -> None:
+    """Raise a multiple when the observation falls above its quantile, and lower it when below."""
+    cells, slots = len(multiples) - 2, len(usual)
+    for row in range(len(observed)):
+        haste = 1 + HASTE_DAYS / (usual[phase[row], _COUNT] + 1)
+        novelty = _novelty(usual[phase[row]], values[row])
+        for rank in range(len(levels)):
+            level, miss = levels[rank], observed[row] - quantiles[row, rank]
+            if miss > 0 or miss < 0:
+                density = max(level * (1 - level), 0.01) ** 0.75
+                step = haste * (level - (miss < 0)) / density / slots
+                multiples[0, rank] += SHARED_STEP * step
+                multiples[1, rank] += SLOPE_STEP * step * novelty
+                multiples[2 + phase[row] * cells // slots, rank] += OWN_STEP * step * cells
+
+
+@compiled
+def _measure(
+    usual: Floats, recent: Floats, phase: Ints, spread: Floats, observed: Floats, values: Floats
+) -> None:
+    """Follow the errors' size. A wild day is capped; its successor, being expected, is not."""
+    yesterday = recent[0, 0]
+    for row in range(len(values)):
+        if np.isnan(observed[row] - values[row]):
+            continue
+        own = usual[phase[row]]
+        most = OUTLIER * max(own[_ERROR], yesterday)
+        most = most if own[_COUNT] >= 3 and most > 0 else np.inf
+        error = observed[row] - values[row] - own[_BIAS]
+        size = min(abs(error), most)
+        own[_COUNT] += 1
+        rate = 1 / min(own[_COUNT], USUAL_DAYS)
+        own[_BIAS] += rate * (size if error > 0 else -size)
+        own[_ERROR] += rate * (size - own[_ERROR])
+        brisk = 1 / min(own[_COUNT], LATELY_DAYS)
+        own[_LATELY] += brisk * (size - own[_LATELY])
+        own[_LEVEL] += brisk * (observed[row] - own[_LEVEL])
+        own[_NOVELTY] += rate * (abs(values[row] - own[_LEVEL]) - own[_NOVELTY])
+        widest = OUTLIER * own[_SPREAD] if own[_SPREAD] > 0 else np.inf
+        own[_SPREAD] += rate * (min(spread[row], widest) - own[_SPREAD])
+        for span in range(len(recent)):
+            pace = 1 - np.exp(-1 / (RECENT_DAYS[span] * len(usual)))
+            recent[span, 0] += pace * ((size if span else abs(error)) - recent[span, 0])
+            recent[span, 1] += pace * (own[_ERROR] - recent[span, 1])

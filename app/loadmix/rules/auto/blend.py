@@ -1,7 +1,7 @@
 """The convex weights: the mean of four exponential mixes of the experts' linearised regrets.
 
 Two of them remember years and two a month; in each pair one has a single weight vector and the
-other has one for each hour. Each takes w ∝ exp(2R/√V)/√V, the form of Wintenberger's BOA. A step
+other has one for each hour. Each takes w ∝ exp(1.5·R/√V)/√V, the form of Wintenberger's BOA. A step
 is all the slots learned together, as errors within a day are far from independent.
 """
 
@@ -12,17 +12,16 @@ from loadmix.rules.base import Block, Frame
 from loadmix.rules.state import Stateful
 
 DISCOUNTS = (0.999, 0.97)  # a day
-SHARPNESS = 2.0
+SHARPNESS = 1.5
 SMOOTHING = 1.5  # hours over which a regret spreads to its neighbours
-SCALE_DISCOUNT = 0.95
-FILL = 1.0
-FLOOR = 0.02
+SCALE_DISCOUNT = 0.95  # a day; regrets are divided by the recent mean absolute error
+FLOOR = 0.3  # of the typical variance, added to each: it bounds the head start of a newcomer
 
 
 class Blend(Stateful):
     """Arrays are [discount, cell, expert]. Cell 0 is the whole day, and the others its hours."""
 
-    saved = ("regret", "variance", "idle", "scale")
+    saved = ("regret", "variance", "typical", "scale")
 
     def __init__(self, frame: Frame, hourly: bool, forget: bool) -> None:
         slots = frame.slots_per_day
@@ -38,12 +37,12 @@ class Blend(Stateful):
             self.reach[:, 1:] = np.exp(-0.5 * apart**2) * (apart < 3)
         self.regret = np.zeros((len(self.discounts), 1 + hours, 0))
         self.variance = self.regret.copy()
-        self.idle = np.zeros(self.regret.shape[:2])  # the variance of one who has never been awake
+        self.typical = np.zeros(self.regret.shape[:2])  # the variance, averaged by weight
         self.scale = np.zeros(2)  # discounted sums of absolute errors and of rows
 
     def add_experts(self, count: int) -> None:
         self.regret = np.pad(self.regret, ((0, 0), (0, 0), (0, count)))
-        self.variance = np.dstack([self.variance, self.idle[:, :, None].repeat(count, axis=2)])
+        self.variance = np.pad(self.variance, ((0, 0), (0, 0), (0, count)))
 
     def weights(self, block: Block) -> Floats:
         weights = np.zeros(block.awake.shape)
@@ -58,30 +57,22 @@ class Blend(Stateful):
         if not (known and self.scale[0]):
             return
         masses = self._masses()
-        step, exposure = np.zeros(masses.shape), np.zeros(masses.shape[1:])
-        _regrets(
-            masses, self.cells, self.reach, block.phase, block.forecasts, block.awake, observed,
-            step, exposure,
-        )  # fmt: skip
+        step = np.zeros(masses.shape)
+        forecasts, awake = block.forecasts, block.awake
+        _regrets(masses, self.cells, self.reach, block.phase, forecasts, awake, observed, step)
         step *= self.scale[1] / self.scale[0]
         squares = step * step
-        present = masses * exposure
-        typical = _ratio((present * squares).sum(axis=2), present.sum(axis=2))
-        absent = 1 - _ratio(exposure, exposure.max(axis=1, keepdims=True))
+        present = masses * (self.reach[block.phase].T @ awake)
+        typical = (present * squares).sum(axis=2) / (present.sum(axis=2) + 1e-300)
         kept = self.discounts[:, None, None] ** days
         self.regret = kept * self.regret + step
-        self.variance = kept * self.variance + squares + FILL * absent * typical[:, :, None]
-        self.idle = kept[:, 0] * self.idle + typical
+        self.variance = kept * self.variance + squares
+        self.typical = kept[:, 0] * self.typical + typical
 
     def _masses(self) -> Floats:
-        """|R|/√V is at most the root of the steps remembered, so nothing overflows."""
-        spread = np.sqrt(self.variance + FLOOR * self.idle[:, :, None]) + 1e-100
-        masses: Floats = np.exp(np.clip(SHARPNESS * self.regret / spread, -60, 60)) / spread
+        spread = np.sqrt(self.variance + FLOOR * self.typical[:, :, None]) + 1e-100
+        masses: Floats = np.exp((SHARPNESS * self.regret / spread).clip(-100, 100)) / spread
         return masses
-
-
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    return top / np.where(bottom > 0, bottom, 1.0)
 
 
 @inlined
@@ -114,9 +105,8 @@ def _regrets(
     awake: Floats,
     observed: Floats,
     step: Floats,
-    exposure: Floats,
 ) -> None:
-    """Sum each mix's regrets against its own forecast, and how much each expert was awake."""
+    """Sum each mix's regrets against its own forecast."""
     experts = awake.shape[1]
     for row in range(len(phase)):
         if np.isnan(observed[row]):
@@ -135,6 +125,3 @@ def _regrets(
                         slope = share * (mix - observed[row])
                         for j in range(experts):
                             step[rate, cell, j] += slope * (mix - forecasts[row, j]) * awake[row, j]
-                        if rate == 0:
-                            for j in range(experts):
-                                exposure[cell, j] += share * awake[row, j]

@@ -11,14 +11,13 @@ from loadmix.rules.base import Block, Frame
 from loadmix.rules.state import Stateful
 
 KNOT_HOURS = (0, 1, 3, 6, 9.5, 13.5, 17.5, 20.5, 23.5)
-SLOW = (0.999, 60.0, True)
-FAST = (0.97, 15.0, False)
-START = (0.6, 0.2)
-SCALE_DISCOUNT = 0.9  # a day
-OWN_SCALE = 0.4  # the part of a step's scale that comes from its own errors
-LARGEST = 30.0  # typical errors, for any regressor
+SLOW, FAST = (0.999, 60.0), (0.96, 30.0)  # the discount for a day, and the penalty
+START = (0.65, 0.2)  # the trust in each before any evidence
+SCALE_DISCOUNT = 0.95  # a day
+OWN_SCALE = 0.15  # the part of a step's scale that comes from its own errors
+LARGEST = 4.0  # typical errors, for any regressor
 
-_DAY, _HOUR = 86_400, 3600
+_HOUR = 3600
 _MIX, _ISSUED, _OPEN, _CANDIDATES = range(4)  # the memo's columns; the regressors follow
 
 
@@ -77,9 +76,6 @@ class Correction(Stateful):
             correction = np.where(mix >= 0, np.maximum(correction, -mix), correction)
         return correction, np.column_stack([mix, correction, is_open, candidates, regressors])
 
-    def errors(self, block: Block, observed: Floats, memo: Floats) -> Floats:
-        return np.where(block.awake.any(axis=1), observed - memo[:, _MIX], np.nan)
-
     def learn(self, block: Block, observed: Floats, errors: Floats, memo: Floats) -> None:
         first, size = _CANDIDATES + len(self.models), self.models[0].moment.shape[1]
         if memo.shape[1] < first + size:
@@ -92,16 +88,15 @@ class Correction(Stateful):
         if len(rows) and (unit := self._unit(errors[rows])):
             self._train(memo[rows] / unit, errors[rows] / unit, self._horizon(block)[rows])
         self.unfitted += len(errors)
-        if self.unfitted > self.slots // 2 or block.horizon[-1] and len(errors) > 1:
+        if 2 * self.unfitted >= self.slots:
             self.unfitted = 0
-            for rank, model in enumerate(self.models):
-                priors = history.priors(size) if rank == 0 else np.ones(size)
-                model.coefficients = model.fit(priors, np.ones(size, np.bool_))
+            for model in self.models:
+                model.coefficients = model.fit(history.priors(size), np.ones(size, np.bool_))
 
     def _train(self, memo: Floats, errors: Floats, horizon: Ints) -> None:
         first, days = _CANDIDATES + len(self.models), len(errors) / self.slots
-        memo = memo.clip(-LARGEST, LARGEST)
-        regressors, candidates = memo[:, first:].copy(), memo[:, _CANDIDATES:first]
+        regressors = memo[:, first:].clip(-LARGEST, LARGEST)
+        candidates = memo[:, _CANDIDATES:first]
         for rank, model in enumerate(self.models):
             model.learn(regressors, errors, candidates[:, rank], horizon, days)
         table = np.column_stack([candidates, errors, errors - memo[:, _ISSUED]])

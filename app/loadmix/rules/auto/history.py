@@ -6,8 +6,8 @@ from loadmix.arrays import Bools, Floats, Ints, compiled
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.state import Stateful
 
-# Mean errors over the latest so many hours, or so many slots where that is longer.
-WINDOWS = ((0, 1), (1, 1), (3, 1), (8, 1), (24, 1))
+# Mean errors over the latest so many hours, one slot at least.
+WINDOWS = (0, 1, 3, 8, 24)
 # Running means by time of day: each weekday's group, and the weight of the newest value.
 _EVERY_DAY, _DAY_TYPE, _WEEKDAY = (0,) * 7, (0, 0, 0, 0, 0, 1, 2), tuple(range(7))
 ERROR_PROFILES = ((_EVERY_DAY, 1.0), (_EVERY_DAY, 0.2), (_DAY_TYPE, 0.15), (_WEEKDAY, 0.25))
@@ -44,7 +44,7 @@ class History(Stateful):
     def __init__(self, frame: Frame) -> None:
         slots = frame.slots_per_day
         self.resolution = frame.resolution
-        lengths = np.array([max(round(hours * slots / 24), least) for hours, least in WINDOWS])
+        lengths = np.array([max(round(hours * slots / 24), 1) for hours in WINDOWS])
         self.windows = (np.arange(lengths[-1], 0, -1) <= lengths[:, None]) / lengths[:, None]
         self.latest = max(slots // 48, 1)  # slots in the half-hour that gives a latest deviation
         # The latest slots, oldest first: the mix's error, then each voice's deviation.

@@ -1,5 +1,6 @@
 """Discounted ridge regressions whose coefficients vary with the horizon."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,9 @@ from loadmix.rules.state import Stateful
 Packed = NDArray[np.float32]
 """[knots, n(n+1)/2]: lower triangles row by row, so that a new regressor only appends."""
 
-RELEVANCE = 1.5
+UNPROVED, RELEVANCE = 0.3, 1.5  # a prior variance grows from the first by the second per σ seen
 _COUNT, _TOTAL, _RESIDUAL = range(3)
+_vectorised = partial(compiled, fastmath={"reassoc", "contract"})
 
 
 class Knots(NamedTuple):
@@ -37,14 +39,13 @@ class Regression(Stateful):
     """Regressors and target come in units of the typical error.
 
     `penalty` is the inverse prior variance of a coefficient, with a day counted as one sample.
-    With `relevance`, a regressor that has proved useful at any knot is penalised less at all.
+    A regressor that has proved useful at any knot is penalised less at all.
     """
 
     saved = ("gram", "moment", "sums", "coefficients")
 
-    def __init__(self, knots: Knots, discount: float, penalty: float, relevance: bool) -> None:
+    def __init__(self, knots: Knots, discount: float, penalty: float) -> None:
         self.knots, self.discount, self.penalty = knots, discount, penalty
-        self.relevance = relevance
         count = knots.read.shape[1]
         self.gram: Packed = np.zeros((count, 0), np.float32)
         self.moment, self.coefficients = np.zeros((count, 0)), np.zeros((count, 0))
@@ -82,10 +83,9 @@ class Regression(Stateful):
         squares = self.gram[:, np.arange(size) * (np.arange(size) + 3) // 2].astype(np.float64)
         sums = self.sums + 1e-12
         penalties = self.penalty * priors * np.maximum(1, squares / sums[:, _TOTAL, None])
-        if self.relevance:
-            taught = max(np.count_nonzero(self.sums[:, _COUNT]), 1)
-            proved = np.sqrt((self.coefficients**2 * penalties).sum(axis=0) / taught)
-            penalties /= 0.3 + RELEVANCE * proved
+        taught = max(np.count_nonzero(self.sums[:, _COUNT]), 1)
+        proved = np.sqrt((self.coefficients**2 * penalties).sum(axis=0) / taught)
+        penalties /= UNPROVED + RELEVANCE * proved
         penalties *= (sums[:, _RESIDUAL] / sums[:, _COUNT])[:, None]
         penalties += 1e-4 * squares + 1e-12  # above the rounding of the single-precision sums
         penalties[:, ~usable] = 1e30
@@ -94,7 +94,8 @@ class Regression(Stateful):
         return coefficients
 
 
-def _accumulate_plain(gram: Packed, kept: float, regressors: Floats, teach: Floats) -> None:
+@_vectorised
+def _accumulate(gram: Packed, kept: float, regressors: Floats, teach: Floats) -> None:
     size = regressors.shape[1]
     line = np.empty(size)
     for knot in range(len(gram)):
@@ -111,7 +112,8 @@ def _accumulate_plain(gram: Packed, kept: float, regressors: Floats, teach: Floa
                 stored[j] = line[j]
 
 
-def _solve_plain(gram: Packed, penalties: Floats, solutions: Floats, factor: Floats) -> None:
+@_vectorised
+def _solve(gram: Packed, penalties: Floats, solutions: Floats, factor: Floats) -> None:
     """Turn each knot's moments into coefficients, by Cholesky's method."""
     size = len(factor)
     for knot in range(len(gram)):
@@ -133,7 +135,3 @@ def _solve_plain(gram: Packed, penalties: Floats, solutions: Floats, factor: Flo
             x[i] *= factor[i, i]
             for k in range(i):
                 x[k] -= factor[i, k] * x[i]
-
-
-_accumulate = compiled(_accumulate_plain, fastmath={"reassoc", "contract"})
-_solve = compiled(_solve_plain, fastmath={"reassoc", "contract"})

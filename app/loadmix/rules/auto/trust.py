@@ -7,8 +7,7 @@ from loadmix.rules.auto.regression import Knots
 from loadmix.rules.state import Stateful
 
 DISCOUNT = 0.995  # a day
-PENALTY = 5.0  # days of evidence that the starting shares are worth
-WIDTH = (1.0, 0.2)
+PENALTY = 8.0  # days of evidence that the starting shares are worth
 
 
 class Trust(Stateful):
