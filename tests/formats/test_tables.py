@@ -68,7 +68,7 @@ def test_the_encoding_separator_and_header_can_be_given():
 
 
 def test_another_script_in_its_code_page_is_recognised():
-    name = "Прогноз нагрузки на сутки"
+    name = "Прогноз потребления электроэнергии на следующие сутки"
     assert read(PLAIN.replace("Été", name).encode("cp1251")).panel.experts == (name,)
 
 
@@ -89,6 +89,7 @@ def test_another_script_in_its_code_page_is_recognised():
         (PLAIN + "2024-01-15 1x:00,1,2\n", {}, "Row 4"),
         (timed("a,a", ["1,2"]), {}, "Two columns are called 'a'"),
         (timed(",a", ["1.5,2"]), {}, "Column 2 holds numbers but has no name"),
+        (PLAIN.replace("Été", "负荷预测").encode("gbk"), {}, "Row 1 is not UTF-8"),
         (PLAIN, {"encoding": "rot13"}, "not a text encoding"),
         (PLAIN, {"encoding": "ascii"}, "Row 1 is not in the encoding"),
         (PLAIN, {"separator": "::"}, "cannot separate"),

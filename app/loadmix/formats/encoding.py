@@ -83,12 +83,25 @@ def _legacy(data: bytes) -> tuple[str, str]:
     head = data[:65_536]
     escaped = head.decode(errors="surrogateescape")
     if re.search("[\udc80-\udcff]{3}", escaped):
-        from charset_normalizer import from_bytes
-
-        words = b" ".join(re.findall(rb"[^\r\n\t,;]*?[\x80-\xff][^\r\n\t,;]*", head[:2048]))
-        if best := from_bytes(words, cp_isolation=_OTHER_SCRIPTS).best():
-            return data.decode(best.encoding, "replace"), best.encoding
+        name = _other_script(head)
+        return data.decode(name, "replace"), name
     if len(re.findall("[\x80-\ud7ff]", escaped)) >= len(re.findall("[\udc80-\udcff]", escaped)):
         mended = data.decode(errors="surrogateescape").translate(_STRAY_AS_WESTERN)
         return mended, "utf-8 with stray cp1252 letters"
     return data.decode("cp1252", "replace"), "cp1252"
+
+
+def _other_script(head: bytes) -> str:
+    """Many code pages decode the same bytes: one counts only if it gives a known language."""
+    from charset_normalizer import from_bytes
+
+    cells = [cell for cell in re.split(rb"[\r\n\t,;]", head) if not cell.isascii()]
+    best = from_bytes(b" ".join(dict.fromkeys(cells)), cp_isolation=_OTHER_SCRIPTS).best()
+    if best and best.coherence > 0:
+        return best.encoding
+    row = head.count(b"\n", 0, head.index(cells[0])) + 1
+    detail = (
+        f"Row {row} is not UTF-8, and is too short to tell its code page. Save the file as UTF-8, "
+        f"or name its encoding, as in {option('encoding', 'cp1251')}."
+    )
+    raise InvalidInput("ambiguous_encoding", detail, "encoding")
