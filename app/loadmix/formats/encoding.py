@@ -25,12 +25,14 @@ _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb1
 
 def decode(data: bytes, encoding: str | None, account: Account) -> str:
     encoding = encoding or _marked(data)
-    text = _decode_as(data, encoding) if encoding else _unmarked(data, account)
+    text = _decode_as(data, encoding) if encoding else data[:4096].decode("latin-1")
     head = text[:4096].rstrip("\0")
     if len(_CONTROL.findall(head)) > 4 + len(head) // 20:
         raise unreadable("The file is not text. Send CSV, TSV, xlsx, JSON or ENTSO-E XML.")
     if encoding:
         account.say(f"Encoding: {codecs.lookup(encoding).name}")
+    else:
+        text = _unmarked(data, account)
     return text.replace("\ufeff", "").replace("\0", "").rstrip("\x1a")
 
 
