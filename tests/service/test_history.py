@@ -196,3 +196,12 @@ def test_a_damaged_export_stores_nothing(archive, client, caller):
     with pytest.raises(InvalidInput, match="damaged"):
         import_series(caller, archive[1], None)
     assert ok(client.get("/v1/series"))["total"] == 0
+
+
+def test_importing_again_gives_the_past_to_a_built_in_expert_added_since(series, caller):
+    ok(send(series, "/history", *panel_rows(DAYS[:5])))
+    series.configure(builtin_experts=["yesterday"])
+    ok(send(series, "/history", *panel_rows(DAYS[:5])))
+    stored = series.read("/experts/builtin.yesterday/forecasts/2021-03-22")
+    assert stored["values"] == nulls(DAYS[1].observed)
+    assert verify(caller, "load") == []

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from sqlalchemy import func, select, update
 
+from loadmix.rules.mlpol import MlPol
 from loadmix.service.verify import repair, verify
 from loadmix.store import tables
 from tests.support.panels import PARIS, make_panel, play
@@ -146,3 +147,26 @@ def test_an_unreadable_checkpoint_does_not_stop_the_noon_call(series, caller):
     with caller.database.write() as connection:
         connection.execute(update(tables.checkpoints).values(arrays=b"garbage"))
     assert series.issue(DAYS[5])["values"] == nulls(play(PANEL, "mlpol")[5].values)
+
+
+def test_a_rule_that_fails_midway_through_a_replay_leaves_only_whole_checkpoints(
+    series, caller, monkeypatch
+):
+    series.play(DAYS)
+    learn = MlPol.learn
+
+    def until_the_last_day(self, block, *rest):
+        assert block.start[0] < DAYS[-1].round.start
+        learn(self, block, *rest)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(MlPol, "learn", until_the_last_day)
+        assert codes(series.observe(DAYS[0], values=[40_000] * 48)) == ["rule_failed"]
+    assert verify(caller, "load") == []
+
+
+def test_a_past_round_issued_from_nothing_joins_the_replay(series, caller):
+    series.configure(issue_without_experts=True).play([DAYS[0], *DAYS[2:4]])
+    ok(series.post("/forecasts", {"date": str(DAYS[1].round.date)}))
+    assert series.read("/scores")["pending"] == 48
+    assert verify(caller, "load") == []

@@ -134,9 +134,8 @@ class _Import:
         ledger = self.ledger
         if changed := self.changed[:1] + self.intake.changed[:1]:
             ledger.outdate(min(changed))
-            for name in ledger.config.builtin_experts:
-                self._add_builtin(RuleTrack.of_builtin(ledger, name))
-            ledger.outdate(min(changed))
+        for name in ledger.config.builtin_experts if self.dates else ():
+            self._add_builtin(RuleTrack.of_builtin(ledger, name))
         for span in set(self.spans.values()):
             ledger.enrol([name for name, own in self.spans.items() if own == span], *span)
         if self.changed:
@@ -192,4 +191,5 @@ class _Import:
         if sheet.imported and not sheet.version:
             sheet.forecasts[name] = values
             self.ledger.save(sheet, submissions=sheet.packed_submissions())
+            self.ledger.outdate(sheet.round.date)
             self.spans[name] = (self.spans.get(name, (sheet.round.date,))[0], sheet.round.date)

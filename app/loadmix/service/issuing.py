@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.engine.learner import Issued
+from loadmix.engine.snapshot import STATE_FORMAT
 from loadmix.errors import InvalidInput, Note
 from loadmix.panel import Day
 from loadmix.service.config import SeriesConfig
@@ -40,7 +41,7 @@ def issue(
         detail = "Every slot of the round is sealed, so its forecast stays as it was issued."
         return stored_view(ledger, earlier[0], [*notes, Note("slots_sealed", detail)])
     repin = refresh or not earlier
-    if not repin and not ledger.store.pins.any_between(day.round.date, day.round.date):
+    if not repin and not _is_pinned(ledger, sheet):
         return stored_view(ledger, earlier[0], [*notes, _closed(day)])
     config = _pin_config(ledger, sheet) if repin else SeriesConfig(**(sheet.pinned_config or {}))
     failures: list[Note] = []
@@ -82,6 +83,12 @@ def _digest(day: Day) -> str:
         if values is not None:
             digest.update(np.where(np.isnan(values), np.inf, values + 0.0).tobytes())
     return digest.hexdigest()
+
+
+def _is_pinned(ledger: Ledger, sheet: Sheet) -> bool:
+    pins = ledger.store.pins
+    usable = (pins.c.date == sheet.round.date, pins.c.format == STATE_FORMAT)
+    return pins.last(*usable, only=["date"]) is not None
 
 
 def _pin_config(ledger: Ledger, sheet: Sheet) -> SeriesConfig:
@@ -175,7 +182,7 @@ def _stale_notes(ledger: Ledger, sheet: Sheet, learned_until: int | None) -> lis
 
 def _closed(day: Day) -> Note:
     detail = (
-        f"The round of {day.round.date} is older than the {OPEN_ROUNDS} whose state stays pinned. "
+        f"The state that the round of {day.round.date} was issued from is no longer kept. "
         "The change is stored, but only refresh_weights issues a new version."
     )
     return Note("round_closed", detail)
@@ -184,6 +191,8 @@ def _closed(day: Day) -> Note:
 def _store(
     ledger: Ledger, sheet: Sheet, outcomes: list[_Outcome], digest: str, shared: list[Note]
 ) -> None:
+    if not sheet.version and not sheet.forecasts:
+        ledger.outdate(sheet.round.date)  # no submission has made this round known to the replays
     sheet.version += 1
     ledger.save(sheet, version=sheet.version, pinned_config=sheet.pinned_config)
     ledger.store.versions.add(

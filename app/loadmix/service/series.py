@@ -43,7 +43,9 @@ def find_or_create(
     connection: Connection, caller: Caller, name: str, config: SeriesConfig
 ) -> tuple[Ledger, bool]:
     """The series, locked, and whether it had to be created with these `prepared` settings."""
-    created = table.add(connection, name, config.model_dump(), caller.clock())
+    created = False
+    while table.find(connection, name, lock=True) is None:  # others may create and delete it too
+        created = table.add(connection, name, config.model_dump(), caller.clock())
     ledger = Ledger(connection, caller, name, writable=True)
     if created:
         ledger.record("create", config=config.model_dump())

@@ -21,8 +21,6 @@ from loadmix.store.blobs import UNREADABLE, pack, unpack
 from loadmix.store.owned import Owned, StoredRow
 from loadmix.store.statements import Condition
 
-_BATCH = 256
-
 log = logging.getLogger(__name__)
 
 
@@ -58,20 +56,16 @@ class RuleTrack:
             current = facts.round.date
             learner.advance(facts.round.cutoff)
             if saving and current > previous and _worth_keeping(current, previous, day):
-                self._put(self.ledger.store.checkpoints, [self._state(current, learner)])
+                self._save(current, learner, outlines)
             issued, previous = learner.issue(facts), current
             if saving:
                 outline = Forecast.of(issued, self.setup.quantiles).outline()
                 outlines.append(self._row(current, outline.pack()))
-            if len(outlines) == _BATCH:
-                self._put(self.ledger.store.replays, outlines)
-                outlines.clear()
             if tick:
                 tick()
         learner.advance(self.setup.calendar.round(day).cutoff)
         if saving:
-            self._put(self.ledger.store.replays, outlines)
-            self._put(self.ledger.store.checkpoints, [self._state(day, learner)])
+            self._save(day, learner, outlines)
             self._thin(day)
         return learner
 
@@ -123,15 +117,15 @@ class RuleTrack:
                 day = row.date - ONE_DAY
         return self.fresh(), None
 
-    def _state(self, day: date, learner: Learner) -> dict[str, Any]:
-        return self._row(day, pack(snapshot.save(learner)))
+    def _save(self, day: date, learner: Learner, outlines: list[dict[str, Any]]) -> None:
+        """Store a checkpoint with the outlines before it, which it vouches for."""
+        store, changing = self.ledger.store, ("format", "arrays")
+        store.replays.put(outlines, changing)
+        store.checkpoints.put([self._row(day, pack(snapshot.save(learner)))], changing)
+        outlines.clear()
 
     def _row(self, day: date, arrays: bytes) -> dict[str, Any]:
         return {"track": self.key, "date": day, "format": snapshot.STATE_FORMAT, "arrays": arrays}
-
-    @staticmethod
-    def _put(table: Owned, rows: Sequence[dict[str, Any]]) -> None:
-        table.put(rows, changing=("format", "arrays"))
 
     def _thin(self, newest: date) -> None:
         table = self.ledger.store.checkpoints

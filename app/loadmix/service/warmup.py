@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from loadmix.engine.builtin import build_builtin
+from loadmix.engine.builtin import build_builtin, expert_name
 from loadmix.engine.learner import Learner
 from loadmix.engine.setup import Setup
 from loadmix.panel import Panel
@@ -22,28 +22,28 @@ _DAYS = 40  # long enough for the parts of a rule that wait for history
 
 def warm(config: SeriesConfig) -> None:
     """Also refuses a rule that cannot be built here, such as one whose extra is not installed."""
-    for rule in config.rules:
+    for rule in _rules(config):
         warm_rule(rule)
-    for name in config.builtin_experts:
-        _warm_builtin(name)
 
 
 def rules_in_use(database: Database) -> list[str]:
     """The default rule, and every rule that some series runs."""
     with database.read() as connection:
-        configs = [row.config for row in series.page(connection)[0]]
-    used = {rule for config in configs for rule in (config["rule"], *config["challengers"])}
+        rows = series.page(connection)[0]
+    used = {rule for row in rows for rule in _rules(SeriesConfig.model_validate(row.config))}
     return [*sorted(used - {DEFAULT_RULE}), DEFAULT_RULE]
 
 
 @lru_cache(maxsize=256)
 def warm_rule(text: str) -> None:
-    _exercise(parse_spec(text).build(_SETUP.frame))
+    """A rule by its spec, or a built-in expert by the name that it submits under."""
+    builtin = text.removeprefix(expert_name(""))
+    frame = _SETUP.frame
+    _exercise(parse_spec(text).build(frame) if builtin == text else build_builtin(builtin, frame))
 
 
-@lru_cache
-def _warm_builtin(name: str) -> None:
-    _exercise(build_builtin(name, _SETUP.frame))
+def _rules(config: SeriesConfig) -> list[str]:
+    return [*config.rules, *map(expert_name, config.builtin_experts)]
 
 
 def _exercise(rule: Rule) -> None:
