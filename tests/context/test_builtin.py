@@ -139,3 +139,9 @@ def test_a_constant_load_is_never_forecast_wrong(load):
     panel = weather_panel(days=12)
     values = forecaster(replace(panel, observed=np.full(96, load)))
     np.testing.assert_allclose(values[-8:], load or np.nan)
+
+
+def test_one_broken_reading_does_not_spoil_the_forest_forecaster():
+    panel = weather_panel(days=25)
+    broken = replace(panel, observed=np.where(np.arange(200) == 100, 1e12, panel.observed))
+    assert rmse(forecaster(broken), panel, 112) < 1.2 * rmse(forecaster(panel), panel, 112)

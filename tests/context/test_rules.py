@@ -126,7 +126,7 @@ def test_sparse_finds_two_good_experts_among_a_hundred_and_zeroes_the_others():
     errors[:, 70] = random.normal(0, 50, 60) - errors[:, 7]
     names = tuple(f"e{rank:02}" for rank in range(100))
     panel = Panel(panel.times, panel.observed, names, panel.observed[:, None] + errors)
-    weights = run(panel, "sparse", DAILY, "weights")[-1]
+    weights = run(panel, "sparse:concavity=1,penalty=64", DAILY, "weights")[-1]
     np.testing.assert_allclose(weights[[7, 70]], 0.5, atol=0.1)
     assert np.count_nonzero(weights) == 2 and weights.sum() == pytest.approx(1)
 
@@ -139,3 +139,10 @@ def test_the_forest_beats_the_uniform_mix_on_two_months_of_real_load(name):
     calendar = replace(PARIS, timezone="Europe/London") if name == "britain" else PARIS
     forest, uniform = (run(panel, rule, calendar) for rule in ("forest:trees=8", "uniform"))
     assert rmse(forest, panel) < rmse(uniform, panel)
+
+
+def test_sparse_keeps_to_its_few_experts_when_each_slot_has_other_sleepers():
+    panel = make_panel(days=4, experts=20, asleep=0.3)
+    weights = run(panel, "sparse:concavity=1,penalty=64", PARIS, "weights")[-48:]
+    np.testing.assert_allclose(weights.sum(axis=1), 1)
+    assert np.count_nonzero(weights, axis=1).max() <= 4 and weights[:, 0].min() > 0.7

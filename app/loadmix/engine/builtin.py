@@ -45,7 +45,7 @@ def with_builtins(panel: Panel, setup: Setup, names: Iterable[str]) -> Panel:
         raise InvalidInput("duplicate_expert", detail, "builtins")
     if not rules:
         return panel
-    added = np.column_stack([_column(panel, setup, rule) for rule in rules.values()])
+    added = np.column_stack([builtin_column(panel, setup, rule) for rule in rules.values()])
     confidence = panel.confidence
     return replace(
         panel,
@@ -55,7 +55,8 @@ def with_builtins(panel: Panel, setup: Setup, names: Iterable[str]) -> Panel:
     )
 
 
-def _column(panel: Panel, setup: Setup, rule: Rule) -> Floats:
+def builtin_column(panel: Panel, setup: Setup, rule: Rule) -> Floats:
+    """A standalone rule's day-ahead forecast of each row of a panel."""
     bare = replace(panel, experts=(), forecasts=panel.forecasts[:, :0], confidence=None)
     column = np.full((len(panel.times), setup.width), np.nan)
     for day, issued in Learner(rule, setup).replay(bare.days(setup.calendar)):

@@ -3,10 +3,10 @@
 import numpy as np
 from pydantic import Field
 
-from loadmix.arrays import Bools, Floats, Ints
+from loadmix.arrays import Floats, Ints
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.context.history import Singles
-from loadmix.rules.context.mixing import departures, fixed_ladder, normalised, safe
+from loadmix.rules.context.mixing import departures, fixed_ladder, median_of, normalised, safe
 from loadmix.rules.context.rule import ContextOptions, ContextRule
 from loadmix.rules.context.trees import TreeOptions, Trees
 from loadmix.rules.grid import Grid
@@ -59,7 +59,7 @@ class Forest(ContextRule):
         mass, losses = sums[:, 0::2], sums[:, 1::2] / safe(sums[:, 0::2])
         # An expert seldom seen in this context is taken for a typical one.
         belief = mass / (mass + _DOUBT)
-        typical = _median(losses, (mass > 0) & awake.any(axis=1))
+        typical = median_of(losses, (mass > 0) & awake.any(axis=1))
         logs = np.log(np.maximum(belief * losses + (1 - belief) * typical, 1e-300))[:, None, :]
         behind = np.where(awake > 0, logs, 1e3)
         behind -= behind.min(axis=2, keepdims=True)
@@ -76,15 +76,7 @@ class Forest(ContextRule):
         """Each expert's absolute error less the row's median: splits should change who is best."""
         values = self.history.values.astype(np.float64)
         awake, errors = values[:, 0::2], np.sqrt(values[:, 1::2] / safe(values[:, 0::2]))
-        targets = awake * (errors - _median(errors, awake > 0))
+        targets = awake * (errors - median_of(errors, awake > 0))
         sizes = np.abs(targets).ravel()
-        limit = _LARGEST_TARGET * _median(sizes, sizes > 0)
+        limit = _LARGEST_TARGET * median_of(sizes, sizes > 0)
         return np.clip(targets, -limit, limit)
-
-
-def _median(values: Floats, counted: Bools) -> Floats:
-    """The median of the counted values along the last axis, which is kept. 0 if there are none."""
-    ordered = np.sort(np.where(counted, values, np.inf))
-    count = counted.sum(axis=-1, keepdims=True)
-    low, high = (np.take_along_axis(ordered, rank // 2, -1) for rank in (count - 1, count))
-    return np.where(count > 0, (low + high) / 2, 0.0)

@@ -11,7 +11,14 @@ from loadmix.arrays import Bools, Floats
 from loadmix.rules.base import Block, Frame, Options, Prediction
 from loadmix.rules.context.lags import DAY
 from loadmix.rules.context.lasso import lasso
-from loadmix.rules.context.mixing import Calibrated, completed, departures, fixed_ladder, plain_mean
+from loadmix.rules.context.mixing import (
+    Calibrated,
+    completed,
+    departures,
+    fixed_ladder,
+    normalised,
+    plain_mean,
+)
 from loadmix.rules.grid import Grid
 from loadmix.rules.options import MOST_POINTS, Alpha, Penalty, Tunable
 
@@ -21,6 +28,7 @@ _AUTO = {
     "concavity": (0.0, 1.0),
 }
 _SHARPNESS = 20.0
+_BUDGET = 256  # sets of awake experts × experts: past it, a round makes do with a single fit
 
 
 class SparseOptions(Options):
@@ -81,13 +89,15 @@ class Sparse(Calibrated):
 
     def predict(self, block: Block) -> Prediction:
         sites, (rows, experts) = self.frame.sites, block.awake.shape
-        fits: dict[bytes, Floats] = {}
-        keys = []
-        for present in block.awake.reshape(rows // sites, sites, experts).max(axis=1) > 0:
-            keys += [present.tobytes()] * sites
-            if keys[-1] not in fits:
-                fits[keys[-1]] = self._fit(present)
-        coefficients = np.stack([fits[key] for key in keys], axis=1)
+        present = block.awake.reshape(rows // sites, sites, experts).max(axis=1) > 0
+        sets = {each.tobytes(): each for each in present}
+        anyone = present.max(axis=0)
+        if len(sets) * anyone.sum() <= _BUDGET:
+            fits = {key: self._fit(each) for key, each in sets.items()}
+            by_slot = np.stack([fits[each.tobytes()] for each in present], axis=1)
+        else:
+            by_slot = self._fit(anyone)[:, None, :]
+        coefficients = _among(by_slot.repeat(rows // by_slot.shape[1], axis=1), block.awake > 0)
         weights, forecasts = self.choose(block, completed(coefficients, block.awake))
         return Prediction(weights, None, np.column_stack([forecasts, forecasts[:, self.grid.best]]))
 
@@ -121,3 +131,11 @@ class Sparse(Calibrated):
             found = lasso(grams, self.penalties, _SHARPNESS * self.concavities)
             coefficients[:, columns] = found.reshape(-1, len(columns))
         return coefficients
+
+
+def _among(coefficients: Floats, awake: Bools) -> Floats:
+    """What sleepers hold passes to the awake experts with a positive weight, in proportion."""
+    held = (coefficients * ~awake).sum(axis=-1, keepdims=True)
+    kept = coefficients * awake
+    passed: Floats = kept + held * normalised(np.maximum(kept, 0))
+    return passed

@@ -9,7 +9,7 @@ from loadmix.rules.context.features import Covariates, calendar, rest
 from loadmix.rules.context.history import History, Singles, single
 from loadmix.rules.context.holidays import check_country
 from loadmix.rules.context.lags import DAY, Lags
-from loadmix.rules.context.mixing import known_mean, normalised, safe
+from loadmix.rules.context.mixing import median_of, normalised, safe
 from loadmix.rules.context.neighbours import chunks, local_linear, nearest
 from loadmix.rules.context.persistence import Forecaster
 from loadmix.rules.context.trees import TreeOptions, Trees
@@ -19,6 +19,7 @@ _WARM_UP = 7  # days from the first row of history to the first forecast
 _NEIGHBOURS = 400
 _BIAS_DISCOUNT = 0.99
 _FACTORS = (0.8, 1.25)  # a load near zero must not make the bias correction wild
+_WILDEST = 5  # in levels: a larger change is a broken reading, and teaches nothing
 _OWN, _LEVEL, _BASE = range(3)  # columns of the memo; further past loads follow the base
 
 
@@ -58,14 +59,14 @@ class ForestForecaster(Forecaster):
 
     def learn(self, block: Block, observed: Floats, memo: Floats) -> None:
         self.lags.record(block.local, observed)
-        rows = ~np.isnan(observed + memo[:, _BASE]) & (memo[:, _LEVEL] > 0)
+        change = (observed - memo[:, _BASE]) / safe(memo[:, _LEVEL])
+        rows = (np.abs(change) <= _WILDEST) & (memo[:, _LEVEL] > 0)
         if not rows.any():
             return
-        self._learn_bias(observed, memo[:, _OWN])
+        self._learn_bias(np.where(rows, observed, np.nan), memo[:, _OWN])
         self.covariates.enrol(block, rows)
-        features = self._features(block, memo)[rows]
-        change = ((observed - memo[:, _BASE]) / safe(memo[:, _LEVEL]))[rows, None]
-        self.trees.follow(features, self.history.add(block.start[rows], features, single(change)))
+        features, values = self._features(block, memo)[rows], single(change[rows, None])
+        self.trees.follow(features, self.history.add(block.start[rows], features, values))
         if self.trees.due(self.history):
             self.trees.fit(self.history, self.history.values.astype(np.float64))
 
@@ -75,7 +76,8 @@ class ForestForecaster(Forecaster):
         back = lags.distance(block)
         day, week = lags.before(block, back), lags.latest(block, 7)
         base = np.where(np.isnan(day), week, day)
-        level = known_mean(np.abs(lags.values).reshape(-1, sites), axis=0)
+        sizes = np.abs(lags.values).reshape(-1, sites).T
+        level = median_of(sizes, sizes > 0)[:, 0]
         newest = np.full(sites, max(lags.local.max(), 0))
         now, day_ago, week_ago = (lags.earlier(newest, days) for days in (0, 1, 7))
         level, now, daily, weekly = np.tile(
@@ -89,6 +91,7 @@ class ForestForecaster(Forecaster):
         earlier = block.local - self.lags.distance(block) * DAY
         shift = rest(block.local, country) - rest(earlier, country)
         loads = memo[:, _BASE:] / safe(memo[:, _LEVEL, None])
+        loads[np.abs(loads) > _WILDEST] = np.nan
         columns = calendar(block.local, country), block.horizon, site, shift, loads
         return single(np.column_stack([*columns, self.covariates.table(block)]))
 

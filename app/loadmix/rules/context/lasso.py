@@ -18,6 +18,7 @@ def lasso(grams: Floats, penalties: Floats, sharpness: Floats) -> Floats:
     found = np.zeros((len(grams), len(penalties), len(sharpness), size))
     work, active = np.empty((size + 4, size)), np.empty(size, np.int64)
     _paths(grams, penalties, sharpness, starts, found, work, active)
+    found /= found.sum(axis=3, keepdims=True)
     return found
 
 
@@ -61,11 +62,14 @@ def _descend(gram: Floats, costs: Floats, weights: Floats, work: Floats, active:
         if weights[j] != 0:
             active[count], signs[count] = j, 1.0 if weights[j] > 0 else -1.0
             count += 1
+    factored = count * 0  # a literal 0 would have `_factor` compiled twice
     for _ in range(10 * size + 10):
         # Σu is fixed, so taking `least` off every pull changes nothing but spares precision.
         for a in range(count):
             target[a], pull[a] = 1.0, signs[a] * costs[active[a]] - least
-        _solve(gram, active, count, work, target, pull)
+        _factor(gram, active, factored, count, work)
+        _solve(work, count, target)
+        _solve(work, count, pull)
         units, pulls = 0.0, 1.0
         for a in range(count):
             units, pulls = units + target[a], pulls + pull[a]
@@ -77,7 +81,7 @@ def _descend(gram: Floats, costs: Floats, weights: Floats, work: Floats, active:
         for a in range(count):
             weights[active[a]] += step * (target[a] - weights[active[a]])
         if leaving >= 0:
-            count -= 1
+            count, factored = count - 1, leaving
             weights[active[leaving]] = 0.0
             active[leaving], signs[leaving] = active[count], signs[count]
             continue
@@ -93,28 +97,28 @@ def _descend(gram: Floats, costs: Floats, weights: Floats, work: Floats, active:
         if entering < 0 or count == size:
             return
         active[count], signs[count] = entering, sign
-        count += 1
+        count, factored = count + 1, count
 
 
 @compiled
-def _solve(gram: Floats, active: Ints, count: int, factor: Floats, x: Floats, z: Floats) -> None:
-    """Replace x and z by G⁻¹x and G⁻¹z on the active set, by Cholesky's method."""
-    for a in range(count):
+def _factor(gram: Floats, active: Ints, first: int, count: int, factor: Floats) -> None:
+    """Cholesky's factor of the active part of G, whose rows before `first` are already there."""
+    for a in range(first, count):
         for b in range(a + 1):
             rest = gram[active[a], active[b]]
             for c in range(b):
                 rest -= factor[a, c] * factor[b, c]
-            if b < a:
-                factor[a, b] = rest / factor[b, b]
-                x[a] -= factor[a, b] * x[b]
-                z[a] -= factor[a, b] * z[b]
-            else:
-                factor[a, a] = np.sqrt(rest)
-        x[a] /= factor[a, a]
-        z[a] /= factor[a, a]
+            factor[a, b] = rest / factor[b, b] if b < a else np.sqrt(rest)
+
+
+@compiled
+def _solve(factor: Floats, count: int, x: Floats) -> None:
+    for a in range(count):
+        rest = x[a]
+        for b in range(a):
+            rest -= factor[a, b] * x[b]
+        x[a] = rest / factor[a, a]
     for a in range(count - 1, -1, -1):
-        for b in range(a + 1, count):
-            x[a] -= factor[b, a] * x[b]
-            z[a] -= factor[b, a] * z[b]
-        x[a] /= factor[a, a]
-        z[a] /= factor[a, a]
+        x[a] = solved = x[a] / factor[a, a]
+        for b in range(a):
+            x[b] -= factor[a, b] * solved

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from loadmix.arrays import Floats
+from loadmix.arrays import Bools, Floats
 from loadmix.rules.base import Block, Rule
 from loadmix.rules.grid import Grid, Ladder
 from loadmix.rules.losses import SQUARE
@@ -28,6 +28,14 @@ def known_mean(values: Floats, axis: int) -> Floats:
     count = known.sum(axis=axis)
     mean: Floats = np.where(known, values, 0).sum(axis=axis) / np.where(count > 0, count, np.nan)
     return mean
+
+
+def median_of(values: Floats, counted: Bools) -> Floats:
+    """The median of the counted values along the last axis, which is kept. 0 if there are none."""
+    ordered = np.sort(np.where(counted, values, np.inf))
+    count = counted.sum(axis=-1, keepdims=True)
+    low, high = (np.take_along_axis(ordered, rank // 2, -1) for rank in (count - 1, count))
+    return np.where(count > 0, (low + high) / 2, 0.0)
 
 
 def departures(values: Floats, centre: Floats) -> Floats:

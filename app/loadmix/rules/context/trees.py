@@ -11,6 +11,7 @@ from loadmix.rules.base import Options
 from loadmix.rules.context.extra import require
 from loadmix.rules.context.history import History, Singles
 from loadmix.rules.context.lags import DAY
+from loadmix.rules.context.mixing import median_of
 from loadmix.rules.state import Stateful
 
 Leaves = NDArray[np.uint16]
@@ -60,7 +61,7 @@ class Trees(Stateful):
             self.born = int(history.start[0])
         self.fitted_at = int(history.start[-1])
         features = history.features.astype(np.float64)
-        self.middle = np.array([_median(column) for column in features.T])
+        self.middle = median_of(features.T, ~np.isnan(features.T))[:, 0]
         features = np.where(np.isnan(features), self.middle, features)
         # Ranks and whole numbers make every sum exact: no unit or column order decides a tie.
         levels, ranks = zip(*(np.unique(f, return_inverse=True) for f in features.T), strict=True)
@@ -112,11 +113,6 @@ class Trees(Stateful):
         for column, values in enumerate(levels):
             nodes = self.feature == column
             self.threshold[nodes] = np.interp(self.threshold[nodes], np.arange(len(values)), values)
-
-
-def _median(column: Floats) -> float:
-    known = column[~np.isnan(column)]
-    return float(np.median(known)) if known.size else 0.0
 
 
 @compiled
