@@ -140,7 +140,8 @@ class Guard(Stateful):
             clear = (due > 6 * memory.error) & (floor > 0.1 * due)
             steady = np.fmin.reduce(memory.floor) > 0.1 * level
         else:
-            clear = steady = len(due) * 2 >= self.slots and np.fmin.reduce(due) > 0.2 * level
+            steady = len(due) * 2 >= self.slots and np.fmin.reduce(due) > 0.2 * level
+            clear = np.full(len(due), steady)
         if steady:
             verdicts[(sizes > 6 * due) & (sizes > 2.5 * level)] = FAR
         verdicts[(sizes <= memory.nearly_zero * due) & clear] = ZERO

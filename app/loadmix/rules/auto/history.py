@@ -96,7 +96,8 @@ class History(Stateful):
 
     def _cells(self, block: Block) -> Ints:
         weekday = (block.local // _DAY + 3) % 7
-        return self.offsets[weekday] + block.phase[:, None]
+        cells: Ints = self.offsets[weekday] + block.phase[:, None]
+        return cells
 
 
 _ERROR_KINDS = len(ERROR_PROFILES)
