@@ -10,6 +10,7 @@ from loadmix.errors import Conflict, InvalidInput
 from loadmix.formats.csv_out import write_csv
 from loadmix.service.archive import export_series, import_series
 from loadmix.service.ledger import Caller
+from loadmix.service.tabular import panel_csv
 from loadmix.service.verify import verify
 from tests.support.panels import PARIS, make_panel, play
 from tests.support.rows import panel_rows, read_rows
@@ -205,3 +206,19 @@ def test_importing_again_gives_the_past_to_a_built_in_expert_added_since(series,
     stored = series.read("/experts/builtin.yesterday/forecasts/2021-03-22")
     assert stored["values"] == nulls(DAYS[1].observed)
     assert verify(caller, "load") == []
+
+
+@pytest.mark.parametrize("route", ["/history", "/forecasts"])
+def test_confidence_columns_are_kept_and_exported(series, caller, route):
+    rows = [[PARIS.stamp(start), 100, 200, 0.25] for start in DAYS[0].round.starts]
+    ok(send(series, route, ["time", "a", "b", "confidence:b"], rows))
+    assert series.read("/forecasts/2021-03-20")["values"] == pytest.approx([120] * 48)
+    assert read_rows(panel_csv(caller, "load"))[0]["confidence:b"] == "0.25"
+
+
+def test_observations_read_as_csv_can_be_posted_back(series):
+    series.configure(upper_bound=57_000).observe(DAYS[0])
+    text = series.get("/observations", format="csv").text
+    assert "bounds" in text
+    answer = ok(series.client.post(series.path + "/observations?confirm=true", content=text))
+    assert (answer["unchanged"], answer["flagged"]) == (48, [])

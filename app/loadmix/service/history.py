@@ -123,8 +123,7 @@ class _Import:
             columns["observations"] = sheet.packed_observations()
         # History may fill in an observed round, but not rewrite one that really went out.
         entries = Entries(sheet, self.ledger.sealed(sheet) & (sheet.version > 0))
-        forecasts = dict(zip(day.experts, day.forecasts.T, strict=True))
-        self._write(entries, forecasts, day.covariates)
+        self._write(entries, day)
         if entries.changed:
             columns |= {"submissions": sheet.packed_submissions(), "imported": not sheet.version}
         if columns:
@@ -161,13 +160,17 @@ class _Import:
                 detail = f"One import holds at most {most:,} {what}."
                 raise InvalidInput("import_too_large", detail, "experts")
 
-    def _write(
-        self, entries: Entries, forecasts: Mapping[str, Floats], covariates: Mapping[str, Floats]
-    ) -> None:
-        sheet = entries.sheet
-        for columns, given in ((sheet.forecasts, forecasts), (sheet.covariates, covariates)):
+    def _write(self, entries: Entries, facts: Day) -> None:
+        sheet, forecasts = entries.sheet, dict(zip(facts.experts, facts.forecasts.T, strict=True))
+        for column, name in enumerate(facts.experts):
+            given = ~np.isnan(forecasts[name])
+            trust = 1.0 if facts.confidence is None else facts.confidence[:, column]
+            doubts = np.where(given & (trust < 1), trust, np.nan)
+            if name in sheet.confidence or not np.isnan(doubts).all():
+                entries.write(sheet.confidence, {name: Placed(doubts, given)})
+        for columns, table in ((sheet.forecasts, forecasts), (sheet.covariates, facts.covariates)):
             # A new column covers every row, so that an expert exists even where it only sleeps.
-            placed = {k: Placed(v, ~np.isnan(v) | (k not in columns)) for k, v in given.items()}
+            placed = {k: Placed(v, ~np.isnan(v) | (k not in columns)) for k, v in table.items()}
             entries.write(columns, placed)
         entries.check_size()
         self.refused += sum(entries.refused.values())

@@ -95,5 +95,8 @@ def panel_csv(caller: Caller, series: str) -> str:
         for site in [[name] for name in panel.sites] or [[]]
     ]
     columns = [panel.observed, *panel.forecasts.T, *panel.covariates.values()]
+    if panel.confidence is not None:
+        header += [f"confidence:{name}" for name in panel.experts]
+        columns += list(panel.confidence.T)
     cells = zip(*(column.tolist() for column in columns), strict=True)
     return write_csv(header, ([*label, *row] for label, row in zip(labels, cells, strict=True)))

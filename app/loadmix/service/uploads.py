@@ -66,7 +66,8 @@ def submit_file(
         whole, notes = _submission(ledger, read, day, (column,))
         if others := [name for name in (*found, *whole.covariates) if name != column]:
             notes += (Note("columns_ignored", f"Left out: {', '.join(others)}."),)
-        own = Submission(whole.date, whole.start, {expert: whole.experts[column]})
+        confidence = {expert: whole.confidence[column]} if whole.confidence else {}
+        own = Submission(whole.date, whole.start, {expert: whole.experts[column]}, confidence)
         return enter_own(ledger, own, notes)
 
 
@@ -141,11 +142,15 @@ def _submission(
     def given(column: Floats) -> Given:
         return _consecutive(panel, column.reshape(len(panel.times), -1)[inside], ranks - ranks[0])
 
+    def by_expert(table: Floats) -> dict[str, Given]:
+        return {name: given(table[:, panel.experts.index(name)]) for name in experts}
+
     submission = Submission(
         at.date,
         int(panel.times[inside[0]]),
-        {name: given(panel.forecasts[:, panel.experts.index(name)]) for name in experts},
-        covariates={name: given(values) for name, values in panel.covariates.items()},
+        by_expert(panel.forecasts),
+        {} if panel.confidence is None else by_expert(panel.confidence),
+        {name: given(values) for name, values in panel.covariates.items()},
     )
     return submission, notes
 
