@@ -106,7 +106,7 @@ def _dates(ledger: Ledger, start: int, until: int | None) -> tuple[datetime.date
     if until is None:
         return first, datetime.date.max
     if until <= start:
-        raise InvalidInput("empty_period", "`until` must come after `from`.", "until")
+        raise InvalidInput("invalid_period", "`until` must come after `from`.", "until")
     return first, ledger.calendar.locate(until, "until")[0].date
 
 

@@ -4,8 +4,8 @@ from datetime import date, datetime
 from typing import NamedTuple
 
 from loadmix.arrays import Bools, Ints
-from loadmix.errors import InvalidInput
-from loadmix.rounds import FIRST_DATE, LAST_DATE, Calendar, check_date, instant_of
+from loadmix.evaluation.timing import period
+from loadmix.rounds import FIRST_DATE, LAST_DATE, Calendar
 
 
 class Span(NamedTuple):
@@ -27,15 +27,6 @@ class Period(NamedTuple):
     until: date | datetime | None = None
 
     def on(self, calendar: Calendar) -> Span:
-        start, until = self.start or FIRST_DATE, self.until or LAST_DATE
-        if isinstance(start, datetime):
-            begin = instant_of(start, "from")
-        else:
-            begin = calendar.round(check_date(start, "from")).start
-        if isinstance(until, datetime):
-            end = instant_of(until, "until")
-        else:
-            end = calendar.round(check_date(until, "until")).end
-        if end <= begin:
-            raise InvalidInput("empty_period", "`until` must come after `from`.", "until")
+        begin, end = period(calendar, self.start or FIRST_DATE, self.until or LAST_DATE)
+        assert begin is not None and end is not None
         return Span(begin, end, calendar.date_of(begin), calendar.date_of(end - 1))

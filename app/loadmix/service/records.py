@@ -56,7 +56,7 @@ def build_record(ledger: Ledger, period: Period) -> tuple[Record, list[Note]]:
         for row in ledger.store.newest_published(span.first, span.last)
     }
     published = _track(days, issued) if issued else None
-    record = Record(ledger.calendar, panel, rules, published, replayed)
+    record = Record(ledger.calendar, panel, rules, published, replayed, ledger.config.country)
     return record.between(span.start, span.end), failures
 
 
