@@ -62,7 +62,7 @@ class Blend(Stateful):
         _regrets(masses, self.cells, self.reach, block.phase, forecasts, awake, observed, step)
         step *= self.scale[1] / self.scale[0]
         squares = step * step
-        present = masses * (self.reach[block.phase].T @ awake)
+        present = masses * awake.sum(axis=0) * (step != 0)
         typical = (present * squares).sum(axis=2) / (present.sum(axis=2) + 1e-300)
         kept = self.discounts[:, None, None] ** days
         self.regret = kept * self.regret + step

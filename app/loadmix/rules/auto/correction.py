@@ -15,6 +15,7 @@ SLOW, FAST = (0.999, 60.0), (0.96, 30.0)  # the discount for a day, and the pena
 START = (0.65, 0.2)  # the trust in each before any evidence
 SCALE_DISCOUNT = 0.95  # a day
 OWN_SCALE = 0.15  # the part of a step's scale that comes from its own errors
+PERSISTENCE = 8.0  # hours over which the last error is taken to fade, until data says otherwise
 LARGEST = 4.0  # typical errors, for any regressor
 
 _HOUR = 3600
@@ -30,8 +31,11 @@ class Correction(Stateful):
         self.frame, self.slots = frame, frame.slots_per_day
         knots = Knots.at(KNOT_HOURS, self.slots)
         self.history = History(frame)
-        self.models = [Regression(knots, *SLOW), Regression(Knots.at((0,), self.slots), *FAST)]
-        del self.models[1 + fast :]
+        ahead = frame.gap + frame.resolution * np.arange(1, self.slots + 1)
+        guess = np.exp(-ahead / (PERSISTENCE * _HOUR))
+        self.models = [Regression(knots, *SLOW, guess)]
+        if fast:
+            self.models.append(Regression(Knots.at((0,), self.slots), *FAST, guess))
         self.trust = Trust(knots, np.array(START if fast else [sum(START)]))
         self.scale = np.zeros(2)  # discounted sums of squared errors and of rows
         self.blind = self.unobserved = 0  # slots since the last error, and the last observation

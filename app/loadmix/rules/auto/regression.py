@@ -40,12 +40,14 @@ class Regression(Stateful):
 
     `penalty` is the inverse prior variance of a coefficient, with a day counted as one sample.
     A regressor that has proved useful at any knot is penalised less at all.
+    Coefficients shrink to 0, but that of the first regressor to `guess`, given by horizon.
     """
 
     saved = ("gram", "moment", "sums", "coefficients")
 
-    def __init__(self, knots: Knots, discount: float, penalty: float) -> None:
+    def __init__(self, knots: Knots, discount: float, penalty: float, guess: Floats) -> None:
         self.knots, self.discount, self.penalty = knots, discount, penalty
+        self.guess = guess @ knots.teach
         count = knots.read.shape[1]
         self.gram: Packed = np.zeros((count, 0), np.float32)
         self.moment, self.coefficients = np.zeros((count, 0)), np.zeros((count, 0))
@@ -90,6 +92,7 @@ class Regression(Stateful):
         penalties += 1e-4 * squares + 1e-12  # above the rounding of the single-precision sums
         penalties[:, ~usable] = 1e30
         coefficients = self.moment.copy()
+        coefficients[:, 0] += penalties[:, 0] * self.guess * usable[0]
         _solve(self.gram, penalties, coefficients, np.empty((size, size)))
         return coefficients
 
