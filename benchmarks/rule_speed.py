@@ -71,6 +71,7 @@ def river_ewa(panel: Panel, calendar: Calendar) -> Floats:
             return x[self.rank]
 
     model = ensemble.EWARegressor([Column(j) for j in range(len(panel.experts))], None, 1e-8)
+    model.weights = [1 / len(panel.experts)] * len(panel.experts)  # it starts them all at 1
     values: list[float] = []
     for day in panel.days(calendar):
         mean = np.nanmean(day.forecasts, axis=1, keepdims=True)
@@ -83,14 +84,16 @@ def river_ewa(panel: Panel, calendar: Calendar) -> Floats:
     return np.array(values)
 
 
-def timed(run: Callable[[], Floats], repeats: int) -> tuple[float, Floats]:
-    """The least processor time of some runs, after one that warms the caches."""
-    values, times = run(), []
-    for _ in range(repeats):
-        began = time.process_time()
-        run()
-        times.append(time.process_time() - began)
-    return min(times), values
+def seconds_of(run: Callable[[], Floats]) -> float:
+    began = time.process_time()
+    run()
+    return time.process_time() - began
+
+
+def timed(run: Callable[[], Floats]) -> tuple[float, Floats]:
+    """The least processor time of three runs, after one that warms the caches."""
+    values = run()
+    return min(seconds_of(run) for _ in range(3)), values
 
 
 def peak_megabytes(run: Callable[[], Floats]) -> float:
@@ -122,7 +125,7 @@ def compare(panel: Panel, calendar: Calendar) -> None:
         "river's EWARegressor": partial(river_ewa, panel, calendar),
     }
     runs |= {f"`{spec}`": partial(through_engine, spec, panel, calendar) for spec in RULES}
-    results = {name: timed(run, 3) for name, run in runs.items()}
+    results = {name: timed(run) for name, run in runs.items()}
     (plain, expected), (river, _), *_ = results.values()
     np.testing.assert_allclose(results["`mlpol`"][1], expected, rtol=1e-6)
     print("| Rule | Seconds | Plain Python ÷ this | river ÷ this | RMSE |\n|---|--:|--:|--:|--:|")
@@ -139,7 +142,7 @@ def scale(panel: Panel, calendar: Calendar) -> None:
     for spec in SCALED:
         runs = [partial(through_engine, spec, each, calendar) for each in panels]
         cells = []
-        for first, *others in ([timed(run, 1)[0] for run in runs], map(peak_megabytes, runs)):
+        for first, *others in (map(seconds_of, runs), map(peak_megabytes, runs)):
             cells += [f"{first:.3g}", *(f"× {other / first:.1f}" for other in others)]
         print(f"| `{spec}` | {' | '.join(cells)} |", flush=True)
 
