@@ -25,13 +25,19 @@ class JsonFormatter(logging.Formatter):
         return json.dumps(line, default=str)
 
 
+def _handler() -> logging.Handler:
+    """Made in each worker, whose Python warnings then become lines like any other."""
+    logging.captureWarnings(True)
+    return logging.StreamHandler()
+
+
 def log_config(level: str) -> dict[str, Any]:
     """For `logging.config.dictConfig`. Other libraries log warnings only."""
     return {
         "version": 1,
         "disable_existing_loggers": False,
         "formatters": {"json": {"()": JsonFormatter}},
-        "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
+        "handlers": {"stderr": {"()": _handler, "formatter": "json"}},
         "root": {"handlers": ["stderr"], "level": "WARNING"},
         "loggers": {name: {"level": level.upper()} for name in ("loadmix", "uvicorn")},
     }

@@ -1,12 +1,15 @@
 """Settings, read from `LOADMIX_*` environment variables."""
 
+import re
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field, SecretStr, ValidationError
+from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from loadmix.errors import InvalidInput
+
+_KEY = re.compile(r"[!-~]{16,}")
 
 
 class Settings(BaseSettings):
@@ -15,8 +18,24 @@ class Settings(BaseSettings):
     database_url: str = Field(
         default_factory=lambda: f"sqlite:///{Path('loadmix.db').resolve()}", repr=False
     )
-    bootstrap_key: SecretStr | None = Field(default=None, min_length=16)
+    bootstrap_key: SecretStr | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @field_validator("bootstrap_key", mode="before")
+    @classmethod
+    def _fits_a_header(cls, given: Any) -> Any:
+        """A key read from a file often ends in a line break."""
+        if isinstance(given, str) and not _KEY.fullmatch(given := given.strip()):
+            raise ValueError(
+                "it needs at least 16 characters, all ASCII and none a space. "
+                "`openssl rand -hex 24` makes one"
+            )
+        return given
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _any_case(cls, given: Any) -> str:
+        return str(given).lower()
 
 
 def read_settings() -> Settings:
@@ -25,5 +44,5 @@ def read_settings() -> Settings:
     except ValidationError as error:
         first = error.errors()[0]
         name = f"LOADMIX_{str(first['loc'][0]).upper()}"
-        cause = first["msg"].replace("items after validation", "characters")
+        cause = first["msg"].removeprefix("Value error, ")
         raise InvalidInput("invalid_setting", f"{name}: {cause}.", name) from None

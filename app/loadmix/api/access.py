@@ -6,61 +6,78 @@ from typing import Annotated, Any
 from urllib.parse import urlsplit
 
 from fastapi import Depends, Request
+from fastapi.concurrency import run_in_threadpool
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from loadmix.api.problems import Forbidden, Unauthorized
 from loadmix.service.keys import BOOTSTRAP, LOCAL, Key, Role, any_key_made, digest_of, find_key
 from loadmix.service.ledger import Caller
+from loadmix.store.database import Database
 
-_PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip", "via")
+_PROXY_HEADERS = ("forwarded", "x-forwarded-", "x-real-ip", "via", "cf-connecting-ip")
 _bearer = HTTPBearer(auto_error=False, description="A key made with `loadmix keys create`.")
 
 
-def identify(
-    request: Request, credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
-) -> Key:
-    state = request.app.state
-    bootstrap, key = state.settings.bootstrap_key, None
-    if credentials and bootstrap:
-        digests = digest_of(credentials.credentials), digest_of(bootstrap.get_secret_value())
-        key = BOOTSTRAP if hmac.compare_digest(*digests) else None
-    if credentials and key is None:
-        key = find_key(state.database, credentials.credentials)
-    if key is None and not bootstrap and not any_key_made(state.database):
-        _check_local(request)
-        key = LOCAL
+Credentials = Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
+
+
+async def identify(request: Request, credentials: Credentials) -> Key:
+    """Keys are looked up at every call, so a revocation holds at once on every replica."""
+    state, secret = request.app.state, credentials.credentials if credentials else None
+    bootstrap = state.settings.bootstrap_key
+    if secret and bootstrap and _same(secret, bootstrap.get_secret_value()):
+        key: Key | None = BOOTSTRAP
+    else:
+        key = await run_in_threadpool(_look_up, state.database, secret, not bootstrap)
     if key is None:
-        cause = "The key is unknown or revoked." if credentials else "This service needs a key."
+        cause = "The key is unknown or revoked." if secret else "This service needs a key."
         raise Unauthorized("unauthorized", f"{cause} Send one as `Authorization: Bearer KEY`.")
+    if key is LOCAL:
+        _check_local(request)
     request.state.key = key.name
     return key
+
+
+def _same(secret: str, other: str) -> bool:
+    return hmac.compare_digest(digest_of(secret), digest_of(other))
+
+
+def _look_up(database: Database, secret: str | None, may_be_keyless: bool) -> Key | None:
+    if secret and (key := find_key(database, secret)):
+        return key
+    return LOCAL if may_be_keyless and not any_key_made(database) else None
 
 
 Identity = Annotated[Key, Depends(identify)]
 
 
-def _allow(*roles: Role) -> Any:
-    """A dependency that gives the caller to admins and these roles, within their key's scope."""
+def authorise(request: Request, key: Key, *roles: Role) -> Caller:
+    """Lets admins and these roles through, within their key's scope."""
+    series, expert = (request.path_params.get(name) for name in ("series", "expert"))
+    if key.role not in (Role.ADMIN, *roles):
+        allowed = " or ".join((Role.ADMIN, *roles))
+        raise Forbidden("forbidden", f"This needs a key of role {allowed}, not {key.role}.")
+    if key.series and series is not None and series not in key.series:
+        detail = f"This key is limited to the series: {', '.join(key.series)}."
+        raise Forbidden("forbidden", detail, "series")
+    if key.role is Role.EXPERT and expert not in (None, key.expert):
+        raise Forbidden("forbidden", f"This key speaks only for {key.expert!r}.", "expert")
+    return Caller(request.app.state.database, key.name, request.app.state.clock)
 
+
+def _allow(*roles: Role) -> Any:
     async def check(request: Request, key: Identity) -> Caller:
-        series, expert = (request.path_params.get(name) for name in ("series", "expert"))
-        if key.role not in (Role.ADMIN, *roles):
-            allowed = " or ".join((Role.ADMIN, *roles))
-            raise Forbidden("forbidden", f"This needs a key of role {allowed}, not {key.role}.")
-        if key.series and series is not None and series not in key.series:
-            detail = f"This key is limited to the series: {', '.join(key.series)}."
-            raise Forbidden("forbidden", detail, "series")
-        if key.role is Role.EXPERT and expert not in (None, key.expert):
-            raise Forbidden("forbidden", f"This key speaks only for {key.expert!r}.", "expert")
-        return Caller(request.app.state.database, key.name, request.app.state.clock)
+        return authorise(request, key, *roles)
 
     return Depends(check)
 
 
+READERS = (Role.SCHEDULER, Role.READER)
+
 Admin = Annotated[Caller, _allow()]
 Scheduler = Annotated[Caller, _allow(Role.SCHEDULER)]
 Submitter = Annotated[Caller, _allow(Role.SCHEDULER, Role.EXPERT)]
-Reader = Annotated[Caller, _allow(Role.SCHEDULER, Role.READER)]
+Reader = Annotated[Caller, _allow(*READERS)]
 AnyRole = Annotated[Caller, _allow(*Role)]
 
 
@@ -81,8 +98,10 @@ def _check_local(request: Request) -> None:
         named = None
     if not is_loopback(request.client.host if request.client else None):
         cause = "comes from another machine"
-    elif any(name in headers for name in _PROXY_HEADERS):
+    elif any(name.startswith(_PROXY_HEADERS) for name in headers):
         cause = "came through a proxy"
+    elif request.scope["http_version"] == "1.0":  # the only trace of nginx's bare proxy_pass
+        cause = "uses HTTP/1.0, as a proxy does"
     elif not is_loopback(named):
         cause = "names another host"
     elif headers.get("origin", f"http://{host}") != f"http://{host}":

@@ -7,6 +7,7 @@ two equal JSON keys without a word; so routes take their body through these depe
 import json
 import zlib
 from collections.abc import AsyncGenerator, Iterable
+from io import BytesIO
 from typing import Any, TypeVar, get_origin
 
 from fastapi import Depends, Request
@@ -22,7 +23,10 @@ from loadmix.service.uploads import Upload
 
 LARGEST_JSON = 16 * 2**20
 LARGEST_UPLOAD = 64 * 2**20
-MOST_CONTAINERS = 200_000  # lists and objects; an empty one weighs 20 times its text in memory
+# Once parsed, a short item weighs 20 times its text, so items are counted before parsing.
+MOST_VALUES = 2_500_000
+MOST_STRUCTURES = 200_000  # lists, objects and strings
+MOST_KEYS = 2000  # in one object
 _INLINE = 256 * 2**10  # larger bodies are parsed off the event loop
 _FILE_TYPES = (
     "text/csv",
@@ -91,14 +95,15 @@ async def _receive(request: Request, most: int) -> bytes:
         raise UnsupportedMedia("unsupported_encoding", detail)
     declared = request.headers.get("content-length", "")
     _check_size(int(declared) if declared.isdecimal() else 0, most)
-    data = bytearray()
+    buffer = BytesIO()  # which hands its bytes over without a copy
     async for chunk in request.stream():
-        data += chunk
-        _check_size(len(data), most)
-    return bytes(data) if encoding == "identity" else await run_in_threadpool(_inflate, data, most)
+        buffer.write(chunk)
+        _check_size(buffer.tell(), most)
+    data = buffer.getvalue()
+    return data if encoding == "identity" else await run_in_threadpool(_inflate, data, most)
 
 
-def _inflate(data: bytearray, most: int) -> bytes:
+def _inflate(data: bytes, most: int) -> bytes:
     unpacker = zlib.decompressobj(wbits=zlib.MAX_WBITS | 32)
     try:
         plain = unpacker.decompress(data, most + 1)
@@ -116,6 +121,12 @@ def _check_size(size: int, most: int) -> None:
         raise TooLarge("body_too_large", detail, "body")
 
 
+def _check_count(count: int, most: int, things: str) -> None:
+    if count > most:
+        detail = f"The body holds over {most:,} {things}. Send it in several calls."
+        raise TooLarge("body_too_large", detail, "body")
+
+
 async def _parse(data: bytes, model: type[_M]) -> _M:
     if len(data) <= _INLINE:
         return _model(data, model)
@@ -124,9 +135,9 @@ async def _parse(data: bytes, model: type[_M]) -> _M:
 
 def _model(data: bytes, model: type[_M]) -> _M:
     _check_size(len(data), LARGEST_JSON)
-    if data.count(b"[") + data.count(b"{") + data.count(b":") > MOST_CONTAINERS:
-        detail = f"The body holds over {MOST_CONTAINERS:,} lists, objects and keys."
-        raise TooLarge("body_too_large", detail, "body")
+    _check_count(data.count(b","), MOST_VALUES, "values")
+    structures = data.count(b"[") + data.count(b"{") + data.count(b'"') // 2
+    _check_count(structures, MOST_STRUCTURES, "lists, objects and strings")
     try:
         # NaN and Infinity come as text, so that the model can say where they are.
         document = json.loads(data, object_pairs_hook=_object, parse_int=float, parse_constant=str)
@@ -141,6 +152,7 @@ def _model(data: bytes, model: type[_M]) -> _M:
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    _check_count(len(pairs), MOST_KEYS, "keys in one object")
     found: dict[str, Any] = {}
     for key, value in pairs:
         if key in found:

@@ -42,6 +42,7 @@ _STATUS = {
     TooLarge: 413,
     UnsupportedMedia: 415,
     InvalidInput: 422,
+    LoadmixError: 400,
 }
 
 
@@ -107,6 +108,10 @@ def handle_problems(app: FastAPI) -> None:
         app.add_exception_handler(kind, _unavailable)
 
 
+def log_unavailable(error: Exception) -> None:
+    log.error("database_unavailable", extra={"cause": str(getattr(error, "orig", error))})
+
+
 async def _refused(_: Request, error: Exception) -> Response:
     refusal = invalid(error.errors()) if isinstance(error, RequestValidationError) else error
     assert isinstance(refusal, LoadmixError)
@@ -127,7 +132,7 @@ async def _disconnected(_: Request, __: Exception) -> Response:
 
 
 async def _unavailable(_: Request, error: Exception) -> Response:
-    log.error("database_unavailable", extra={"cause": str(getattr(error, "orig", error))})
+    log_unavailable(error)
     detail = "The database is away or busy. Send the same request again: retries are safe."
     return problem(503, "database_unavailable", detail, headers=RETRY_AFTER)
 

@@ -1,4 +1,4 @@
-"""Gives each request an id and one line of log, and turns a crash into a problem document."""
+"""Gives each request an id, a line of log and a count; turns a crash into a problem document."""
 
 import logging
 import re
@@ -8,18 +8,19 @@ import uuid
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from loadmix.api.metrics import Traffic
 from loadmix.api.problems import problem
 from loadmix.logs import request_id
 
 log = logging.getLogger("loadmix.requests")
 
 _PLAIN_ID = re.compile(r"[\w.-]{1,64}", re.ASCII)
-_PROBES = ("/healthz", "/readyz")
+_PROBES = ("/healthz", "/readyz", "/metrics")
 
 
 class Tracing:
-    def __init__(self, app: ASGIApp) -> None:
-        self.app = app
+    def __init__(self, app: ASGIApp, traffic: Traffic) -> None:
+        self.app, self.traffic = app, traffic
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -45,7 +46,9 @@ class Tracing:
                 detail = f"The request failed. The server's log has the cause, under {identity}."
                 await problem(500, "internal_error", detail)(scope, receive, marked)
         finally:
-            _log(scope, status, time.perf_counter() - began)
+            seconds, route = time.perf_counter() - began, scope.get("route")
+            self.traffic.note(scope["method"], getattr(route, "path_format", None), status, seconds)
+            _log(scope, status, seconds)
             request_id.reset(token)
 
 

@@ -13,19 +13,19 @@ if TYPE_CHECKING:
 
 @contextmanager
 def opened(url: str | None = None, create: bool = True) -> Iterator["Caller"]:
-    """LOADMIX_DATABASE_URL, migrated. Without `create`, a SQLite file must already exist."""
+    """LOADMIX_DATABASE_URL, migrated. Without `create`, it must be up to date already."""
     from sqlalchemy.exc import DBAPIError
 
     from loadmix.service.ledger import Caller
     from loadmix.settings import read_settings
     from loadmix.store.database import Database
-    from loadmix.store.schema import migrate
+    from loadmix.store.schema import check_schema, migrate
 
     database = Database(url or read_settings().database_url)
     if database.is_sqlite and not create and not Path(str(database)).exists():
         raise NotFound("no_database", f"There is no database at {database}. {_HINT}")
     try:
-        migrate(database)
+        (migrate if create else check_schema)(database)
         yield Caller(database)
     except DBAPIError as error:
         cause = str(error.orig).strip().partition("\n")[0]

@@ -24,9 +24,13 @@ def create(
 ) -> None:
     """Make a key and print it. From then on, every call needs a key."""
     from loadmix.service.keys import Role, create_key
+    from loadmix.service.series import series_names
 
     with opened() as caller:
         secret = create_key(caller, name, Role(role), expert, series or ())
+        unknown = sorted(set(series) - set(series_names(caller))) if series else []
+    for each in unknown:
+        typer.echo(f"Warning: there is no series {each!r} yet.", err=True)
     typer.echo(f"Made in {caller.database}. Keep the key: it cannot be shown again.", err=True)
     typer.echo(secret)
 

@@ -1,10 +1,14 @@
 """`loadmix migrate` and `loadmix verify`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from loadmix.cli.database import opened
+from loadmix.errors import NotFound
+
+if TYPE_CHECKING:
+    from loadmix.service.ledger import Caller
 
 _SHOWN = 10
 
@@ -20,25 +24,35 @@ def verify(
     repair: Annotated[bool, typer.Option("--repair", help="Rebuild state that disagrees.")] = False,
 ) -> None:
     """Compare the stored state with a fresh replay. Exits with 1 if they disagree."""
-    from loadmix.service import verify as use
     from loadmix.service.series import series_names
 
     failed = False
     with opened(create=False) as caller:
         names = series or series_names(caller)
         for name in names:
-            problems = use.verify(caller, name)
-            for problem in problems[:_SHOWN]:
-                typer.echo(f"{name}: {problem}")
-            if len(problems) > _SHOWN:
-                typer.echo(f"{name}: and {len(problems) - _SHOWN} more")
-            verdict = "disagrees; --repair rebuilds the state" if problems else "ok"
-            if problems and repair:
-                use.repair(caller, name)
-                problems = use.verify(caller, name)
-                verdict = "still disagrees; restore a backup" if problems else "repaired"
-            typer.echo(f"{name}: {verdict}")
-            failed |= bool(problems)
+            try:
+                failed |= not _agrees(caller, name, repair)
+            except NotFound:
+                if series:
+                    raise
+                typer.echo(f"{name}: deleted meanwhile")
     if not names:
         typer.echo("There is no series to verify.")
     raise typer.Exit(int(failed))
+
+
+def _agrees(caller: "Caller", name: str, repair: bool) -> bool:
+    from loadmix.service import verify as use
+
+    problems = use.verify(caller, name)
+    for problem in problems[:_SHOWN]:
+        typer.echo(f"{name}: {problem}")
+    if len(problems) > _SHOWN:
+        typer.echo(f"{name}: and {len(problems) - _SHOWN} more")
+    verdict = "disagrees; --repair rebuilds the state" if problems else "ok"
+    if problems and repair:
+        use.repair(caller, name)
+        problems = use.verify(caller, name)
+        verdict = "still disagrees; restore a backup" if problems else "repaired"
+    typer.echo(f"{name}: {verdict}")
+    return not problems

@@ -1,21 +1,30 @@
 """`loadmix serve` and `loadmix demo`."""
 
+import errno
 import os
-import tempfile
+import signal
+import socket
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
 
 from loadmix.cli.database import opened
-from loadmix.errors import InvalidInput
+from loadmix.errors import Conflict, InvalidInput
 
 Host = Annotated[
     str, typer.Option(help="The address to listen on; loopback unless there is a key.")
 ]
-Port = Annotated[int, typer.Option(min=0, max=65535)]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
 
 SHUTDOWN_WAIT = 25  # seconds for calls under way; most supervisors kill after 30
+LONGEST_HEAD = 64 * 2**10  # request line and headers
+_KEEP_ALIVE = 75  # seconds; longer than a proxy's usual 60, so that it closes first
+_WORKER_SILENCE = 30  # seconds before a worker counts as hung; compiled loops hold the interpreter
 
 
 def serve(
@@ -24,23 +33,74 @@ def serve(
     workers: Annotated[int, typer.Option(min=1, max=256, help="Server processes.")] = 1,
 ) -> None:
     """Migrate the database in LOADMIX_DATABASE_URL, and serve it."""
-    import uvicorn
+    with _until_stopped():
+        port = _check_address(host, port)
+        if workers == 1:
+            return _run(host, port)
+        with TemporaryDirectory(prefix="loadmix-metrics-") as folder:
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+            _run(host, port, workers)
 
+
+def demo(host: Host = "127.0.0.1", port: Port = 8000) -> None:
+    """Serve a series of generated data, from a temporary database."""
+    from loadmix.service.demo import fill_demo
+
+    with _until_stopped(), TemporaryDirectory(prefix="loadmix-demo-") as folder:
+        os.environ["LOADMIX_DATABASE_URL"] = f"sqlite:///{Path(folder) / 'demo.db'}"
+        port = _check_address(host, port)
+        typer.echo("Generating the demo's data. The first run also compiles the rules.")
+        with opened() as caller:
+            fill_demo(caller)
+        _run(host, port)
+
+
+@contextmanager
+def _until_stopped() -> Iterator[None]:
+    """SIGTERM unwinds like Ctrl-C, so that temporary folders go. Then the process ends."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        yield
+    sys.stdout.flush()
+    os._exit(0)  # without waiting for a thread that still compiles, or works on an abandoned call
+
+
+def _check_address(host: str, port: int) -> int:
+    """Migrates, and refuses an address that may not or cannot be used. Returns the port."""
     from loadmix.api.access import is_loopback
-    from loadmix.logs import log_config
     from loadmix.service.keys import any_key_made
     from loadmix.settings import read_settings
 
-    settings = read_settings()
     with opened() as caller:
-        keyed = bool(settings.bootstrap_key) or any_key_made(caller.database)
+        keyed = bool(read_settings().bootstrap_key) or any_key_made(caller.database)
     if not keyed and not is_loopback(host):
         detail = (
             f"No key is configured, so loadmix will not listen on {host!r}. Make one with "
             "`loadmix keys create NAME --role admin`, or set LOADMIX_BOOTSTRAP_KEY."
         )
         raise InvalidInput("no_key", detail, "host")
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        with socket.socket(family) as probe:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name == "posix")
+            probe.bind((host, port))
+            port = int(probe.getsockname()[1])
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            detail = f"Port {port} is in use on {host}. Stop what holds it, or choose a --port."
+            raise Conflict("port_in_use", detail, "port") from None
+        detail = f"Cannot listen on {host!r}, port {port}: {error.strerror}. Check --host, --port."
+        raise InvalidInput("invalid_address", detail, "host") from None
     typer.echo(f"Database: {caller.database}")
+    return port
+
+
+def _run(host: str, port: int, workers: int = 1) -> None:
+    import uvicorn
+
+    from loadmix.logs import log_config
+    from loadmix.settings import read_settings
+
     typer.echo(f"Dashboard: http://{f'[{host}]' if ':' in host else host}:{port}/ (API: /docs)")
     uvicorn.run(
         "loadmix.api.app:create_app",
@@ -48,21 +108,15 @@ def serve(
         host=host,
         port=port,
         workers=workers,
-        log_config=log_config(settings.log_level),
+        # httptools is quicker, but takes headers of any size, and drops the body of a request that
+        # offers HTTP/2, as Java's client does by default.
+        http="h11",
+        h11_max_incomplete_event_size=LONGEST_HEAD,
+        ws="none",
+        log_config=log_config(read_settings().log_level),
         access_log=False,
         server_header=False,
+        timeout_keep_alive=_KEEP_ALIVE,
         timeout_graceful_shutdown=SHUTDOWN_WAIT,
+        timeout_worker_healthcheck=_WORKER_SILENCE,
     )
-
-
-def demo(host: Host = "127.0.0.1", port: Port = 8000) -> None:
-    """Serve a series of generated data, from a temporary database."""
-    from loadmix.service.demo import fill_demo
-
-    with tempfile.TemporaryDirectory(prefix="loadmix-demo-") as folder:
-        url = f"sqlite:///{Path(folder) / 'demo.db'}"
-        typer.echo("Generating the demo's data. The first run also compiles the rules.")
-        with opened(url) as caller:
-            fill_demo(caller)
-        os.environ["LOADMIX_DATABASE_URL"] = url
-        serve(host, port)

@@ -44,6 +44,8 @@ def create_key(
         raise InvalidInput("invalid_name", f"The key name {name!r} is reserved.", "name")
     if expert is not None and role is not Role.EXPERT:
         raise InvalidInput("invalid_key", "Only a key of role expert names an expert.", "expert")
+    if role is Role.EXPERT:
+        expert = check_name(name if expert is None else expert, "expert")
     secret = "lmx_" + secrets.token_urlsafe(32)
     with caller.database.write() as connection:
         added = table.add(
@@ -51,7 +53,7 @@ def create_key(
             name=name,
             digest=digest_of(secret),
             role=role.value,
-            expert=check_name(expert or name, "expert") if role is Role.EXPERT else None,
+            expert=expert,
             series=[check_name(each, "series", slash=False) for each in series],
             created_at=caller.clock(),
         )
@@ -67,6 +69,9 @@ def list_keys(caller: Caller) -> list[Key]:
 
 
 def revoke_key(caller: Caller, name: str) -> None:
+    if check_name(name, "name") == BOOTSTRAP.name:
+        detail = "The bootstrap key is a setting: remove LOADMIX_BOOTSTRAP_KEY, and restart."
+        raise InvalidInput("invalid_name", detail, "name")
     with caller.database.write() as connection:
         if not table.revoke(connection, name, caller.clock()):
             raise NotFound("unknown_key", f"There is no key named {name!r}.", "name")

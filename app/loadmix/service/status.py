@@ -7,9 +7,9 @@ from typing import Literal
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
-from loadmix.rounds import parse_duration
+from loadmix.rounds import DAY, Round, parse_duration
 from loadmix.service.config import SeriesConfig
-from loadmix.service.ledger import ONE_DAY, Caller, reading
+from loadmix.service.ledger import ONE_DAY, Caller, Ledger, reading
 from loadmix.service.observations import RECENT_ROUNDS
 from loadmix.service.views import Time
 from loadmix.store import series as table
@@ -47,7 +47,7 @@ class StatusPage(BaseModel):
 
 def get_status(caller: Caller, series: str) -> Status:
     with reading(caller, series) as ledger:
-        return _statuses(ledger.connection, [ledger.row], ledger.now)[0]
+        return _statuses(ledger.connection, caller, [ledger.row])[0]
 
 
 def list_statuses(
@@ -59,20 +59,27 @@ def list_statuses(
 ) -> StatusPage:
     with caller.database.read() as connection:
         rows, total = table.page(connection, among, search, offset, limit)
-        statuses, now = [], caller.clock()
+        statuses = []
         for first in range(0, len(rows), _BATCH):
-            statuses += _statuses(connection, rows[first : first + _BATCH], now)
+            statuses += _statuses(connection, caller, rows[first : first + _BATCH])
     return StatusPage(series=statuses, total=total, offset=offset, limit=limit)
 
 
-def _statuses(connection: Connection, rows: Sequence[StoredRow], now: float) -> list[Status]:
+def _statuses(connection: Connection, caller: Caller, rows: Sequence[StoredRow]) -> list[Status]:
+    now = caller.clock()
     today = datetime.datetime.fromtimestamp(now, datetime.UTC).date()
     ids = [row.id for row in rows]
     issued = table.issued_between(connection, ids, today - 3 * ONE_DAY, today + ONE_DAY)
-    return [_status(row, issued, now) for row in rows]
+    return [_status(connection, caller, row, issued, now) for row in rows]
 
 
-def _status(row: StoredRow, issued: set[tuple[int, datetime.date]], now: float) -> Status:
+def _status(
+    connection: Connection,
+    caller: Caller,
+    row: StoredRow,
+    issued: set[tuple[int, datetime.date]],
+    now: float,
+) -> Status:
     config = SeriesConfig.model_validate(row.config)
     calendar, grace = config.calendar, parse_duration(config.grace, "grace")
     today = calendar.round(calendar.moment(now).date())
@@ -88,7 +95,9 @@ def _status(row: StoredRow, issued: set[tuple[int, datetime.date]], now: float) 
     elif overdue and due is today:
         forecast = "missed"
     if row.observed_until is None:
-        stale = row.created_at < due.cutoff - 86_400 - calendar.lead_time
+        stale = row.created_at < due.cutoff - DAY - calendar.lead_time
+    elif row.observed_until > now + DAY:  # a mistyped date must not silence the alert for years
+        stale = not _observed_lately(Ledger(connection, caller, row.name, writable=False), due)
     else:
         stale = row.observed_until <= due.cutoff - calendar.resolution
     return Status(
@@ -106,3 +115,13 @@ def _status(row: StoredRow, issued: set[tuple[int, datetime.date]], now: float) 
         missing_experts=row.missing_experts,
         recent_rmse=row.recent_rmse,
     )
+
+
+def _observed_lately(ledger: Ledger, due: Round) -> bool:
+    """Whether any slot is observed from the last one before the cutoff up to now."""
+    calendar, after = ledger.calendar, due.cutoff - ledger.calendar.resolution
+    for sheet in ledger.sheets(calendar.date_of(after), calendar.date_of(int(ledger.now))):
+        at = sheet.round
+        if (sheet.observed_slots() & (at.ends > after) & (at.starts <= ledger.now)).any():
+            return True
+    return False

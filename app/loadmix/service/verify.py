@@ -7,8 +7,9 @@ import numpy as np
 
 from loadmix.engine import snapshot
 from loadmix.engine.learner import Learner
+from loadmix.errors import Note
 from loadmix.service.forecast import Forecast, close
-from loadmix.service.learning import catch_up, forget
+from loadmix.service.learning import catch_up, forget, isolated
 from loadmix.service.ledger import Caller, Ledger, reading, writing
 from loadmix.service.tracks import RuleTrack, every_track
 from loadmix.service.windows import FOREVER
@@ -29,15 +30,20 @@ def verify(caller: Caller, series: str) -> list[str]:
             for name, value in summary.items()
             if getattr(ledger, name) != value
         ]
+        failures: list[Note] = []
         for rank, track in enumerate(every_track(ledger)):
-            problems += [f"{track.name}: {what}" for what in _check_track(track, flags=rank == 0)]
-        return problems
+            with isolated(track, failures):
+                problems += [f"{track.name}: {what}" for what in _check_track(track, rank == 0)]
+        return problems + [failure.detail for failure in failures]
 
 
 def repair(caller: Caller, series: str) -> None:
     """Rebuild all that is derived. Inputs, versions and pinned states are not touched."""
     with writing(caller, series) as ledger:
-        ledger.summarise(**_summary(ledger))
+        try:
+            ledger.summarise(**_summary(ledger))
+        except UNREADABLE:
+            return  # there is nothing to rebuild from
         forget(ledger, keep=[])
         catch_up(ledger)
         ledger.record("repair")
@@ -55,7 +61,14 @@ def _summary(ledger: Ledger) -> dict[str, datetime.date | int | None]:
 
 def _check_versions(ledger: Ledger) -> Iterator[str]:
     versions, rounds = ledger.store.versions, ledger.store.rounds
-    stored = {tuple(row) for row in versions.find(versions.c.rank == 0, only=["date", "version"])}
+    stored = set()
+    for row in versions.stream():
+        if row.rank == 0:
+            stored.add((row.date, row.version))
+        try:
+            Forecast.unpack(row.arrays)
+        except UNREADABLE:
+            yield f"version {row.version} of {row.date} cannot be read"
     counts = rounds.find(only=["date", "version"])
     expected = {(day, number) for day, count in counts for number in range(1, count + 1)}
     for day, number in sorted(stored ^ expected):

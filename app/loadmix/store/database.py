@@ -1,13 +1,15 @@
 """Connections and transactions, on SQLite or PostgreSQL."""
 
 import sqlite3
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, exc, make_url, text
+from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, exc, make_url
 from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.engine import ExceptionContext
 
 from loadmix.errors import InvalidInput
 
@@ -16,12 +18,25 @@ LOCK_WAIT = 60  # seconds that a writer queues before the caller is told to retr
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
 """What a database that is away, full or too busy raises."""
 
+# Whatever the server's defaults: a writer sees what the one before it committed, a commit is on
+# disk when it is acknowledged, and the locks of a replica whose machine is lost go within 30 s.
+_SESSION = f"""
+    SET lock_timeout = '{LOCK_WAIT}s';
+    SET default_transaction_isolation = 'read committed';
+    SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 4;
+    SET tcp_user_timeout = 30000;
+    SELECT set_config('synchronous_commit', 'on', false)
+    WHERE current_setting('synchronous_commit') = 'off'
+"""
+_READ_ONLY = "25006"  # SQLSTATE
+
 
 class Database:
     def __init__(self, url: str) -> None:
         self.url = _parse(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url)
+        self._writer = threading.Lock()
 
     def __str__(self) -> str:
         """Where the database is, without secrets."""
@@ -32,7 +47,7 @@ class Database:
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """Commits at the end, and rolls back on any exception."""
-        with self.engine.begin() as connection:
+        with self._turn(), self.engine.begin() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
@@ -45,12 +60,21 @@ class Database:
             connection.exec_driver_sql("BEGIN" if self.is_sqlite else snapshot)
             yield connection
 
-    def ping(self) -> None:
-        with self.engine.connect() as connection:
-            connection.execute(text("SELECT version_num FROM alembic_version"))
-
     def close(self) -> None:
         self.engine.dispose()
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        """SQLite's writers poll for its one lock, holding a connection; here threads queue."""
+        if not self.is_sqlite:
+            yield
+            return
+        if not self._writer.acquire(timeout=LOCK_WAIT):
+            raise exc.TimeoutError(f"other writers held the database for {LOCK_WAIT} s")
+        try:
+            yield
+        finally:
+            self._writer.release()
 
 
 def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
@@ -63,13 +87,17 @@ def _parse(text: str) -> URL:
         url = make_url(text)
     except (exc.ArgumentError, ValueError):
         url = URL.create("unknown")
-    if url.get_backend_name() in ("postgres", "postgresql"):
+    # After a bare @ in a password, the rest of it would be read as the host, and shown in errors.
+    if (
+        url.get_backend_name() in ("postgres", "postgresql")
+        and "@" not in f"{url.host}{url.database}"
+    ):
         return url.set(drivername="postgresql+psycopg")
     if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
         return url
     detail = (
         "LOADMIX_DATABASE_URL must name a SQLite file (sqlite:///path/to/loadmix.db) or a "
-        "PostgreSQL database (postgresql://user:password@host/name)."
+        "PostgreSQL database (postgresql://user:password@host/name; in a password, write @ as %40)."
     )
     raise InvalidInput("invalid_setting", detail, "LOADMIX_DATABASE_URL")
 
@@ -87,8 +115,16 @@ def _postgresql_engine(url: URL) -> Engine:
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: Any) -> None:
-        connection.execute(f"SET lock_timeout = '{LOCK_WAIT}s'")
+        connection.execute(_SESSION)
         connection.commit()
+
+    @event.listens_for(engine, "handle_error")
+    def leave_standby(context: ExceptionContext) -> Exception | None:
+        """After a failover, the server at hand may only read: connect anew at the retry."""
+        if getattr(context.original_exception, "sqlstate", None) != _READ_ONLY:
+            return None
+        context.is_disconnect = True
+        return exc.OperationalError(None, None, context.original_exception)
 
     return engine
 

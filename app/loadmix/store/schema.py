@@ -1,12 +1,13 @@
 """Brings a database to this release's schema."""
 
+from functools import cache
 from pathlib import Path
 
 from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import func, select
+from sqlalchemy import Connection, func, select
 
 from loadmix.errors import Conflict
 from loadmix.store.database import Database
@@ -25,19 +26,43 @@ def alembic_config() -> Config:
 
 def migrate(database: Database) -> str:
     """Upgrade in one transaction, for which other processes queue. Returns the revision."""
-    config = alembic_config()
-    known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
+    newest = _revisions()[0]
+    with database.read() as connection:
+        if _revision(database, connection) == newest:
+            return newest
     with database.write() as connection:
         if not database.is_sqlite:
             connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-        current = MigrationContext.configure(connection).get_current_revision()
-        if current is not None and current not in known:
-            detail = (
-                f"The database {database} has schema {current}, from a newer release than this "
-                f"one (schema {known[0]}). It was left as it is. Upgrade loadmix to open it."
-            )
-            raise Conflict("newer_database", detail)
-        if current != known[0]:
+        if _revision(database, connection) != newest:
+            config = alembic_config()
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
-    return known[0]
+    return newest
+
+
+def check_schema(database: Database) -> None:
+    """Refuse any schema but this release's, and change nothing."""
+    with database.read() as connection:
+        current = _revision(database, connection)
+    if current != _revisions()[0]:
+        found = f"has schema {current}, from an older release" if current else "is empty"
+        detail = f"The database {database} {found}. If it is the right one, run `loadmix migrate`."
+        raise Conflict("older_database", detail)
+
+
+@cache
+def _revisions() -> list[str]:
+    """Newest first."""
+    scripts = ScriptDirectory.from_config(alembic_config())
+    return [script.revision for script in scripts.walk_revisions()]
+
+
+def _revision(database: Database, connection: Connection) -> str | None:
+    current, known = MigrationContext.configure(connection).get_current_revision(), _revisions()
+    if current is not None and current not in known:
+        detail = (
+            f"The database {database} has schema {current}, from a newer release than this "
+            f"one (schema {known[0]}). It was left as it is. Upgrade loadmix to open it."
+        )
+        raise Conflict("newer_database", detail)
+    return current

@@ -1,13 +1,19 @@
-"""Health and status."""
+"""Health, status and metrics."""
 
 from fastapi import APIRouter, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel
 
-from loadmix.api.access import Identity, Reader
+from loadmix.api.access import READERS, Credentials, Identity, Reader, authorise, identify
 from loadmix.api.fields import Limit, Offset, Search, SeriesName
-from loadmix.api.problems import RETRY_AFTER, problem
+from loadmix.api.metrics import MEDIA_TYPE, series_text
+from loadmix.api.problems import RETRY_AFTER, log_unavailable, problem
+from loadmix.errors import Conflict
 from loadmix.service import status
 from loadmix.service.keys import Role
+from loadmix.store.database import UNAVAILABLE
+from loadmix.store.schema import check_schema
 
 router = APIRouter(tags=["operation"])
 
@@ -23,20 +29,44 @@ class KeyView(BaseModel):
     series: list[str]
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def healthz() -> Health:
     """The process is alive."""
     return Health(status="ok")
 
 
+@router.head("/readyz", response_model=Health, include_in_schema=False)
 @router.get("/readyz", response_model=Health)
 def readyz(request: Request) -> Health | Response:
-    """The database answers, and the rules in use are compiled."""
-    request.app.state.database.ping()
+    """The database answers and has this release's schema, and the rules in use are compiled."""
+    try:
+        check_schema(request.app.state.database)
+    except Conflict as error:  # its words say where the database is, and this route needs no key
+        detail = "The database's schema is not this release's. `loadmix migrate` says more."
+        return problem(503, error.code, detail, headers=RETRY_AFTER)
     if not request.app.state.warm.is_set():
         detail = "The rules are being compiled. Calls are answered meanwhile, but slowly."
         return problem(503, "warming_up", detail, headers=RETRY_AFTER)
     return Health(status="ready")
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+async def metrics(request: Request, credentials: Credentials, search: Search = "") -> Response:
+    """For Prometheus: the requests served, and the status of each series that the key may see.
+
+    While the database is away a key cannot be checked; then anyone is told that, and nothing else.
+    """
+    traffic, statuses = b"", None
+    try:
+        key = await identify(request, credentials)
+        caller = authorise(request, key, *READERS)
+        traffic = await run_in_threadpool(request.app.state.traffic.text)
+        page = await run_in_threadpool(status.list_statuses, caller, key.series, search)
+        statuses = page.series
+    except UNAVAILABLE as error:
+        log_unavailable(error)
+    return Response(traffic + await run_in_threadpool(series_text, statuses), media_type=MEDIA_TYPE)
 
 
 @router.get("/v1/key")
