@@ -17,7 +17,7 @@ from loadmix.service.submissions import Submission, submit, submit_and_issue
 
 SERIES = "demo"
 _IMPORTED_DAYS, _ISSUED_DAYS = 344, 21
-_REVISED, _SWITCHED_OFF, _ABSENT, _DEAD_METER = 0, 1, 2, 10  # so many rounds before the latest
+_REVISED, _SWITCHED_OFF, _ABSENT = 0, 1, 2  # so many rounds before the latest
 _CONFIG = SeriesConfig(
     timezone="Europe/Paris",
     challengers=["mlpol", "uniform"],
@@ -46,14 +46,12 @@ def fill_demo(caller: Caller) -> None:
 def _play(caller: Caller, day: Day, age: int, now: int) -> None:
     """One day's calls, with a few of the mishaps that the dashboard is there to show."""
     at, experts = day.round, dict(zip(day.experts, day.forecasts.T, strict=True))
-    observed, noon, later = day.observed.copy(), at.issue_at, min(now, at.issue_at + 600)
+    noon, later = at.issue_at, min(now, at.issue_at + 600)
     revised = {"additive": experts["additive"]}
     if age == _REVISED:
         experts["additive"] = (revised["additive"] * np.linspace(1, 0.97, at.size)).round()
     if age == _ABSENT:
         del experts["vendor"]
-    if age == _DEAD_METER:
-        observed[20:24] = 0
     submit_and_issue(_at(caller, noon), SERIES, Submission(at.date, experts=experts))
     if age == _REVISED:
         submit(_at(caller, later, "additive"), SERIES, Submission(at.date, experts=revised))
@@ -61,7 +59,7 @@ def _play(caller: Caller, day: Day, age: int, now: int) -> None:
         off = int(at.starts[-16])
         set_active(_at(caller, later, "control-room"), SERIES, "boosting", False, off, at.end)
     if known := int(np.count_nonzero(at.ends <= now)):
-        observe(_at(caller, min(now, at.end)), SERIES, observed[:known], at.start)
+        observe(_at(caller, min(now, at.end)), SERIES, day.observed[:known], at.start)
 
 
 def generate_panel(calendar: Calendar, first: datetime.date, last: datetime.date) -> Panel:
@@ -75,7 +73,8 @@ def generate_panel(calendar: Calendar, first: datetime.date, last: datetime.date
     def drift(size: float, hours: float) -> Floats:
         """Smooth noise of a given standard deviation, that forgets over some hours."""
         lags = np.arange(int(5 * hours * 3600 / calendar.resolution) + 1)
-        kernel = np.exp(-lags * calendar.resolution / 3600 / hours)
+        age = lags * calendar.resolution / 3600
+        kernel = np.exp(-age / hours) * (1 - np.exp(-(age + 0.5) / 4))
         noise = random.normal(size=len(days) + len(lags) - 1)
         return size * np.convolve(noise, kernel / np.linalg.norm(kernel), "valid")
 

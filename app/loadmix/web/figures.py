@@ -2,6 +2,8 @@
 
 import datetime
 from collections.abc import Mapping
+from itertools import pairwise
+from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,16 +55,20 @@ def followed(record: Record) -> Track | None:
 
 
 def recent_skill(record: Record, last: datetime.date) -> Figure:
-    """The week up to the round of `last`, and the four weeks before it as a yardstick."""
-    edge = record.calendar.round(last - datetime.timedelta(RECENT_DAYS - 1)).start
-    week, earlier = record.between(edge), record.between(None, edge)
+    """The week up to the round of `last`. Its yardstick is the median of the weeks before it,
+    so that one faulty reading does not hide a bad week a month later."""
+    ages = range(RECENT_DAYS - 1, RECENT_DAYS + USUAL_DAYS, RECENT_DAYS)
+    edges = [record.calendar.round(last - datetime.timedelta(age)).start for age in ages]
+    week = record.between(edges[0])
+    earlier = (record.between(start, end) for end, start in pairwise(edges))
+    usual = [s.rmse for part in earlier if (s := _scored(part, followed(part))) and s.rmse]
     issued = week.published and _scored(week, week.published)
     return {
         "days": RECENT_DAYS,
         "until": last,
         "origin": "issued" if issued else "replayed",
         "score": issued or _scored(week, week.imported),
-        "usual": _scored(earlier, followed(earlier)),
+        "usual": median(usual) if usual else None,
     }
 
 

@@ -2,6 +2,8 @@
 
 import datetime
 
+import numpy as np
+
 from loadmix.evaluation.schema import Remark
 from loadmix.evaluation.scores import oracle_forecasts, score
 from loadmix.rounds import FIRST_DATE
@@ -36,12 +38,14 @@ def history(caller: Caller, series: str, period: Period, site: str | None) -> Fi
     scores.warnings += map(Remark.of, failures)
     rounds = get_weight_history(caller, series, period).rounds
     names = sorted({name for each in rounds for name in each.weights})
+    table = np.array([[each.weights.get(name, 0) for each in rounds] for name in names])
     weights = {
         "dates": [each.date for each in rounds],
         "replayed": [each.origin == "replayed" for each in rounds],
-        "weights": {n: [round(each.weights.get(n, 0), 5) for each in rounds] for n in names},
+        "weights": dict(zip(names, table.round(5).tolist(), strict=True)),
     }
-    return {"scores": scores, "weights": weights}
+    flagged = count_flags(caller, series, period, site)
+    return {"scores": scores, "weights": weights, "flagged": flagged}
 
 
 def oracles(caller: Caller, series: str, period: Period, site: str | None) -> Figure:

@@ -7,7 +7,11 @@ export function address() {
 }
 
 export function link(parameters, attributes, ...contents) {
-  return el("a", { href: `./${queryText(parameters)}`, "data-view": true, ...attributes }, contents);
+  return el(
+    "a",
+    { href: `./${queryText(parameters)}`, "data-view": true, ...attributes },
+    contents,
+  );
 }
 
 export function visit(href, replace = false) {

@@ -34,14 +34,22 @@ export async function get(path, parameters = {}, key = storedKey()) {
   const headers = key ? { Authorization: `Bearer ${key}` } : {};
   let response, body;
   try {
-    response = await fetch(path + queryText(parameters), { headers, signal: AbortSignal.timeout(PATIENCE_MS) });
+    response = await fetch(path + queryText(parameters), {
+      headers,
+      signal: AbortSignal.timeout(PATIENCE_MS),
+    });
     body = await response.json();
   } catch {
     throw new Problem(0, "unreachable", "The service does not answer.");
   }
   if (response.ok) return body;
-  const detail = body.code === "database_unavailable" ? "The database is away or busy." : body.detail;
-  throw new Problem(response.status, body.code, detail ?? `The service answered ${response.status}.`);
+  const detail =
+    body.code === "database_unavailable" ? "The database is away or busy." : body.detail;
+  throw new Problem(
+    response.status,
+    body.code,
+    detail ?? `The service answered ${response.status}.`,
+  );
 }
 
 /** A reader of one series' data that keeps its last answer, for views that only redraw. */

@@ -1,7 +1,7 @@
 // The forecast with its interval, the observations and the experts: over one round, or many.
 import { DAY_MS, own, percent, slotLabels } from "./format.js";
 import { themed } from "./palette.js";
-import { axis, chart, digitsFor, labelAxis } from "./plot.js";
+import { DATE_TICKS, axis, chart, digitsFor, labelAxis } from "./plot.js";
 
 const NAMED_EXPERTS = 4;
 
@@ -18,14 +18,26 @@ export function intervalOf(quantiles) {
 export function roundChart(round, leaders, view) {
   const x = slotLabels(round.times);
   const flagged = new Set(round.flagged.map((flag) => flag.time));
-  const before = round.versions.find((each) => each.version === round.heading.version - 1);
+  const before = round.versions.find((each) => each.version === round.heading?.version - 1);
   const name = round.heading?.origin === "replayed" ? "Replayed forecast" : "Forecast";
-  const curves = { quantiles: {}, ...round.curves, observed: round.observed, experts: round.experts };
+  const curves = {
+    quantiles: {},
+    ...round.curves,
+    observed: round.observed,
+    experts: round.experts,
+  };
   return chart("Forecast, observations and experts", (width) => {
     const traces = forecastTraces(x, curves, name, leaders, view);
     if (before) {
       const line = { color: themed("lead"), width: 1.5, dash: "dot" };
-      traces.push({ x, y: before.values, name: `Version ${before.version}`, mode: "lines", line, legendrank: 3 });
+      traces.push({
+        x,
+        y: before.values,
+        name: `Version ${before.version}`,
+        mode: "lines",
+        line,
+        legendrank: 3,
+      });
     }
     if (flagged.size) {
       const y = round.observed.map((value, at) => (flagged.has(round.times[at]) ? value : null));
@@ -39,7 +51,8 @@ export function roundChart(round, leaders, view) {
 
 export function timelineChart(timeline, name, leaders, view) {
   const { x, pick } = withGaps(timeline);
-  const each = (columns) => Object.fromEntries(Object.entries(columns).map(([k, v]) => [k, pick(v)]));
+  const each = (columns) =>
+    Object.fromEntries(Object.entries(columns).map(([k, v]) => [k, pick(v)]));
   const curves = {
     values: pick(timeline.values),
     observed: pick(timeline.observed),
@@ -48,7 +61,7 @@ export function timelineChart(timeline, name, leaders, view) {
   };
   const daily = timeline.step * 1000 >= DAY_MS;
   const hoverformat = daily ? "%a %-d %b %Y" : "%a %-d %b %Y, %H:%M";
-  const xaxis = axis(`Local time (${view.timezone})`, { type: "date", hoverformat });
+  const xaxis = axis(`Local time (${view.timezone})`, { ...DATE_TICKS, hoverformat });
   const yaxis = valueAxis(curves, view);
   return chart("Forecast and observations", () => ({
     traces: forecastTraces(x, curves, name, leaders, view),
@@ -59,13 +72,15 @@ export function timelineChart(timeline, name, leaders, view) {
 /** Adds an empty point in each hole, so that no line is drawn across it. */
 function withGaps({ local, step }) {
   const rows = local.flatMap((time, at) => (time - local[at - 1] > step + 3600 ? [-at, at] : [at]));
-  const x = rows.map((row) => 1000 * (row < 0 ? local[-row - 1] + step : local[row]));
+  // As text, since Plotly would move a number into the browser's zone.
+  const text = (seconds) => new Date(1000 * seconds).toISOString().slice(0, 16);
+  const x = rows.map((row) => text(row < 0 ? local[-row - 1] + step : local[row]));
   return { x, pick: (values) => rows.map((row) => values[row] ?? null) };
 }
 
 function valueAxis({ values = [], observed, experts }, view) {
   const hoverformat = digitsFor([values, observed, Object.values(experts)[0] ?? []].flat());
-  return axis(view.unit || "Value", { hoverformat, tickformat: ",~r", exponentformat: "none" });
+  return axis(view.unit || "Value", { hoverformat, tickformat: ",~r" });
 }
 
 function forecastTraces(x, { values, observed, quantiles, experts }, name, leaders, view) {
@@ -78,7 +93,10 @@ function forecastTraces(x, { values, observed, quantiles, experts }, name, leade
   }
   if (observed.some((value) => value != null)) {
     const line = { color: themed("ink"), width: 1.25 };
-    const dots = x.length <= 100 && { mode: "lines+markers", marker: { size: 5, color: line.color } };
+    const dots = x.length <= 100 && {
+      mode: "lines+markers",
+      marker: { size: 5, color: line.color },
+    };
     traces.push({ ...curve(x, observed, line), ...dots, name: "Observed", legendrank: 2 });
   }
   return traces;
@@ -88,7 +106,12 @@ function forecastTraces(x, { values, observed, quantiles, experts }, name, leade
 export function curve(x, y, line) {
   const alone = y.map((value, at) => value != null && y[at - 1] == null && y[at + 1] == null);
   if (x.length > 2000 || !alone.includes(true)) return { x, y, line, mode: "lines" };
-  const marker = { color: line.color, size: alone.map((is) => (is ? 6 : 0)), opacity: 1, line: { width: 0 } };
+  const marker = {
+    color: line.color,
+    size: alone.map((is) => (is ? 6 : 0)),
+    opacity: 1,
+    line: { width: 0 },
+  };
   return { x, y, line, mode: "lines+markers", marker };
 }
 
@@ -109,7 +132,7 @@ function expertTraces(x, experts, leaders, { look, focus }) {
   };
   const coloured = [...named].map((name) => {
     const { colour, dash } = look(name);
-    const line = { color: colour, dash, width: name === focus ? 3 : 1.4 };
+    const line = { color: colour, dash, width: name === focus ? 3 : 1.6 };
     return { ...curve(x, experts[name], line), name, legendgroup: `expert ${name}` };
   });
   return others.length ? [grey, ...coloured] : coloured;
@@ -123,7 +146,11 @@ function intervalTraces(x, { name, low, high }) {
     if (low[at] != null && high[at] != null) stretch.push(at);
     else if (stretch.length) {
       const up = stretch.map((row) => [x[row], high[row]]);
-      outline.push(up, stretch.reverse().map((row) => [x[row], low[row]]), [[null, null]]);
+      outline.push(
+        up,
+        stretch.reverse().map((row) => [x[row], low[row]]),
+        [[null, null]],
+      );
       stretch = [];
     }
   }

@@ -8,7 +8,8 @@ export function el(selector, ...contents) {
   const attributes = contents[0]?.constructor === Object ? contents.shift() : {};
   for (const [name, value] of Object.entries(attributes)) {
     if (typeof value === "function") node.addEventListener(name, value);
-    else if (name === "style") for (const pair of Object.entries(value)) node.style.setProperty(...pair);
+    else if (name === "style")
+      for (const pair of Object.entries(value)) node.style.setProperty(...pair);
     else if (value != null && value !== false) node.setAttribute(name, value === true ? "" : value);
   }
   node.append(...present(contents));
@@ -16,13 +17,22 @@ export function el(selector, ...contents) {
 }
 
 function present(contents) {
-  return contents.flat(Infinity).filter((child) => child != null && child !== false && child !== "");
+  return contents
+    .flat(Infinity)
+    .filter((child) => child != null && child !== false && child !== "");
 }
 
-/** Replaces a node's children. The keyboard's focus returns to the element of the same id. */
+/** Replaces a node's children, and keeps the reader's place: focus, open details, scrolling. */
 export function fill(node, ...contents) {
   const focused = node.contains(document.activeElement) && document.activeElement.id;
+  const all = (selector) => [...node.querySelectorAll(selector)];
+  const opened = all("details[open] > summary").map((summary) => summary.textContent);
+  const scrolled = new Map(all(".scroll").map((box) => [box.ariaLabel, box.scrollTop]));
   node.replaceChildren(...present(contents));
+  for (const summary of all("summary"))
+    summary.parentNode.open = opened.includes(summary.textContent);
+  for (const box of all(".scroll"))
+    if (scrolled.get(box.ariaLabel)) box.scrollTop = scrolled.get(box.ariaLabel);
   if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
 }
 
@@ -47,7 +57,9 @@ export function field(label, control) {
 
 /** A labelled select of [value, text] pairs. */
 export function choice(id, label, options, chosen, choose) {
-  const items = options.map(([value, text]) => el("option", { value, selected: value === chosen }, text));
+  const items = options.map(([value, text]) =>
+    el("option", { value, selected: value === chosen }, text),
+  );
   return field(label, el("select", { id, change: (event) => choose(event.target.value) }, items));
 }
 
@@ -61,9 +73,15 @@ export function disclosure(title, build) {
 /** A row's first cell is its header. A column whose title starts with "#" holds numbers. */
 export function table(label, titles, rows) {
   const kind = (column) => (titles[column].startsWith("#") ? ".number" : "");
-  const heads = titles.map((title, at) => el(`th${kind(at)}`, { scope: "col" }, title.replace(/^#/, "")));
-  const cell = (content, at) => (at ? el(`td${kind(at)}`, [content]) : el("th", { scope: "row" }, content));
-  const body = el("tbody", rows.map((cells) => el("tr", cells.map(cell))));
+  const heads = titles.map((title, at) =>
+    el(`th${kind(at)}`, { scope: "col" }, title.replace(/^#/, "")),
+  );
+  const cell = (content, at) =>
+    at ? el(`td${kind(at)}`, [content]) : el("th", { scope: "row" }, content);
+  const body = el(
+    "tbody",
+    rows.map((cells) => el("tr", cells.map(cell))),
+  );
   const region = { tabindex: 0, role: "region", "aria-label": label };
   return el("div.scroll", region, el("table", el("thead", el("tr", heads)), body));
 }

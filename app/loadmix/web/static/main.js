@@ -11,7 +11,9 @@ import { signInPage } from "./page-sign-in.js";
 
 const REFRESH_MS = 30_000;
 const RETRY_MS = 3_000;
-const [main, alert, signOut] = ["page", "alert", "sign-out"].map((id) => document.getElementById(id));
+const [main, alert, signOut] = ["page", "alert", "sign-out"].map((id) =>
+  document.getElementById(id),
+);
 let open = null;
 let turn = 0;
 let timer;
@@ -46,7 +48,8 @@ function settle(trouble, wait) {
 }
 
 function fail(error) {
-  if (error.passing) return settle(`${error.message} What is shown may be out of date. Trying again…`, RETRY_MS);
+  if (error.passing)
+    return settle(`${error.message} What is shown may be out of date. Trying again…`, RETRY_MS);
   open = null;
   settle(null);
   if (error.status === 401) {
@@ -57,8 +60,13 @@ function fail(error) {
   }
   const { series } = address();
   const back = series && error.code !== "unknown_series" && error.status !== 403;
-  const way = back ? link({ series }, {}, "Back to the series") : link({}, {}, "All series");
-  fill(main, el("section.card.alone", el("h1", "This cannot be shown"), el("p", error.message), way));
+  const way = back
+    ? link({ series }, {}, "Back to the series")
+    : link({ page: 1 }, {}, "All series");
+  fill(
+    main,
+    el("section.card.alone", el("h1", "This cannot be shown"), el("p", error.message), way),
+  );
 }
 
 signOut.addEventListener("click", () => {

@@ -6,15 +6,29 @@ import { badge, el, empty, field, fill, table } from "./dom.js";
 import { NONE, dayText, listed, number, timeText } from "./format.js";
 
 const PAGE_SIZE = 25;
-const TITLES = ["Series", "Today's forecast", "Last issued", "Observed until", "Missing experts", "#RMSE, 7 days", "Rule"];
+const TITLES = [
+  "Series",
+  "Today's forecast",
+  "Last issued",
+  "Observed until",
+  "Missing experts",
+  "#RMSE, 7 days",
+  "Rule",
+];
 
 export function listPage() {
   let typing;
   const input = () => {
     clearTimeout(typing);
-    typing = setTimeout(() => box.isConnected && change({ search: box.value, page: null }, true), 200);
+    typing = setTimeout(() => box.isConnected && change({ search: box.value, page: 1 }, true), 200);
   };
-  const box = el("input", { id: "search", type: "search", maxlength: 200, autocomplete: "off", input });
+  const box = el("input", {
+    id: "search",
+    type: "search",
+    maxlength: 200,
+    autocomplete: "off",
+    input,
+  });
   const results = el("div.card", empty("Loading…"));
   const root = el("div", el("div.heading", el("h1", "Series"), field("Search", box)), results);
   let drawn;
@@ -22,7 +36,15 @@ export function listPage() {
   async function show({ search = "", page }, fresh, current) {
     if (document.activeElement !== box) box.value = search;
     const rank = Math.min(Math.max(parseInt(page) || 1, 1), 1e6);
-    const found = await get("v1/status", { search, offset: (rank - 1) * PAGE_SIZE, limit: PAGE_SIZE });
+    const found = await get("v1/status", {
+      search,
+      offset: (rank - 1) * PAGE_SIZE,
+      limit: PAGE_SIZE,
+    });
+    // With one series there is nothing to choose, unless the list itself was asked for.
+    if (current() && !drawn && !location.search && found.total === 1) {
+      return change({ series: found.series[0].series }, true);
+    }
     const state = JSON.stringify([search, found]);
     if (!current() || state === drawn) return;
     drawn = state;
@@ -51,14 +73,20 @@ function pager({ series, total, offset }, search, rank) {
   return el(
     "nav.pager",
     { "aria-label": "Pages" },
-    el("span.quiet", { role: "status" }, `${number(offset + 1)} to ${number(last)} of ${number(total)}. Times are local to each series.`),
-    rank > 1 && link({ search, page: rank - 1 }, { id: "previous-page", class: "button" }, "Previous"),
+    el(
+      "span.quiet",
+      { role: "status" },
+      `${number(offset + 1)} to ${number(last)} of ${number(total)}. Times are local to each series.`,
+    ),
+    rank > 1 &&
+      link({ search, page: rank - 1 }, { id: "previous-page", class: "button" }, "Previous"),
     last < total && link({ search, page: rank + 1 }, { id: "next-page", class: "button" }, "Next"),
   );
 }
 
 function nothingFound({ total }, search) {
-  if (total) return empty("This page is past the end. ", link({ search }, {}, "Go to the first page"), ".");
+  if (total)
+    return empty("This page is past the end. ", link({ search }, {}, "Go to the first page"), ".");
   if (search) return empty(`No series has “${search}” in its name.`);
   return empty(
     "There is no series yet. Create one with ",

@@ -12,8 +12,18 @@ export function seriesPage(series) {
   const read = seriesReader(series);
   const tabs = { round: roundTab(series), history: historyTab(series) };
   const [about, controls] = [el("p.quiet"), el("div.toolbar")];
-  const [top, bar, panel] = [el("div.answers", empty("Loading…")), el("nav.tabs", { "aria-label": "Views" }), el("div")];
-  const root = el("div", el("div.heading", el("div", el("h1", el("bdi", series)), about), controls), top, bar, panel);
+  const [top, bar, panel] = [
+    el("div.answers", empty("Loading…")),
+    el("nav.tabs", { "aria-label": "Views" }),
+    el("div"),
+  ];
+  const root = el(
+    "div",
+    el("div.heading", el("div", el("h1", el("bdi", series)), about), controls),
+    top,
+    bar,
+    panel,
+  );
   let drawn;
 
   async function show(here, fresh, current) {
@@ -21,14 +31,16 @@ export function seriesPage(series) {
     if (!current()) return;
     const view = viewOf(summary, here);
     fill(about, aboutText(summary));
-    const state = JSON.stringify([{ ...summary, now: Date.parse(summary.now) < Date.parse(summary.status.deadline) }, here.site]);
-    if (state !== drawn) {
-      fill(controls, siteChoice(summary.config.sites, here));
-      fill(top, answers(summary, view));
-    }
+    const state = JSON.stringify([
+      { ...summary, now: Date.parse(summary.now) < Date.parse(summary.status.deadline) },
+      here.site,
+    ]);
+    if (!fresh || !drawn) fill(controls, siteChoice(summary.config.sites, here));
+    if (state !== drawn) fill(top, answers(summary, view));
     drawn = state;
     const name = here.view === "history" ? "history" : "round";
-    const tab = (title, id, view) => link({ ...here, view }, { id: `tab-${id}`, "aria-current": id === name && "page" }, title);
+    const tab = (title, id, view) =>
+      link({ ...here, view }, { id: `tab-${id}`, "aria-current": id === name && "page" }, title);
     fill(bar, tab("Round", "round", null), tab("History", "history", "history"));
     if (panel.firstChild !== tabs[name].root) fill(panel, tabs[name].root);
     await tabs[name].show({ here, summary, view, fresh, current, state });
@@ -58,6 +70,11 @@ function aboutText({ config, experts, now }) {
 }
 
 function siteChoice(sites, here) {
-  const options = [["", "All sites"], ...sites.map((site) => [site, site])];
-  return sites.length > 0 && choice("site", "Site", options, here.site ?? "", (site) => change({ site }));
+  const options = [
+    ["", here.view === "history" ? "All sites" : `All (chart: ${sites[0]})`],
+    ...sites.map((site) => [site, site]),
+  ];
+  return (
+    sites.length > 0 && choice("site", "Site", options, here.site ?? "", (site) => change({ site }))
+  );
 }

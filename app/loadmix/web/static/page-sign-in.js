@@ -5,7 +5,12 @@ import { el, field, fill } from "./dom.js";
 const UNKNOWN = "That key is unknown or revoked.";
 
 export function signInPage(main, lapsed, done) {
-  const input = el("input", { id: "key", type: "password", required: true, autocomplete: "current-password" });
+  const input = el("input", {
+    id: "key",
+    type: "password",
+    required: true,
+    autocomplete: "current-password",
+  });
   const message = el("p.refusal", { role: "alert" }, lapsed && "Your key is no longer valid.");
   const submit = async (event) => {
     event.preventDefault();
@@ -15,7 +20,11 @@ export function signInPage(main, lapsed, done) {
     storeKey(key);
     done();
   };
-  const help = ["An administrator makes one with ", el("code", "loadmix keys create NAME --role reader"), "."];
+  const help = [
+    "An administrator makes one with ",
+    el("code", "loadmix keys create NAME --role reader"),
+    ".",
+  ];
   const form = el(
     "form.card.alone",
     { submit },

@@ -3,18 +3,26 @@ import { el } from "./dom.js";
 
 // Okabe and Ito's seven colours, and two more that stay apart from them for colour-blind readers.
 const COLOURS = [
-  "#e69f00", "#56b4e9", "#009e73", "#d55e00", "#cc79a7", "#0072b2", "#f0e442", "#a23b72", "#a6dba0",
+  "#e69f00",
+  "#56b4e9",
+  "#009e73",
+  "#d55e00",
+  "#cc79a7",
+  "#0072b2",
+  "#a6dba0",
+  "#a23b72",
+  "#f0e442",
 ];
 // After nine experts the colours come round again with another texture.
 const TEXTURES = [
   ["", "circle", "solid"],
-  ["/", "square", "dash"],
-  ["\\", "diamond", "dot"],
-  ["-", "triangle-up", "dashdot"],
-  ["|", "triangle-down", "longdash"],
-  ["x", "x", "longdashdot"],
-  ["+", "cross", "2px,6px"],
-  [".", "star", "8px,2px"],
+  ["/", "square", "7px,3px"],
+  ["\\", "diamond", "2px,2px"],
+  ["-", "triangle-up", "7px,2px,2px,2px"],
+  ["|", "triangle-down", "12px,4px"],
+  ["x", "x", "12px,2px,2px,2px"],
+  ["+", "cross", "4px,3px"],
+  [".", "star", "12px,2px"],
 ];
 
 export function themed(name) {

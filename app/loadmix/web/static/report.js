@@ -4,7 +4,15 @@ import { dayWeightsChart } from "./chart-weights.js";
 import { card, choice, el, empty, fill, warningList } from "./dom.js";
 import { counted, monthText, number, own, timeText } from "./format.js";
 import { expertLooks } from "./palette.js";
-import { coverageText, expertCards, mapeText, oracleCards, rulesCard, splitCards, weightsCard } from "./sections.js";
+import {
+  coverageText,
+  expertCards,
+  mapeText,
+  oracleCards,
+  rulesCard,
+  splitCards,
+  weightsCard,
+} from "./sections.js";
 
 const run = JSON.parse(document.getElementById("data").textContent);
 const picked = { focus: null, rule: run.rules[0], site: "0", month: "" };
@@ -16,15 +24,24 @@ function pick(change) {
 }
 
 function headline({ scores, rules, unit }) {
-  const tile = (title, figure, note) => el("section.card", el("h2", title), el("p.verdict", figure), el("p.quiet", note));
+  const tile = (title, figure, note) =>
+    el("section.card", el("h2", title), el("p.verdict", figure), el("p.quiet", note));
   const lead = scores.rules[rules[0]];
-  const yardsticks = ["best_always_awake", "best_convex"].map((name) => scores.oracles[name]).filter(Boolean);
+  const yardsticks = ["best_always_awake", "best_convex"]
+    .map((name) => scores.oracles[name])
+    .filter(Boolean);
   const error = lead.rmse_se == null ? "" : `± ${number(lead.rmse_se)} (standard error). `;
   const held = lead.intervals?.coverage == null ? "" : ` Interval held ${coverageText(lead)}.`;
   return el(
     "div.answers",
     tile(`RMSE of ${rules[0]}`, number(lead.rmse, unit), `${error}MAPE ${mapeText(lead)}.${held}`),
-    yardsticks.map((each) => tile(each.title, number(each.rmse, unit), ["Chosen in hindsight", each.detail && `: ${each.detail}`, "."])),
+    yardsticks.map((each) =>
+      tile(each.title, number(each.rmse, unit), [
+        "Chosen in hindsight",
+        each.detail && `: ${each.detail}`,
+        ".",
+      ]),
+    ),
   );
 }
 
@@ -33,45 +50,91 @@ function forecastCard(view) {
   const whole = run.timelines[picked.site];
   const monthOf = (seconds) => new Date(1000 * seconds).toISOString().slice(0, 7);
   const months = whole.local.length > 3000 ? [...new Set(whole.local.map(monthOf))] : [];
-  const month = picked.month || months.at(-1);
+  const month = picked.month || (months.at(-2) ?? months[0]); // the last is seldom whole
   const kept = month ? whole.local.map((time) => monthOf(time) === month) : null;
   const cut = (values) => (kept ? values.filter((_, at) => kept[at]) : values);
-  const quantiles = Object.fromEntries(Object.entries(whole.quantiles).map(([level, values]) => [level, cut(values)]));
-  const part = { ...whole, local: cut(whole.local), values: cut(whole.values), observed: cut(whole.observed), quantiles };
+  const quantiles = Object.fromEntries(
+    Object.entries(whole.quantiles).map(([level, values]) => [level, cut(values)]),
+  );
+  const part = {
+    ...whole,
+    local: cut(whole.local),
+    values: cut(whole.values),
+    observed: cut(whole.observed),
+    quantiles,
+  };
   const sites = run.sites.map((name, rank) => [String(rank), name]);
   const controls = el(
     "div.toolbar",
     sites.length > 0 && choice("site", "Site", sites, picked.site, (site) => pick({ site })),
-    months.length > 1 && choice("month", "Month", months.map((each) => [each, monthText(each)]), month, (month) => pick({ month })),
+    months.length > 1 &&
+      choice(
+        "month",
+        "Month",
+        months.map((each) => [each, monthText(each)]),
+        month,
+        (month) => pick({ month }),
+      ),
   );
   const drawing = timelineChart(part, run.rules[0], [], view);
-  return card("forecast", "Forecast and observations", "Drag to zoom in, double-click to zoom out.", controls, drawing);
+  return card(
+    "forecast",
+    "Forecast and observations",
+    "Drag to zoom in, double-click to zoom out.",
+    controls,
+    drawing,
+  );
 }
 
 function weightCards(view) {
   const [byRound, byClock] = [own(run.by_round, picked.rule), own(run.by_clock, picked.rule)];
   if (!byRound) return null;
   const options = Object.keys(run.by_round).map((name) => [name, name]);
-  const control = options.length > 1 && el("div.toolbar", choice("rule", "Rule", options, picked.rule, (rule) => pick({ rule })));
+  const control =
+    options.length > 1 &&
+    el(
+      "div.toolbar",
+      choice("rule", "Rule", options, picked.rule, (rule) => pick({ rule })),
+    );
   const note = `The mean for each time of day over the period, under ${picked.rule}.`;
-  const withinDay = byClock.labels.length > 1 && dayWeightsChart(byClock.labels, byClock.weights, view);
-  return [weightsCard(byRound, view, control), withinDay && card("day-weights", "Weights within the day", note, withinDay)];
+  const withinDay =
+    byClock.labels.length > 1 && dayWeightsChart(byClock.labels, byClock.weights, view);
+  return [
+    weightsCard(byRound, view, control),
+    withinDay && card("day-weights", "Weights within the day", note, withinDay),
+  ];
 }
 
 function drawReport() {
   const { scores, rules, unit, timezone } = run;
   const setFocus = (focus) => pick({ focus });
-  const view = { unit, timezone, rules, leadName: rules[0], look: reportLook, focus: picked.focus, setFocus };
+  const view = {
+    unit,
+    timezone,
+    rules,
+    leadName: rules[0],
+    look: reportLook,
+    focus: picked.focus,
+    setFocus,
+  };
   const history = own(run.by_round, rules[0]) ?? { dates: [], replayed: [], weights: {} };
-  const period = scores.start && `${timeText(scores.start)} to ${timeText(scores.end)} (${timezone}) · `;
+  const period =
+    scores.start && `${timeText(scores.start)} to ${timeText(scores.end)} (${timezone}) · `;
   const scored = own(scores.rules, rules[0])?.slots > 0;
   fill(
     document.getElementById("page"),
     el("h1", "Backtest of ", el("bdi", run.title)),
-    el("p.quiet", period, `${counted(scores.observed, "observed slot")} · ${counted(run.experts.length, "expert")}`),
-    scored ? headline(run) : empty("Nothing is scored: no slot has both a forecast and an observation."),
+    el(
+      "p.quiet",
+      period,
+      `${counted(scores.observed, "observed slot")} · ${counted(run.experts.length, "expert")}`,
+    ),
+    scored
+      ? headline(run)
+      : empty("Nothing is scored: no slot has both a forecast and an observation."),
     scores.warnings.length > 0 && card("warnings", "Warnings", null, warningList(scores.warnings)),
-    scored && rulesCard(scores, view, "Rules", "Each forecast was made with no knowledge of its future."),
+    scored &&
+      rulesCard(scores, view, "Rules", "Each forecast was made with no knowledge of its future."),
     scores.slots > 0 && [forecastCard(view), weightCards(view)],
     scored && [
       expertCards(scores, history, view),

@@ -2,11 +2,27 @@
 import { link } from "./address.js";
 import { intervalOf } from "./chart-forecast.js";
 import { el, table } from "./dom.js";
-import { NONE, counted, listed, mean, number, own, percent, signed, slotLabels, timeText, withUnit } from "./format.js";
+import {
+  NONE,
+  counted,
+  listed,
+  mean,
+  number,
+  own,
+  percent,
+  signed,
+  slotLabels,
+  timeText,
+  withUnit,
+} from "./format.js";
 import { expertButton } from "./sections.js";
 
 function rmseOf(values, observed) {
-  const square = mean(values.map((value, at) => (value == null || observed[at] == null ? null : (value - observed[at]) ** 2)));
+  const square = mean(
+    values.map((value, at) =>
+      value == null || observed[at] == null ? null : (value - observed[at]) ** 2,
+    ),
+  );
   return square == null ? null : Math.sqrt(square);
 }
 
@@ -16,12 +32,18 @@ export function valueTable({ times, curves, observed, flagged }, { unit, timezon
   const rows = slotLabels(times).map((label, at) => [
     label,
     number(curves?.values[at]),
-    interval?.low[at] == null ? NONE : `${number(interval.low[at])} to ${number(interval.high[at])}`,
+    interval?.low[at] == null
+      ? NONE
+      : `${number(interval.low[at])} to ${number(interval.high[at])}`,
     signed(curves?.correction[at]),
     number(observed[at]) + (suspect.has(times[at]) ? " (flagged)" : ""),
   ]);
   const titles = ["Forecast", interval?.name ?? "Interval", "Correction", "Observed"];
-  return table("Values", [`Time (${timezone})`, ...titles.map((title) => withUnit(`#${title}`, unit))], rows);
+  return table(
+    "Values",
+    [`Time (${timezone})`, ...titles.map((title) => withUnit(`#${title}`, unit))],
+    rows,
+  );
 }
 
 export function expertTable({ experts, observed, times }, ranked, view) {
@@ -38,13 +60,22 @@ export function expertTable({ experts, observed, times }, ranked, view) {
       number(rmseOf(values, observed)),
     ];
   });
-  const titles = ["Expert", "#Weight", "#Awake", withUnit("#Mean", view.unit), withUnit("#RMSE", view.unit)];
+  const titles = [
+    "Expert",
+    "#Weight",
+    "#Awake",
+    withUnit("#Mean", view.unit),
+    withUnit("#RMSE", view.unit),
+  ];
   return table("Experts in this round", titles, rows);
 }
 
 export function versionTable({ versions, heading, date, observed }, { unit }, here) {
   const rows = versions.map((each, at) => {
-    const attributes = { id: `version-${each.version}`, "aria-current": each.version === heading.version && "true" };
+    const attributes = {
+      id: `version-${each.version}`,
+      "aria-current": each.version === heading.version && "true",
+    };
     return [
       link({ ...here, date, version: each.version }, attributes, `Version ${each.version}`),
       timeText(each.issued_at),
@@ -54,7 +85,11 @@ export function versionTable({ versions, heading, date, observed }, { unit }, he
       number(rmseOf(each.values, observed)),
     ];
   });
-  return table("Versions", ["Version", "Issued", "By", "What changed", "#Warnings", withUnit("#RMSE", unit)], rows.reverse());
+  return table(
+    "Versions",
+    ["Version", "Issued", "By", "What changed", "#Warnings", withUnit("#RMSE", unit)],
+    rows.reverse(),
+  );
 }
 
 function changeText({ change, rule }, before, unit) {
@@ -65,6 +100,10 @@ function changeText({ change, rule }, before, unit) {
     change.revised.length > 0 && `Revised by ${listed(change.revised)}.`,
     change.relearned && "Weights refreshed from later observations.",
     rule !== before.rule && `Rule ${rule} in place of ${before.rule}.`,
-    change.slots ? `The forecast moved on ${counted(change.slots, "slot")}${size}.` : "The forecast did not move.",
-  ].filter(Boolean).join(" ");
+    change.slots
+      ? `The forecast moved on ${counted(change.slots, "slot")}${size}.`
+      : "The forecast did not move.",
+  ]
+    .filter(Boolean)
+    .join(" ");
 }

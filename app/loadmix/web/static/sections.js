@@ -20,13 +20,18 @@ export function mapeText(score) {
 }
 
 export function coverageText({ intervals }) {
-  return intervals?.coverage == null ? NONE : `${percent(intervals.coverage, 1)} of ${percent(intervals.nominal)}`;
+  return intervals?.coverage == null
+    ? NONE
+    : `${percent(intervals.coverage, 1)} (aim ${percent(intervals.nominal)})`;
 }
 
 function against(score, lead) {
-  if (!lead?.rmse || score.rmse == null || score.slots !== lead.slots || score === lead) return NONE;
+  if (!lead?.rmse || score.rmse == null || score.slots !== lead.slots || score === lead)
+    return NONE;
   const share = score.rmse / lead.rmse - 1;
-  return Math.abs(share) < 0.0005 ? "level" : `${percent(Math.abs(share), 1)} ${share < 0 ? "better" : "worse"}`;
+  return Math.abs(share) < 0.0005
+    ? "level"
+    : `${percent(Math.abs(share), 1)} ${share < 0 ? "better" : "worse"}`;
 }
 
 export function rulesCard(scores, view, title, note) {
@@ -41,21 +46,41 @@ export function rulesCard(scores, view, title, note) {
     coverageText(score),
     number(score.slots),
   ];
-  const rows = Object.entries(scores.rules).map(([name, score]) => row(el("code", name), score, true));
+  const rows = Object.entries(scores.rules).map(([name, score]) =>
+    row(el("code", name), score, true),
+  );
   if (scores.imported?.slots) rows.unshift(row("Imported rounds, replayed", scores.imported));
   if (scores.published?.slots) rows.unshift(row("Published, as issued", scores.published));
   const [rmse, mae, bias] = ["#RMSE", "#MAE", "#Bias"].map((name) => withUnit(name, view.unit));
-  const titles = ["Forecast", rmse, `#Against ${view.rules[0].split(":")[0]}`, mae, "#MAPE", bias, "#Interval held", "#Slots"];
+  const titles = [
+    "Forecast",
+    rmse,
+    `#Against ${view.rules[0].split(":")[0]}`,
+    mae,
+    "#MAPE",
+    bias,
+    "#Interval held",
+    "#Slots",
+  ];
   return card("rules", title, note, table(title, titles, rows));
 }
 
 export function weightsCard(history, view, ...controls) {
   const ranked = byWeight(history.weights);
   const note = "Each expert's mean share of a round.";
-  if (!ranked.some(([, weight]) => weight)) return card("weights", "Weights over time", note, controls, empty("No expert has any weight in this period."));
-  const drawing = history.dates.length > 1 ? roundWeightsChart(history, view) : weightBars(ranked, view.look, 12);
+  if (!ranked.some(([, weight]) => weight))
+    return card(
+      "weights",
+      "Weights over time",
+      note,
+      controls,
+      empty("No expert has any weight in this period."),
+    );
+  const drawing =
+    history.dates.length > 1 ? roundWeightsChart(history, view) : weightBars(ranked, view.look, 12);
   const many = ranked.length > NAMED_WEIGHTS && history.dates.length > 1;
-  const map = many && disclosure(`All ${ranked.length} experts, one to a row`, () => weightMap(history));
+  const map =
+    many && disclosure(`All ${ranked.length} experts, one to a row`, () => weightMap(history));
   return card("weights", "Weights over time", note, controls, drawing, map);
 }
 
@@ -63,13 +88,20 @@ export function weightsCard(history, view, ...controls) {
 export function expertButton(name, view) {
   const pressed = name === view.focus;
   const click = () => view.setFocus(pressed ? null : name);
-  const attributes = { id: `expert ${name}`, type: "button", "aria-pressed": String(pressed), click };
+  const attributes = {
+    id: `expert ${name}`,
+    type: "button",
+    "aria-pressed": String(pressed),
+    click,
+  };
   return el("button.bare", attributes, expertName(name, view.look));
 }
 
 export function expertCards(scores, history, view) {
   const weights = new Map(byWeight(history.weights));
-  const ranked = Object.entries(scores.experts).sort((a, b) => (a[1].rmse ?? Infinity) - (b[1].rmse ?? Infinity));
+  const ranked = Object.entries(scores.experts).sort(
+    (a, b) => (a[1].rmse ?? Infinity) - (b[1].rmse ?? Infinity),
+  );
   const scored = ranked.filter(([, score]) => score.rmse != null);
   if (!scored.length) return null;
   const rows = ranked.map(([name, score], rank) => [
@@ -80,36 +112,76 @@ export function expertCards(scores, history, view) {
     signed(score.bias),
     mapeText(score),
   ]);
-  const titles = ["Expert", withUnit("#RMSE", view.unit), "#Awake", "#Weight", withUnit("#Bias", view.unit), "#MAPE"];
+  const titles = [
+    "Expert",
+    withUnit("#RMSE", view.unit),
+    "#Awake",
+    "#Weight",
+    withUnit("#Bias", view.unit),
+    "#MAPE",
+  ];
   const score = own(scores.rules, view.rules[0]);
   const lead = score && { name: view.rules[0], score };
+  const alike = new Set(scored.map(([, { activity }]) => percent(activity))).size === 1;
+  const [title, note] = alike
+    ? [
+        "Weight against error",
+        `Activity tells no expert apart: each is awake on ${percent(scored[0][1].activity)} of slots.`,
+      ]
+    : [
+        "Activity against error",
+        "An expert that sleeps a lot may owe its low error to easy slots.",
+      ];
   return el(
     "div.columns",
-    card("experts", "Experts, ranked", "Each is scored where it is awake. Choose one to highlight it.", table("Experts", titles, rows)),
-    card("activity", "Activity against error", "An expert that sleeps a lot may owe its low error to easy slots.", activityChart(scored, lead, view)),
+    card(
+      "experts",
+      "Experts, ranked",
+      "Each is scored where it is awake. Choose one to highlight it.",
+      table("Experts", titles, rows),
+    ),
+    card("activity", title, note, activityChart(scored, lead, alike && weights, view)),
   );
 }
 
 export function oracleCards(oracles, losses, scores, history, view) {
   const lead = own(scores.rules, view.rules[0]);
   const rows = Object.values(oracles).map((score) => [
-    [score.title, score.detail && el("small", score.detail)],
+    [score.title, !score.title.endsWith(score.detail) && el("small", score.detail)],
     number(score.rmse),
     score.coverage > 0.9999 ? against(score, lead) : NONE,
     percent(score.coverage),
   ]);
-  const titles = ["Oracle", withUnit("#RMSE", view.unit), `#Against ${view.rules[0].split(":")[0]}`, "#Slots"];
-  const drawing = losses.dates.length ? lossChart(losses, oracles, history, view) : empty("No observed slot has an awake expert.");
+  const titles = [
+    "Oracle",
+    withUnit("#RMSE", view.unit),
+    `#Against ${view.rules[0].split(":")[0]}`,
+    "#Slots",
+  ];
+  const drawing = losses.dates.length
+    ? lossChart(losses, oracles, history, view)
+    : empty("No observed slot has an awake expert.");
   return el(
     "div.columns",
     card("loss", "Cumulative loss", "Lower is better. Every curve counts the same slots.", drawing),
-    rows.length > 0 && card("oracles", "Oracles", "Chosen in hindsight: yardsticks, not forecasts.", table("Oracles", titles, rows)),
+    rows.length > 0 &&
+      card(
+        "oracles",
+        "Oracles",
+        "Chosen in hindsight: yardsticks, not forecasts.",
+        table("Oracles", titles, rows),
+      ),
   );
 }
 
 export function splitCards(scores, view) {
-  const splits = [...Object.values(scores.rules), scores.published].find((score) => score?.slots)?.splits ?? {};
-  const useful = Object.keys(SPLIT_TITLES).filter((by) => splits[by]?.labels.length > (by === "time_of_day" ? 1 : 0));
-  const cards = useful.map((by) => card(`by-${by}`, SPLIT_TITLES[by], null, splitChart(by, SPLIT_TITLES[by], scores, view)));
+  const splits =
+    [...Object.values(scores.rules), scores.published].find((score) => score?.slots)?.splits ?? {};
+  const useful = Object.keys(SPLIT_TITLES).filter(
+    (by) => splits[by]?.labels.length > (by === "time_of_day" ? 1 : 0),
+  );
+  const cards = useful.map((by) =>
+    card(`by-${by}`, SPLIT_TITLES[by], null, splitChart(by, SPLIT_TITLES[by], scores, view)),
+  );
   return el("div.columns.narrow", cards);
 }
