@@ -40,6 +40,7 @@ class Guard(Stateful):
 
     def __init__(self, frame: Frame) -> None:
         self.slots = frame.slots_per_day
+        self.shortest = max(self.slots // 4, 3)  # slots that make a curve
         self.memory = Memory(self.slots)
         self.run = 0  # observations flagged since the last sound one
 
@@ -61,6 +62,7 @@ class Guard(Stateful):
         if apart.any():
             self._against_peers(block, values, distance, expected, verdicts)
             self._frozen(block, values, apart, expected, verdicts)
+        self._blank(block, expected, verdicts)
         if verdicts.any():
             # What is broken at noon is broken at dawn too, where the proof is weaker.
             suspect = apart & (distance > 0.5 * np.abs(expected.value)) & (verdicts == 0)
@@ -92,7 +94,8 @@ class Guard(Stateful):
             few = np.where(experts == 2, _median(np.column_stack([values, last])), last)
             value = np.where(experts > 2, value, np.where(last == last, few, np.nan))
         level = float(np.fmax.reduce(np.abs(value), initial=self.memory.size))
-        noise = np.maximum(noise, max(self.memory.error, 0.01 * level) or np.inf)
+        error = self.memory.error * (level / self.memory.size if self.memory.size else 1.0)
+        noise = np.maximum(noise, max(error, 0.01 * level) or np.inf)
         return _Expected(value[:, None], noise[:, None], experts[:, None], level)
 
     def _against_peers(
@@ -118,7 +121,7 @@ class Guard(Stateful):
         self, block: Block, values: Floats, apart: Bools, expected: _Expected, verdicts: Ints
     ) -> None:
         """Six hours or more of one value, or of an earlier day's curve, mostly far off."""
-        shortest = max(self.slots // 4, 3)
+        shortest = self.shortest
         flat = np.zeros(values.shape, np.bool_)
         flat[1:] = values[1:] == values[:-1]
         resent = values.astype(np.float32) == self.memory.curves[block.phase]
@@ -130,6 +133,14 @@ class Guard(Stateful):
                     if len(rows) >= shortest and _strays(values[rows, j], expected, rows):
                         verdicts[rows, j] = np.where(verdicts[rows, j], verdicts[rows, j], FROZEN)
 
+    def _blank(self, block: Block, expected: _Expected, verdicts: Ints) -> None:
+        """A whole round of zeros, where the others see a curve, however uncertain."""
+        for j in np.flatnonzero(block.awake.any(axis=0) & ~block.forecasts.any(axis=0)):
+            rows = (block.awake[:, j] > 0) & (expected.experts[:, 0] > 1)
+            due = expected.value[rows, 0]
+            if len(due) >= self.shortest and np.ptp(due) > 0.1 * expected.level:
+                verdicts[rows & (expected.value[:, 0] != 0), j] = ZERO
+
     def _judge(self, block: Block, observed: Floats, expected: Floats) -> Ints:
         memory = self.memory
         sizes, floor = np.abs(observed), memory.floor[block.phase]
@@ -138,7 +149,7 @@ class Guard(Stateful):
         verdicts = np.zeros(len(observed), np.int64)
         if memory.settled:
             clear = (due > 6 * memory.error) & (floor > 0.1 * due)
-            steady = np.fmin.reduce(memory.floor) > 0.1 * level
+            steady = np.fmin.reduce(memory.floor) > 0.2 * level and memory.error < 0.03 * level
         else:
             steady = len(due) * 2 >= self.slots and np.fmin.reduce(due) > 0.2 * level
             clear = np.full(len(due), steady)

@@ -20,6 +20,7 @@ LATELY_POWER, RECENT_POWERS, ROUND_POWER, SLOT_POWER = 0.2, (0.12, 0.25), 0.2, 0
 REGIME = 1.7  # a ten-day ratio beyond this is no noise, and stretches the scale almost in full
 SHARED_STEP, OWN_STEP = 0.002, 0.001  # a day, for the multiples of the day and of a time of day
 SLOPE_STEP = 0.001
+LEANING_DAYS = 40.0
 HASTE_DAYS = 30.0  # steps are at least doubled for this long
 BIAS_DOUBT = 50.0  # the squared t-statistic at which half of a bias is believed
 OUTLIER = 10.0  # usual errors, past which an error counts for no more
@@ -28,7 +29,7 @@ _COUNT, _BIAS, _ERROR, _LATELY, _SPREAD, _LEVEL, _NOVELTY = range(7)
 
 
 class Intervals(Stateful):
-    saved = ("usual", "recent", "multiples", "negative")
+    saved = ("usual", "recent", "multiples", "leaning", "negative")
 
     def __init__(self, levels: tuple[float, ...], frame: Frame) -> None:
         self.levels, slots = np.array(levels, np.float64), frame.slots_per_day
@@ -37,6 +38,7 @@ class Intervals(Stateful):
         # A row for the whole day, one of slopes, then one for each half-hour at most.
         self.multiples = np.zeros((2 + min(slots, 48), len(levels)))
         self.multiples[0] = np.log(self.levels / (1 - self.levels)) / np.log(4)
+        self.leaning = np.zeros((2, len(levels)))  # discounted sums of pushes and of their squares
         self.negative = False  # whether any observation has been
 
     def predict(self, block: Block, values: Floats) -> Floats:
@@ -52,7 +54,11 @@ class Intervals(Stateful):
     def learn(self, block: Block, observed: Floats, values: Floats, quantiles: Floats) -> None:
         """Learn from a round or its next part, given what was issued for it. Any may be NaN."""
         spread = _disagreement(block.forecasts, block.awake)
-        _track(self.multiples, self.levels, self.usual, block.phase, observed, values, quantiles)
+        pushes = np.zeros(len(self.levels))
+        _track(
+            self.multiples, self.levels, self.usual, block.phase, observed, values, quantiles, pushes
+        )  # fmt: skip
+        _shift(self.multiples[0], self.leaning, self.levels, pushes, len(values) / len(self.usual))
         _measure(self.usual, self.recent, block.phase, spread, observed, values)
         self.negative = self.negative or bool((observed < 0).any())
 
@@ -139,6 +145,7 @@ def _track(
     observed: Floats,
     values: Floats,
     quantiles: Floats,
+    pushes: Floats,
 ) -> None:
     """Raise a multiple when the observation falls above its quantile, and lower it when below."""
     cells, slots = len(multiples) - 2, len(usual)
@@ -150,9 +157,25 @@ def _track(
             if miss > 0 or miss < 0:
                 density = max(level * (1 - level), 0.01) ** 0.75
                 step = haste * (level - (miss < 0)) / density / slots
-                multiples[0, rank] += SHARED_STEP * step
+                pushes[rank] += step
                 multiples[1, rank] += SLOPE_STEP * step * novelty
                 multiples[2 + phase[row] * cells // slots, rank] += OWN_STEP * step * cells
+
+
+@compiled
+def _shift(shared: Floats, leaning: Floats, levels: Floats, pushes: Floats, days: float) -> None:
+    """Move the whole day's multiples, faster where the pushes lean one way beyond chance."""
+    kept = np.exp(-days / LEANING_DAYS)
+    for rank in range(len(shared)):
+        # Parts of a day count as one, their misses being far from independent.
+        square = pushes[rank] ** 2 / min(days, 1.0)
+        # A quiet spell says little of a level that is seldom missed anyway.
+        variance = max(levels[rank] * (1 - levels[rank]), 0.01)
+        chance = days / 2 * (1 - 4 * variance) / np.sqrt(variance)
+        leaning[1, rank] = kept * kept * leaning[1, rank] + max(square, chance)
+        leaning[0, rank] = kept * leaning[0, rank] + pushes[rank]
+        surprise = leaning[0, rank] ** 2 / (leaning[1, rank] + 1e-300)
+        shared[rank] += SHARED_STEP * min(max(surprise / 3, 1.0), 20.0) * pushes[rank]
 
 
 @compiled

@@ -6,6 +6,7 @@ from loadmix.arrays import Floats, Ints
 from loadmix.rules.auto import history
 from loadmix.rules.auto.history import History
 from loadmix.rules.auto.regression import Knots, Regression
+from loadmix.rules.auto.shift import Shift
 from loadmix.rules.auto.trust import Trust
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.state import Stateful
@@ -25,7 +26,10 @@ _MIX, _ISSUED, _OPEN, _CANDIDATES = range(4)  # the memo's columns; the regresso
 class Correction(Stateful):
     """A slow regression for each horizon and a fast one for all, each applied as far as trusted."""
 
-    saved = ("history", "models", "trust", "scale", "blind", "unobserved", "unfitted", "negative")
+    saved = (
+        *("history", "models", "trust", "shift"),
+        *("scale", "blind", "unobserved", "unfitted", "negative"),
+    )
 
     def __init__(self, frame: Frame, fast: bool) -> None:
         self.frame, self.slots = frame, frame.slots_per_day
@@ -37,6 +41,7 @@ class Correction(Stateful):
         if fast:
             self.models.append(Regression(Knots.at((0,), self.slots), *FAST, guess))
         self.trust = Trust(knots, np.array(START if fast else [sum(START)]))
+        self.shift = Shift(self.slots)
         self.scale = np.zeros(2)  # discounted sums of squared errors and of rows
         self.blind = self.unobserved = 0  # slots since the last error, and the last observation
         self.unfitted = self.slots  # slots since the models were fitted
@@ -64,18 +69,22 @@ class Correction(Stateful):
 
     def predict(self, block: Block, mix: Floats, deviations: Floats) -> tuple[Floats, Floats]:
         """The correction of each row, and the memo to learn from."""
-        regressors, yesterday = self.history.regressors(block, mix, deviations)
+        regressors = self.history.regressors(block, mix, deviations)
         limit = LARGEST * np.sqrt(self.scale[0] / max(self.scale[1], 1e-12))
         bounded, horizon = regressors.clip(-limit, limit), self._horizon(block)
-        candidates = np.empty((len(mix), len(self.models)))
+        candidates, stale = np.empty((len(mix), len(self.models))), self.stands_down(block)
         for rank, model in enumerate(self.models):
             coefficients, size = model.coefficients, regressors.shape[1]
-            if self.stands_down(block):
+            if stale:
                 coefficients = model.fit(history.priors(size), history.lasting(size))
             candidates[:, rank] = model.predict(bounded, horizon, coefficients)
-        # Nothing is corrected where nobody is awake, nor where all is at rest (solar at night).
-        is_open = block.awake.any(axis=1) & ((mix != 0) | (yesterday != 0))
-        correction = np.where(is_open, self.trust.combine(candidates, horizon), 0.0)
+        correction = self.trust.combine(candidates, horizon)
+        if not stale and (belief := self.shift.belief(regressors[0, history.LAST_DAY])):
+            step = regressors[:, [history.LAST_DAY, history.YESTERDAY]].mean(axis=1)
+            correction += belief * (step - correction)
+        # Nothing is corrected where nobody is awake, nor where all say zero (solar at night).
+        is_open = mix != 0
+        correction = np.where(is_open, correction, 0.0)
         if not self.negative:
             correction = np.where(mix >= 0, np.maximum(correction, -mix), correction)
         return correction, np.column_stack([mix, correction, is_open, candidates, regressors])
@@ -90,6 +99,7 @@ class Correction(Stateful):
         self.negative = self.negative or bool((observed < 0).any())
         rows = np.flatnonzero((errors == errors) & (memo[:, _OPEN] > 0))
         if len(rows) and (unit := self._unit(errors[rows])):
+            self.shift.learn(errors[rows])
             self._train(memo[rows] / unit, errors[rows] / unit, self._horizon(block)[rows])
         self.unfitted += len(errors)
         if 2 * self.unfitted >= self.slots:

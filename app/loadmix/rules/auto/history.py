@@ -20,6 +20,7 @@ FIXED = OWN + 3 * len(PAST_DAYS)
 A voice is a past day or a seated expert. With d its deviation from the mix, they are d at the
 slot, d less its latest known value, and that value less its mean over the last day.
 """
+LAST_HOURS, LAST_DAY, YESTERDAY = 2, len(WINDOWS) - 1, len(WINDOWS)  # columns
 LATEST_PRIOR = 0.03
 _DAY = 86_400
 
@@ -27,14 +28,14 @@ _DAY = 86_400
 def priors(size: int) -> Floats:
     """Factors on the penalty. The latest errors are known to matter before any data is seen."""
     factors = np.ones(size)
-    factors[[0, 2]] = LATEST_PRIOR
+    factors[[0, LAST_HOURS]] = LATEST_PRIOR
     return factors
 
 
 def lasting(size: int) -> Bools:
     """The regressors that keep their meaning when the last day is unknown."""
     keep = np.zeros(size, np.bool_)
-    keep[len(WINDOWS) + 1 : OWN] = keep[FIXED::3] = True
+    keep[YESTERDAY + 1 : OWN] = keep[FIXED::3] = True
     return keep
 
 
@@ -65,8 +66,7 @@ class History(Stateful):
     def forget(self, seat: int) -> None:
         self.tail[:, 1 + len(PAST_DAYS) + seat] = 0
 
-    def regressors(self, block: Block, mix: Floats, deviations: Floats) -> tuple[Floats, Floats]:
-        """[rows, regressors], and each row's observation a day earlier."""
+    def regressors(self, block: Block, mix: Floats, deviations: Floats) -> Floats:
         usual = self.profiles[self._cells(block)]
         past = usual[:, len(ERROR_PROFILES) :] - mix[:, None]
         voices = np.hstack([np.where(past == past, past, 0.0), deviations])
@@ -79,7 +79,7 @@ class History(Stateful):
         table[:, OWN::3] = voices
         table[:, OWN + 1 :: 3] = voices - latest
         table[:, OWN + 2 :: 3] = latest - means[-1, 1:]
-        return table, usual[:, len(ERROR_PROFILES)]
+        return table
 
     def record(
         self, block: Block, observed: Floats, errors: Floats, issued: Floats, regressors: Floats

@@ -1,0 +1,58 @@
+"""The promised figures, on the real panels."""
+
+from functools import cache
+
+import pytest
+
+from benchmarks import panels, trials
+from benchmarks.trials import rmse, run
+from loadmix.engine.setup import DEFAULT_QUANTILES
+from tests.support.panels import needs_shared
+
+pytestmark = needs_shared
+MOST = {"france": 810, "britain": 1025, "prices-de": 5.82, "regional": 960}
+
+
+@cache
+def clean(name):
+    return run(*panels.load(name), levels=DEFAULT_QUANTILES)
+
+
+@pytest.mark.parametrize("name", MOST)
+def test_the_error_is_as_low_as_documented(name):
+    assert rmse(clean(name).errors) <= MOST[name]
+
+
+@pytest.mark.parametrize(("name", "most"), [("france", 1010), ("britain", 1288)])
+def test_the_error_with_observations_twelve_hours_old(name, most):
+    assert rmse(run(*panels.load(name, 43_200)).errors) <= most
+
+
+@pytest.mark.parametrize("name", ["france", "britain"])
+def test_intervals_cover_at_every_hour_and_beat_trailing_quantiles(name):
+    scores = trials.interval_scores(clean(name))
+    assert 0.885 <= scores.covered.mean() <= 0.915
+    assert 0.86 <= min(scores.by_hour()) <= max(scores.by_hour()) <= 0.94
+    assert scores.gain() >= 0.02
+
+
+def test_intervals_hold_in_the_lockdown():
+    assert trials.interval_scores(clean("france")).between("2020-03-17", "2020-05-10") >= 0.8
+
+
+@pytest.mark.parametrize("name", ["france", "britain", "regional"])
+def test_guards_set_nothing_aside_on_clean_load(name):
+    notes = [note.code for each in clean(name).issued for note in each.notes]
+    assert "expert_suspect" not in notes and not clean(name).learner.flagged
+
+
+def test_guards_cost_nothing_on_clean_prices():
+    unguarded = run(*panels.load("prices-de"), "auto:guard=false")
+    assert rmse(clean("prices-de").errors) <= 1.002 * rmse(unguarded.errors)
+
+
+@pytest.mark.parametrize("name", ["france", "prices-de"])
+def test_broken_experts_cost_under_two_percent(name):
+    panel, calendar = panels.load(name)
+    broken = run(trials.with_broken_experts(panel), calendar)
+    assert rmse(broken.errors) <= 1.02 * rmse(clean(name).errors)
