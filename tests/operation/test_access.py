@@ -1,0 +1,187 @@
+"""Every route with every role and scope. A route that is not in ROUTES fails the first test."""
+
+import re
+from contextlib import contextmanager
+
+import pytest
+from fastapi.routing import iter_route_contexts
+
+from loadmix.api.app import create_app
+from loadmix.service.keys import Role, create_key
+from loadmix.service.ledger import Caller
+from tests.operation.facts import facts
+from tests.support.service import Series, in_process, ok, refused
+
+PUBLIC = None
+ADMIN = {"admin"}
+WRITERS = ADMIN | {"scheduler"}
+READERS = WRITERS | {"reader"}
+ALL = READERS | {"expert"}
+
+ONE, EXPERT = "/v1/series/{series}", "/v1/series/{series}/experts/{expert}"
+ROUTES = {
+    "GET /healthz": PUBLIC,
+    "HEAD /healthz": PUBLIC,
+    "GET /readyz": PUBLIC,
+    "HEAD /readyz": PUBLIC,
+    "GET /openapi.json": PUBLIC,
+    "HEAD /openapi.json": PUBLIC,
+    "GET /": PUBLIC,
+    "GET /docs": PUBLIC,
+    "GET /static/{stamp}/{name}": PUBLIC,
+    "GET /dashboard/{series}/summary": READERS,
+    "GET /dashboard/{series}/rounds/{date}": READERS,
+    "GET /dashboard/{series}/timeline": READERS,
+    "GET /dashboard/{series}/history": READERS,
+    "GET /dashboard/{series}/oracles": READERS,
+    "GET /metrics": READERS,
+    "GET /v1/key": ALL,
+    "GET /v1/rules": ALL,
+    "GET /v1/series": ALL,
+    "GET /v1/status": READERS,
+    f"PUT {ONE}": ADMIN,
+    f"GET {ONE}": ALL,
+    f"POST {ONE}/forecasts": WRITERS,
+    f"GET {ONE}/forecasts/{{date}}": READERS,
+    f"GET {ONE}/forecasts/{{date}}/versions": READERS,
+    f"GET {ONE}/experts": READERS,
+    f"PUT {EXPERT}/forecasts/{{date}}": WRITERS | {"expert"},
+    f"GET {EXPERT}/forecasts/{{date}}": ALL,
+    f"POST {EXPERT}/deactivate": WRITERS,
+    f"POST {EXPERT}/activate": WRITERS,
+    f"POST {ONE}/observations": WRITERS,
+    f"GET {ONE}/observations": ALL,
+    f"POST {ONE}/history": ADMIN,
+    f"GET {ONE}/weights": READERS,
+    f"GET {ONE}/weights/history": READERS,
+    f"GET {ONE}/scores": READERS,
+    f"GET {ONE}/status": READERS,
+    f"GET {ONE}/writes": READERS,
+    f"DELETE {ONE}": ADMIN,
+}
+GUARDED = [route for route, roles in ROUTES.items() if roles]
+
+DATE, NOON, FLAT = "2019-04-22", "2019-04-22T12:00:00+02:00", [100] * 48
+RIVAL = 31337.5
+BODIES = {
+    f"PUT {ONE}": {"timezone": "Europe/Paris", "rule": "uniform", "description": "changed"},
+    f"POST {ONE}/forecasts": {"date": DATE, "experts": {"gam": [101] * 48}},
+    f"PUT {EXPERT}/forecasts/{{date}}": {"values": [102] * 48},
+    f"POST {EXPERT}/deactivate": {"from": NOON},
+    f"POST {EXPERT}/activate": {"from": NOON},
+    f"POST {ONE}/observations": {"start": NOON, "values": [99]},
+    f"POST {ONE}/history": {"start": "2019-04-20T12:00:00+02:00", "observed": FLAT},
+}
+
+
+def bearer(secret):
+    return {"authorization": f"Bearer {secret}"}
+
+
+def call(client, route, headers, series="ours", expert="gam"):
+    method, path = route.split()
+    path = path.format(series=series, expert=expert, date=DATE, stamp="any", name="any")
+    return client.request(method, path, json=BODIES.get(route), headers=headers)
+
+
+@contextmanager
+def two_series(url, **settings):
+    with in_process(url, **settings) as client:
+        client.headers.update(bearer(settings.get("bootstrap_key", "unused")))
+        for name in ("ours", "theirs"):
+            body = {"date": DATE, "experts": {"gam": FLAT, "rival": [RIVAL] * 48}}
+            ok(Series(client, name).configure(rule="uniform").post("/forecasts", body))
+        del client.headers["authorization"]
+        yield client
+
+
+@pytest.fixture
+def client(sqlite_url):
+    with two_series(sqlite_url) as client:
+        yield client
+
+
+def new_key(client, role, *series):
+    caller, expert = Caller(client.app.state.database), "gam" if role == "expert" else None
+    return bearer(create_key(caller, f"{role} key", Role(role), expert, series))
+
+
+def held(client):
+    return [facts(client.app.state.database, name) for name in ("ours", "theirs")]
+
+
+def test_every_route_of_the_application_is_classified():
+    routes = iter_route_contexts(create_app().routes)
+    found = {f"{m} {route.path_format}" for route in routes for m in route.methods or ["GET"]}
+    assert found == ROUTES.keys()
+
+
+@pytest.mark.parametrize("scope", [(), ("ours", "unborn")], ids=["unscoped", "scoped"])
+@pytest.mark.parametrize("role", sorted(ALL))
+def test_a_key_opens_the_routes_of_its_role_within_its_scope_and_no_other(client, role, scope):
+    key, before = new_key(client, role, *scope), held(client)
+    for route in GUARDED:
+        if role not in ROUTES[route]:
+            refused(call(client, route, key), 403, "forbidden")
+        if scope and "{series}" in route:  # alike, so that the answer does not tell what exists
+            refused(call(client, route, key, series="theirs"), 403, "forbidden")
+            refused(call(client, route, key, series="absent"), 403, "forbidden")
+        if role == "expert" and "{expert}" in route:
+            refused(call(client, route, key, expert="rival"), 403, "forbidden")
+            refused(call(client, route, key, expert="gam/forecasts/x"), 403, "forbidden")
+    assert held(client) == before
+
+    answers = {route: call(client, route, key) for route in GUARDED if role in ROUTES[route]}
+    assert {route: each.text for route, each in answers.items() if not each.is_success} == {}
+    seen = "".join(each.text for each in answers.values())
+    assert ("theirs" in seen) == (not scope)
+    assert bool(re.search(f"rival|{RIVAL}", seen)) == (role != "expert")
+
+
+@pytest.mark.parametrize("bootstrap", [None, "a-long-bootstrap-secret"])
+def test_without_a_valid_key_only_public_routes_answer_and_they_hold_no_data(sqlite_url, bootstrap):
+    with two_series(sqlite_url, **{"bootstrap_key": bootstrap} if bootstrap else {}) as client:
+        secret = bootstrap or new_key(client, "admin")["authorization"].split()[1]
+        before = held(client)
+        for headers in ({}, bearer(secret[:-1]), {"authorization": f"Basic {secret}"}):
+            for route in GUARDED:
+                answer = call(client, route, headers)
+                refused(answer, 401, "unauthorized")
+                assert answer.headers["www-authenticate"] == "Bearer"
+        for route in ROUTES.keys() - GUARDED:
+            answer = call(client, route, {})
+            assert answer.status_code not in (401, 403) and "theirs" not in answer.text
+        assert held(client) == before
+        assert ok(call(client, "GET /v1/key", bearer(secret)))["role"] == "admin"
+
+
+def test_an_expert_learns_nothing_of_the_others_and_cannot_speak_for_them(client):
+    key, path = new_key(client, "expert"), f"/v1/series/ours/experts/gam/forecasts/{DATE}"
+    receipt = ok(client.put(path, json={"values": [7] * 48}, headers=key))
+    assert (receipt["version"], receipt["forecast"]) == (2, None)
+    shared = {"values": FLAT, "covariates": {"temperature": FLAT}}
+    refused(client.put(path, json=shared, headers=key), 403, "forbidden")
+    file = f"time,gam,rival\n{NOON},8,9\n2019-04-22T12:30:00+02:00,8,9\n"
+    assert ok(client.put(path, content=file, headers=key))["forecast"] is None
+    client.headers.update(new_key(client, "reader"))
+    newest = Series(client, "ours").read(f"/forecasts/{DATE}/versions")["versions"][-1]
+    assert newest["experts"] == {"gam": [8, 8] + [7] * 46, "rival": [RIVAL] * 48}
+
+
+def test_each_write_is_on_record_under_its_key(client):
+    keys = {role: new_key(client, role) for role in ALL}
+    client.app.state.clock = lambda: 1_555_927_200
+    for route in (*BODIES, f"DELETE {ONE}"):
+        role = next(role for role in ("expert", "scheduler", "admin") if role in ROUTES[route])
+        assert call(client, route, keys[role]).is_success
+    writes = ok(call(client, f"GET {ONE}/writes", keys["reader"]))["writes"]
+    later = [write for write in reversed(writes) if write["key"] != "local"]
+    assert {write["at"] for write in later} == {"2019-04-22T10:00:00+00:00"}
+    assert [(write["key"].split()[0], write["action"]) for write in later] == [
+        ("admin", "configure"),
+        *[(role, action) for role in ("scheduler", "expert") for action in ("submit", "issue")],
+        *[("scheduler", action) for action in ("deactivate", "issue", "activate", "issue")],
+        ("scheduler", "observe"),
+        ("admin", "observe"),
+        ("admin", "delete"),
+    ]
