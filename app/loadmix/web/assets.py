@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 STATIC = Path(__file__).with_name("static")
+STYLES = ("theme.css", "base.css", "parts.css", "charts.css")
 
 _PACKAGED = {
     "plotly.min.js": ("plotly", "package_data"),

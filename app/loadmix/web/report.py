@@ -3,7 +3,7 @@
 import re
 from importlib.metadata import version
 
-from loadmix.evaluation.record import Record, Track
+from loadmix.evaluation.record import Record
 from loadmix.evaluation.schema import Scores
 from loadmix.evaluation.scores import oracle_forecasts
 from loadmix.web import assets, figures
@@ -18,12 +18,13 @@ _SEQUENCE = re.compile(r"best_sequence_(\d+)")
 
 def render_report(record: Record, scores: Scores, title: str, unit: str) -> str:
     """The first rule leads: its forecast is drawn, and the others are compared with it."""
-    data = figures.as_json(_contents(record, scores, _encodable(title), _encodable(unit))).decode()
-    style = assets.text("base.css") + assets.text("parts.css")
+    title, unit = _encodable(title), _encodable(unit)
+    data = figures.as_json(_contents(record, scores, title, unit)).decode()
+    style = "".join(map(assets.text, assets.STYLES))
     plotly, script = assets.text("plotly.min.js"), _joined("report.js", set())
     return render(
         "report.html",
-        title=_encodable(title),
+        title=title,
         version=version("loadmix"),
         policy=policy([hashed(plotly), hashed(script)], [hashed(style)], "img-src data:"),
         style=style,
@@ -57,7 +58,7 @@ def _contents(record: Record, scores: Scores, title: str, unit: str) -> figures.
 def _timelines(record: Record, lead: str | None) -> list[figures.Figure]:
     kept = record.panel.times[-(MOST_ROWS_DRAWN // record.width) :]
     part = record.between(int(kept[0])) if len(kept) else record
-    track: Track | None = None if lead is None else part.rules[lead]
+    track = None if lead is None else part.rules[lead]
     return [figures.timeline(part, track, site) for site in range(record.width)]
 
 

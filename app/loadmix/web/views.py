@@ -4,6 +4,7 @@ import datetime
 
 import numpy as np
 
+from loadmix.errors import InvalidInput
 from loadmix.evaluation.schema import Remark
 from loadmix.evaluation.scores import oracle_forecasts, score
 from loadmix.rounds import FIRST_DATE
@@ -59,6 +60,10 @@ def _recent(caller: Caller, series: str, last: datetime.date, site: str | None) 
     def period(days: int) -> Period:
         return Period(max(last - datetime.timedelta(days - 1), FIRST_DATE), last)
 
-    record, _ = read_record(caller, series, period(figures.RECENT_DAYS + figures.USUAL_DAYS), site)
+    month = period(figures.RECENT_DAYS + figures.USUAL_DAYS)
+    try:
+        record, _ = read_record(caller, series, month, site)
+    except InvalidInput:  # too many sites and experts for a yardstick; a week always fits
+        record, _ = read_record(caller, series, period(figures.RECENT_DAYS), site)
     flagged = count_flags(caller, series, period(figures.RECENT_DAYS), site)
     return figures.recent_skill(record, last) | {"flagged": flagged}

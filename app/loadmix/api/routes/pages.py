@@ -89,7 +89,8 @@ def dashboard_oracles(
 
 
 def _page(template: str) -> Response:
-    return HTMLResponse(render(template, static=f"static/{assets.stamp()}"), headers=_PAGE_HEADERS)
+    page = render(template, static=f"static/{assets.stamp()}", styles=assets.STYLES)
+    return HTMLResponse(page, headers=_PAGE_HEADERS)
 
 
 def _data(figure: Figure) -> Response:

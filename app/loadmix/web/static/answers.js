@@ -51,9 +51,10 @@ function outAnswer({ status, config, round, now }) {
   }
   if (heading?.origin === "issued") {
     const covers = `It covers ${timeText(heading.start)} to ${timeText(round.end)}.`;
-    const made = `version ${heading.version}, ${timeText(heading.issued_at)}, by ${heading.issued_by}`;
+    const { version, issued_at: at, issued_by: key } = heading;
+    const made = `version ${version}, ${timeText(at)}, by ${key}`;
     lines.push(
-      `${heading.date === status.date ? "Today's round" : "The latest round"} is out: ${made}.`,
+      `${heading.date === status.date ? "Today's round" : "Last issued"}: ${made}.`,
       covers,
     );
   } else if (heading)
@@ -107,7 +108,7 @@ function skillText({ score, usual, origin, days, until }, unit) {
   return [
     "RMSE ",
     el("strong", number(score.rmse, unit)),
-    ` ${source}over the ${days} rounds to ${dayText(until)}`,
+    ` ${source}over the ${days} days to ${dayText(until)}`,
     usual ? `; usually ${number(usual, unit)}.` : ".",
     held != null && ` The ${percent(score.intervals.nominal)} interval held ${percent(held)}.`,
   ];

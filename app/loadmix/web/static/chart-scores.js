@@ -16,6 +16,7 @@ export function activityChart(ranked, lead, weights, { look, focus, unit }) {
   const x = ranked.map(([name, score]) => (weights ? (weights.get(name) ?? 0) : score.activity));
   const [low, high] = weights ? [Math.min(0, ...x), Math.max(0.01, ...x)] : [0, 1];
   const range = [low - 0.03 * (high - low), high + 0.04 * (high - low)];
+  const share = `${weights ? "weight" : "awake"} %{x:.1%}`;
   const errors = ranked.map(([, score]) => score.rmse);
   const wide = errors[0] > 0 && errors.at(-1) > 8 * errors[0];
   return chart("Activity against error", () => {
@@ -31,7 +32,7 @@ export function activityChart(ranked, lead, weights, { look, focus, unit }) {
         x,
         y: errors,
         text: ranked.map(([name]) => plain(name)),
-        hovertemplate: `%{text}<br>RMSE %{y:${digitsFor(errors)}}, ${weights ? "weight" : "awake"} %{x:.1%}<extra></extra>`,
+        hovertemplate: `%{text}<br>RMSE %{y:${digitsFor(errors)}}, ${share}<extra></extra>`,
         mode: ranked.length <= 10 ? "markers+text" : "markers",
         textposition: x.map((at) => (at - low < (high - low) / 4 ? "middle right" : "middle left")),
         marker,

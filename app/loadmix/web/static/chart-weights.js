@@ -60,7 +60,8 @@ export function weightMap(history) {
         [1, "lead"],
       ];
   // Plotly's own colour bar needs inline styles, which the content security policy refuses.
-  const background = `linear-gradient(90deg, ${stops.map(([at, name]) => `var(--${name}) ${percent(at)}`)})`;
+  const colours = stops.map(([at, name]) => `var(--${name}) ${percent(at)}`);
+  const background = `linear-gradient(90deg, ${colours})`;
   const key = el(
     "p.quiet.scale",
     "Weight ",

@@ -76,7 +76,8 @@ function pager({ series, total, offset }, search, rank) {
     el(
       "span.quiet",
       { role: "status" },
-      `${number(offset + 1)} to ${number(last)} of ${number(total)}. Times are local to each series.`,
+      `${number(offset + 1)} to ${number(last)} of ${number(total)}. `,
+      "Times are local to each series.",
     ),
     rank > 1 &&
       link({ search, page: rank - 1 }, { id: "previous-page", class: "button" }, "Previous"),

@@ -2,7 +2,7 @@
 import { change, link } from "./address.js";
 import { answers } from "./answers.js";
 import { seriesReader } from "./api.js";
-import { choice, el, empty, fill } from "./dom.js";
+import { card, choice, el, empty, fill } from "./dom.js";
 import { counted, timeText } from "./format.js";
 import { expertLooks } from "./palette.js";
 import { historyTab } from "./tab-history.js";
@@ -43,7 +43,14 @@ export function seriesPage(series) {
       link({ ...here, view }, { id: `tab-${id}`, "aria-current": id === name && "page" }, title);
     fill(bar, tab("Round", "round", null), tab("History", "history", "history"));
     if (panel.firstChild !== tabs[name].root) fill(panel, tabs[name].root);
-    await tabs[name].show({ here, summary, view, fresh, current, state });
+    try {
+      await tabs[name].show({ here, summary, view, fresh, current, state });
+    } catch (error) {
+      // A bad date or too long a period leaves the answers, and the controls that can mend it.
+      if (![404, 422].includes(error.status)) throw error;
+      if (current())
+        tabs[name].refuse(card("refusal", "This cannot be shown", null, empty(error.message)));
+    }
   }
 
   return { root, show };
@@ -65,7 +72,8 @@ function aboutText({ config, experts, now }) {
     config.description && el("span.description", config.description),
     "Rule ",
     el("code", config.rule),
-    ` · ${counted(experts.length, "expert")} · ${config.unit} · as of ${timeText(now)} (${config.timezone})`,
+    ` · ${counted(experts.length, "expert")} · ${config.unit}`,
+    ` · as of ${timeText(now)} (${config.timezone})`,
   ];
 }
 

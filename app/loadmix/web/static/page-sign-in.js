@@ -3,6 +3,7 @@ import { get, storeKey } from "./api.js";
 import { el, field, fill } from "./dom.js";
 
 const UNKNOWN = "That key is unknown or revoked.";
+const FOR_EXPERTS = "It submits forecasts and cannot read those of others. Ask for a reader's key.";
 
 export function signInPage(main, lapsed, done) {
   const input = el("input", {
@@ -43,7 +44,7 @@ async function refusalOf(key) {
   try {
     const { role, expert } = await get("v1/key", {}, key);
     if (role !== "expert") return null;
-    return `This is the key of the expert “${expert}”. It submits forecasts and cannot read those of others. Ask for a key of role reader.`;
+    return `This is the key of the expert “${expert}”. ${FOR_EXPERTS}`;
   } catch (error) {
     return error.status === 401 ? UNKNOWN : error.message;
   }

@@ -126,7 +126,7 @@ export function expertCards(scores, history, view) {
   const [title, note] = alike
     ? [
         "Weight against error",
-        `Activity tells no expert apart: each is awake on ${percent(scored[0][1].activity)} of slots.`,
+        `Every expert is awake on ${percent(scored[0][1].activity)} of slots.`,
       ]
     : [
         "Activity against error",

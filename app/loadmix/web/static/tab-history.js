@@ -2,109 +2,96 @@
 import { change } from "./address.js";
 import { seriesReader } from "./api.js";
 import { badge, card, el, empty, field, fill, warningList } from "./dom.js";
-import { addDays, counted, timeText } from "./format.js";
+import { addDays, counted, number, timeText } from "./format.js";
 import { loadPlotly } from "./plot.js";
 import { expertCards, oracleCards, rulesCard, splitCards, weightsCard } from "./sections.js";
 import { dateInput, setDate } from "./tab-round.js";
 
-const PRESETS = [
-  ["30 days", 30],
-  ["90 days", 90],
-  ["1 year", 365],
-  ["2 years", 731],
-];
+const PRESETS = { "30 days": 30, "90 days": 90, "1 year": 365, "2 years": 731, All: "all" };
 const DEFAULT_DAYS = 731;
 const RULES_NOTE =
   "Each rule is replayed on the same slots, with the observations as they stand now.";
 
 export function historyTab(series) {
   const [readHistory, readOracles] = [seriesReader(series), seriesReader(series)];
-  const inputs = {
-    from: dateInput("from", (from) => ({ from, days: null })),
-    until: dateInput("until", (until) => ({ until })),
-  };
-  const presets = PRESETS.map(([text, days]) =>
-    el("button", { type: "button", click: () => change({ days, from: null, until: null }) }, text),
-  );
-  const everything = el(
-    "button",
-    { type: "button", click: () => change({ days: "all", from: null, until: null }) },
-    "All",
-  );
+  const controls = periodControls();
   const body = el("div", empty("Loading…"));
-  const root = el(
-    "div",
-    el(
-      "div.toolbar",
-      field("From", inputs.from),
-      field("Until", inputs.until),
-      el("span.group", presets, everything),
-    ),
-    body,
-  );
-  let [drawn, known] = [];
+  let drawn;
+  let known;
 
   async function show({ here, summary, view, current, state }) {
     const period = periodOf(here, summary);
     const wanted = JSON.stringify([period, view.focus, state]);
+    controls.set(here, period);
     if (wanted === drawn) return;
-    for (const name of ["from", "until"]) setDate(inputs[name], period[name] ?? "");
-    const days = here.from || here.until ? null : (here.days ?? String(DEFAULT_DAYS));
-    presets.forEach((button, at) => (button.ariaPressed = String(days === String(PRESETS[at][1]))));
-    everything.ariaPressed = String(days === "all");
     drawn = null;
-    if (!summary.first)
-      return fill(
-        body,
-        card(
-          "history",
-          "History",
-          null,
-          empty(
-            "The series is empty. Its history grows with each round, or at once with ",
-            el("code", "loadmix import"),
-            ".",
-          ),
-        ),
-      );
-    if (period.from > period.until)
-      return fill(
-        body,
-        card("history", "History", null, empty("The period ends before it starts.")),
-      );
+    const nothing = whyNothing(summary, period);
+    if (nothing) return fill(body, card("history", "History", null, empty(nothing)));
     const [query, changed] = [{ ...period, site: here.site }, state !== known];
     const reading = readHistory("history", query, changed);
     loadPlotly().catch(() => {}); // meanwhile; a chart reports a failure itself
-    const { scores, weights, flagged } = await reading;
+    const found = await reading;
     if (!current()) return;
-    const scored = [scores.published, ...Object.values(scores.rules)].some((score) => score?.slots);
-    const [late, notes] = [
-      el("div", card("loss", "Cumulative loss", null, empty("Working out the oracles…"))),
-      el("div"),
-    ];
-    const own = { ...view, leadName: leadName(scores) };
-    fill(
-      body,
-      periodNote(scores, weights, flagged),
-      scored ? scoredCards(scores, weights, own, late) : unscoredCards(scores, weights, own),
-      notes,
-    );
-    const hindsight = scored && (await readOracles("oracles", query, changed));
+    const finish = drawPeriod(body, found, { ...view, leadName: leadName(found.scores) });
+    const hindsight = finish && (await readOracles("oracles", query, changed));
     if (!current()) return;
-    if (hindsight)
-      fill(late, oracleCards(hindsight.oracles, hindsight.losses, scores, weights, own));
-    const warnings = new Map(
-      [...scores.warnings, ...(hindsight.warnings ?? [])].map((each) => [each.detail, each]),
-    );
-    fill(
-      notes,
-      warnings.size > 0 &&
-        card("notes", "Notes on these scores", null, warningList([...warnings.values()])),
-    );
+    finish?.(hindsight);
     [drawn, known] = [wanted, state];
   }
 
-  return { root, show };
+  function refuse(notice) {
+    drawn = null;
+    fill(body, notice);
+  }
+
+  return { root: el("div", controls.root, body), show, refuse };
+}
+
+function periodControls() {
+  const from = dateInput("from", (from) => ({ from, days: null }));
+  const until = dateInput("until", (until) => ({ until }));
+  const presets = Object.entries(PRESETS).map(([text, days]) => {
+    const click = () => change({ days, from: null, until: null });
+    return el("button", { type: "button", value: days, click }, text);
+  });
+  const fields = [field("From", from), field("Until", until)];
+
+  function set(here, period) {
+    setDate(from, period.from ?? "");
+    setDate(until, period.until ?? "");
+    const days = here.from || here.until ? null : (here.days ?? String(DEFAULT_DAYS));
+    for (const button of presets) button.ariaPressed = String(button.value === days);
+  }
+
+  return { root: el("div.toolbar", fields, el("span.group", presets)), set };
+}
+
+function whyNothing({ first }, period) {
+  if (period.from > period.until) return "The period ends before it starts.";
+  if (first) return null;
+  const advice = "Its history grows with each round, or at once with ";
+  return ["The series is empty. ", advice, el("code", "loadmix import"), "."];
+}
+
+/** If anything is scored, gives a function that adds the oracles once they have come. */
+function drawPeriod(body, { scores, weights, flagged }, view) {
+  const note = periodNote(scores, weights, flagged);
+  const notes = el("div", notesCard(scores.warnings));
+  if (![scores.published, ...Object.values(scores.rules)].some((score) => score?.slots)) {
+    fill(body, note, unscoredCards(scores, weights, view), notes);
+    return null;
+  }
+  const late = el("div", card("loss", "Cumulative loss", null, empty("Working out the oracles…")));
+  fill(body, note, scoredCards(scores, weights, view, late), notes);
+  return ({ oracles, losses, warnings }) => {
+    fill(late, oracleCards(oracles, losses, scores, weights, view));
+    fill(notes, notesCard([...scores.warnings, ...warnings]));
+  };
+}
+
+function notesCard(warnings) {
+  const distinct = [...new Map(warnings.map((each) => [each.detail, each])).values()];
+  return distinct.length > 0 && card("notes", "Notes on these scores", null, warningList(distinct));
 }
 
 function periodOf(here, { first, last, latest }) {
@@ -132,7 +119,8 @@ function periodNote(scores, { replayed }, flagged) {
       ? counted(replayed.length - imported, "issued round")
       : "no issued round",
     imported > 0 && `, and ${counted(imported, "imported round")}, replayed and never sent out`,
-    `. ${counted(scores.observed, "slot")} observed${scores.pending ? `, ${counted(scores.pending, "slot")} not` : ""}. `,
+    `. ${counted(scores.observed, "slot")} observed`,
+    scores.pending ? `, ${number(scores.pending)} not. ` : ". ",
     flagged > 0 && badge("warn", `The scores count ${counted(flagged, "flagged observation")}`),
   );
 }

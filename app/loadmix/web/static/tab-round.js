@@ -58,7 +58,12 @@ export function roundTab(series) {
     fill(body, roundCards(round, context, summary, view, here));
   }
 
-  return { root: el("div", toolbar, body), show };
+  function refuse(notice) {
+    drawn = null;
+    fill(body, notice);
+  }
+
+  return { root: el("div", toolbar, body), show, refuse };
 }
 
 function roundCards(round, context, summary, view, here) {
@@ -138,7 +143,8 @@ function roundNote({ times, end, heading }, context) {
 function flagWarnings(flagged) {
   return [...new Set(flagged.map((flag) => flag.reason))].map((reason) => {
     const alike = flagged.filter((flag) => flag.reason === reason);
-    const detail = `${counted(alike.length, "observation")} flagged from ${timeText(alike[0].time)}: ${reason}. Not learned from until revised or confirmed.`;
+    const what = `${counted(alike.length, "observation")} flagged from ${timeText(alike[0].time)}`;
+    const detail = `${what}: ${reason}. Not learned from until revised or confirmed.`;
     return { code: "observation_suspect", detail };
   });
 }
