@@ -76,7 +76,12 @@ CASES = [
         "[1, 2]",
     ),
     (post("/experts/nobody/deactivate", **{"from": NOON}), 404, "unknown_expert", "nobody"),
-    (post("/experts/a/deactivate", **{"from": NOON, "until": NOON}), 422, "invalid_period", "after"),
+    (
+        post("/experts/a/deactivate", **{"from": NOON, "until": NOON}),
+        422,
+        "invalid_period",
+        "after",
+    ),
     (settings(timezone="Europe/Pariss"), 422, "unknown_timezone", "Pariss"),
     (settings(timezone="../../etc/passwd"), 422, "unknown_timezone", "IANA"),
     (settings(timezone="UTC"), 409, "would_reinterpret", "timezone"),

@@ -11,7 +11,7 @@ from loadmix.rules.mlpol import MlPol
 from loadmix.service.verify import repair, verify
 from loadmix.store import tables
 from tests.support.panels import PARIS, make_panel, play
-from tests.support.service import Series, codes, nulls, numbers, ok
+from tests.support.service import Series, codes, noon_body, nulls, numbers, ok, refused
 
 PANEL = make_panel(days=16)
 DAYS = list(PANEL.days(PARIS))
@@ -169,4 +169,22 @@ def test_a_past_round_issued_from_nothing_joins_the_replay(series, caller):
     series.configure(issue_without_experts=True).play([DAYS[0], *DAYS[2:4]])
     ok(series.post("/forecasts", {"date": str(DAYS[1].round.date)}))
     assert series.read("/scores")["pending"] == 48
+    assert verify(caller, "load") == []
+
+
+def test_observations_sent_under_a_wrong_date_can_be_taken_back(series, caller, clock):
+    def retract(first, last):
+        return series.client.delete(f"{series.path}/observations?from={first}&until={last}")
+
+    series.play(DAYS[:2])
+    before = series.read("/weights")
+    clock.now = DAYS[2].round.start
+    series.observe(DAYS[2], values=nulls(DAYS[1].observed))
+    ok(series.post("/observations", {"start": "2091-03-21T12:00:00+01:00", "values": [1]}))
+    refused(series.post("/forecasts", noon_body(DAYS[2])), 409, "slots_sealed")
+    refused(retract("2021-03-21", "2091-12-31"), 409, "slots_sealed")
+    assert ok(retract("2021-03-22", "2091-12-31"))["removed"] == 49
+    assert len(series.read("/writes")["writes"][0]["detail"]["removed"]) == 49
+    assert series.read("/weights") == before
+    assert series.issue(DAYS[2])["values"] == nulls(play(PANEL, "mlpol")[2].values)
     assert verify(caller, "load") == []

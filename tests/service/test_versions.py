@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from loadmix.rounds import utc_stamp
+from loadmix.rules import moments
 from loadmix.rules.mlpol import MlPol
 from loadmix.service import issuing
 from loadmix.service.verify import verify
@@ -198,3 +199,11 @@ def test_a_forecast_goes_out_even_when_the_published_rule_fails(series, monkeypa
     forecast = series.issue(TODAY)
     assert codes(forecast) == ["rule_failed", "rule_replaced"]
     assert forecast["values"] == pytest.approx(TODAY.forecasts.mean(axis=1))
+
+
+def test_a_rule_that_outgrows_its_memory_says_so_and_blocks_nothing(series, monkeypatch):
+    monkeypatch.setattr(moments, "MOST_CELLS", 5000)
+    series.configure(challengers=["ridge:per_slot=true,penalty=1", "ridge:per_slot=true"])
+    series.issue(TODAY)
+    (warning,) = series.observe(TODAY)["warnings"]
+    assert warning["detail"].startswith("ridge:per_slot=true failed. Ridge on 4 experts")

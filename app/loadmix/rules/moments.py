@@ -3,9 +3,11 @@
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
+from loadmix.errors import InvalidInput
 from loadmix.rules.state import Stateful
 
 MOST_SETS = 64  # fits kept beyond four for each lane; the longest unused makes way
+MOST_CELLS = 25_000_000  # 200 MB of sums
 
 
 class Moments(Stateful):
@@ -22,6 +24,7 @@ class Moments(Stateful):
 
     def widen(self, count: int, blend: Floats) -> None:
         """Append experts, as if each had always forecast this blend of the others."""
+        self._check(len(self.keys), self.sums.shape[-1] + count)
         blends = np.repeat(blend[:, None], count, axis=1)
         sums = np.concatenate([self.sums, self.sums @ blends], axis=-1)
         self.sums = np.concatenate([sums, blends.T @ sums[..., 1:, :]], axis=-2)
@@ -44,11 +47,20 @@ class Moments(Stateful):
         """Take over the copies of one that has seen the same keys."""
         self.sums = np.concatenate([self.sums, other.sums], axis=2)
 
+    def _check(self, keys: int, experts: int) -> None:
+        if self.sums.shape[0] * keys * self.sums.shape[2] * experts**2 > MOST_CELLS:
+            detail = (
+                f"Ridge on {experts} experts would keep over {MOST_CELLS:,} sums. Give it one "
+                "penalty, or drop per_slot, window or sleepers=partition."
+            )
+            raise InvalidInput("state_too_large", detail, "rule")
+
     def _ranks(self, key: Ints) -> Ints:
         return np.flatnonzero((self.keys == key).all(axis=1))
 
     def _open(self, key: Ints) -> int:
         if len(self.keys) < self.limit:
+            self._check(len(self.keys) + 1, self.sums.shape[-1])
             self.keys, self.used = np.vstack([self.keys, key]), np.append(self.used, 0)
             self.sums = np.pad(self.sums, ((0, 0), (0, 1), (0, 0), (0, 0), (0, 0)))
             return len(self.keys) - 1

@@ -10,7 +10,7 @@ from loadmix.engine.setup import DEFAULT_QUANTILES, MOST_QUANTILES, Setup
 from loadmix.errors import InvalidInput
 from loadmix.rounds import DAY, Calendar, format_clock, format_duration, parse_duration
 from loadmix.rules.catalogue import DEFAULT_RULE, LONGEST_SPEC, Spec, parse_spec
-from loadmix.service.limits import MOST_CHALLENGERS, MOST_SITES, check_name
+from loadmix.service.limits import MOST_CHALLENGERS, MOST_SITES, check_name, check_round_size
 
 Short = Annotated[str, Field(max_length=64)]
 RuleText = Annotated[str, Field(max_length=LONGEST_SPEC)]
@@ -66,6 +66,11 @@ class SeriesConfig(BaseModel):
         return Setup(self.calendar, tuple(self.quantiles), bounds, tuple(self.sites), self.country)
 
     @property
+    def rows(self) -> int:
+        """Slots × sites, on a day when the clocks do not change."""
+        return self.calendar.slots_per_day * self.setup.width
+
+    @property
     def rules(self) -> list[str]:
         """The published rule first."""
         return [self.rule, *self.challengers]
@@ -76,6 +81,7 @@ class SeriesConfig(BaseModel):
         if grace >= DAY:
             raise InvalidInput("invalid_duration", "grace must be shorter than a day.", "grace")
         check_name(self.unit, "unit")
+        check_round_size(self.rows, len(self.quantiles), "quantiles")
         if self.description and not self.description.replace("\xa0", " ").isprintable():
             raise InvalidInput("invalid_name", "description must be one line.", "description")
         if len({check_name(site, "sites") for site in self.sites}) < len(self.sites):

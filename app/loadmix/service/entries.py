@@ -8,7 +8,7 @@ import numpy as np
 from loadmix.arrays import Bools, Floats
 from loadmix.errors import Conflict, InvalidInput, Note
 from loadmix.service.ledger import Ledger
-from loadmix.service.limits import MOST_COVARIATES, MOST_VALUES_IN_ROUND
+from loadmix.service.limits import MOST_COVARIATES, check_round_size
 from loadmix.service.placing import Placed
 from loadmix.service.sheet import Sheet
 from loadmix.service.views import counted
@@ -43,12 +43,12 @@ class Entries:
                 columns[name] = np.where(covered & opened, values, held)
                 self.changed.add(name)
 
-    def check_size(self) -> None:
+    def check_size(self, ledger: Ledger) -> None:
         sheet = self.sheet
         if len(sheet.covariates) > MOST_COVARIATES:
             detail = f"A round has at most {MOST_COVARIATES} covariates."
             raise InvalidInput("too_many_covariates", detail, "covariates")
-        check_round_size(len(sheet.observed), len(sheet.forecasts))
+        check_round_size(ledger.config.rows, len(sheet.forecasts) + len(sheet.covariates))
 
     def refusals(self, ledger: Ledger) -> list[Note]:
         """A warning for what was left out; a conflict if that was all."""
@@ -65,9 +65,3 @@ class Entries:
             remedy = " Nothing was stored. Past forecasts go in through the history route."
             raise Conflict("slots_sealed", detail + remedy, "experts")
         return [Note("slots_sealed", detail + " They were left out.")]
-
-
-def check_round_size(rows: int, experts: int) -> None:
-    if rows * experts > MOST_VALUES_IN_ROUND:
-        detail = f"Slots × sites × experts is at most {MOST_VALUES_IN_ROUND:,} in a round."
-        raise InvalidInput("round_too_large", detail, "experts")

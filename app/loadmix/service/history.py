@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 from loadmix.arrays import Floats
 from loadmix.errors import InvalidInput, Note
 from loadmix.panel import Day, Panel
-from loadmix.service.entries import Entries, check_round_size
+from loadmix.service.entries import Entries
 from loadmix.service.issuing import issue
 from loadmix.service.learning import isolated
 from loadmix.service.ledger import Caller, Ledger, writing
@@ -19,6 +19,7 @@ from loadmix.service.limits import (
     MOST_ROUNDS_IN_CALL,
     MOST_VALUES_IN_IMPORT,
     check_name,
+    check_round_size,
 )
 from loadmix.service.observations import Intake, ObservationReceipt
 from loadmix.service.placing import Given, Placed, by_site, spread
@@ -50,6 +51,7 @@ def import_lists(
 ) -> HistoryReceipt:
     """History given as lists of consecutive slots, all of one length."""
     with writing(caller, series) as ledger:
+        check_round_size(ledger.config.rows, len(experts) + len(covariates))
         names = tuple(sorted(experts))
         columns = [{} if observed is None else by_site(ledger, observed, "observed")]
         columns += [by_site(ledger, experts[name], f"experts.{name}") for name in names]
@@ -73,7 +75,7 @@ def import_lists(
 def import_panel(
     ledger: Ledger, panel: Panel, notes: Iterable[Note] = (), tick: Tick | None = None
 ) -> HistoryReceipt:
-    check_round_size(ledger.calendar.slots_per_day * ledger.setup.width, len(panel.experts))
+    check_round_size(ledger.config.rows, len(panel.experts) + len(panel.covariates))
     return import_days(ledger, panel.days(ledger.calendar), notes, tick)
 
 
@@ -172,7 +174,7 @@ class _Import:
             # A new column covers every row, so that an expert exists even where it only sleeps.
             placed = {k: Placed(v, ~np.isnan(v) | (k not in columns)) for k, v in table.items()}
             entries.write(columns, placed)
-        entries.check_size()
+        entries.check_size(self.ledger)
         self.refused += sum(entries.refused.values())
         day = sheet.round.date
         for name in entries.changed & forecasts.keys():

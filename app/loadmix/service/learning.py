@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from sqlalchemy.exc import SQLAlchemyError
 
-from loadmix.errors import Note
+from loadmix.errors import LoadmixError, Note
 from loadmix.service.ledger import Ledger
 from loadmix.service.tracks import RuleTrack, every_track
 from loadmix.service.windows import FOREVER
@@ -26,8 +26,8 @@ def isolated(track: RuleTrack, notes: list[Note]) -> Iterator[None]:
         raise
     except Exception as error:
         log.exception("rule_failed", extra={"series": track.ledger.name, "rule": track.name})
-        detail = f"{track.name} failed ({type(error).__name__}); the server's log has the cause."
-        notes.append(Note("rule_failed", detail))
+        cause = error.detail if isinstance(error, LoadmixError) else "The server's log says why."
+        notes.append(Note("rule_failed", f"{track.name} failed. {cause}"))
 
 
 def catch_up(

@@ -13,7 +13,7 @@ from loadmix.arrays import Bools
 from loadmix.errors import InvalidInput, NotFound
 from loadmix.panel import Day
 from loadmix.service.config import SeriesConfig
-from loadmix.service.limits import MOST_EXPERTS, check_name
+from loadmix.service.limits import MOST_EXPERTS, check_name, check_round_size
 from loadmix.service.sheet import Sheet
 from loadmix.service.windows import Window, union
 from loadmix.store import series, writes
@@ -98,7 +98,9 @@ class Ledger:
     def enrol(self, names: Iterable[str], first: date, last: date) -> None:
         """Note that these experts have submitted for rounds from `first` to `last`."""
         names, known = list(names), self.experts
-        if len(known.keys() | names) > MOST_EXPERTS:
+        total = len(known.keys() | names)
+        check_round_size(self.config.rows, total)  # a rule has a column for each, awake or not
+        if total > MOST_EXPERTS:
             detail = f"A series has at most {MOST_EXPERTS} experts. Check their names."
             raise InvalidInput("too_many_experts", detail, "experts")
         if returning := [name for name in names if name in known]:

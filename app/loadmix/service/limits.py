@@ -9,12 +9,22 @@ MOST_EXPERTS = 1000
 MOST_COVARIATES = 100
 MOST_CHALLENGERS = 24
 MOST_SITES = 500
-MOST_VALUES_IN_ROUND = 2_000_000  # slots × sites × experts
+MOST_VALUES_IN_ROUND = 2_000_000  # slots × sites × columns
 MOST_VALUES_IN_LIST = 500_000
 MOST_ROUNDS_IN_CALL = 11_000  # thirty years
 MOST_VALUES_IN_IMPORT = 50_000_000  # once spread over whole rounds
 MOST_VALUES_READ = 1_200_000  # observations in one answer: ten years at five minutes
 OPEN_ROUNDS = 60  # issued rounds, not wholly observed, whose pinned state is kept
+
+
+def check_round_size(rows: int, columns: int, field: str = "experts") -> None:
+    """Columns are experts and covariates together, or quantiles."""
+    if rows * columns > MOST_VALUES_IN_ROUND:
+        detail = (
+            f"Slots × sites × {field} is at most {MOST_VALUES_IN_ROUND:,} in a round. "
+            "Split the sites over several series."
+        )
+        raise InvalidInput("round_too_large", detail, field)
 
 
 def check_name(name: str, field: str, slash: bool = True) -> str:

@@ -111,7 +111,7 @@ class Intake:
         if self.complete:
             ledger.store.pins.remove(ledger.store.pins.c.date.in_(self.complete))
         until = max(end, ledger.observed_until or end)
-        ledger.summarise(observed_until=until, recent_rmse=_recent_rmse(ledger, until))
+        ledger.summarise(observed_until=until, recent_rmse=recent_rmse(ledger, until))
         period = {"from": ledger.stamp(start), "until": ledger.stamp(end)}
         ledger.record(
             "observe", **period, new=self.new, confirmed=self.confirm, replaced=self.revisions
@@ -199,7 +199,7 @@ def _first_slot(
     return at.start
 
 
-def _recent_rmse(ledger: Ledger, until: int) -> float | None:
+def recent_rmse(ledger: Ledger, until: int) -> float | None:
     """The error of what was issued for the last rounds that have observations."""
     last = ledger.calendar.date_of(until - 1)
     first = last - (RECENT_ROUNDS - 1) * ONE_DAY

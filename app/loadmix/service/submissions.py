@@ -11,12 +11,12 @@ from loadmix.arrays import Floats
 from loadmix.engine.builtin import expert_name
 from loadmix.errors import InvalidInput, Note, NotFound
 from loadmix.rounds import check_date
-from loadmix.service.entries import Entries, check_round_size
+from loadmix.service.entries import Entries
 from loadmix.service.forecast_views import AnyForecast
 from loadmix.service.issuing import issue, no_awake_expert
 from loadmix.service.learning import isolated
 from loadmix.service.ledger import Caller, Ledger, reading, writing
-from loadmix.service.limits import check_name
+from loadmix.service.limits import check_name, check_round_size
 from loadmix.service.placing import Given, Placed, Placer
 from loadmix.service.sheet import Sheet
 from loadmix.service.tracks import RuleTrack
@@ -133,7 +133,7 @@ def as_sent(ledger: Ledger, rows: Floats) -> Values | dict[str, Values]:
 
 def _enter(ledger: Ledger, submission: Submission) -> tuple[Entries, list[Note]]:
     placer = Placer(ledger, submission.date, submission.start)
-    check_round_size(placer.round.size * ledger.setup.width, len(submission.experts))
+    check_round_size(ledger.config.rows, len(submission.experts) + len(submission.covariates))
     reserved = {expert_name(name) for name in ledger.config.builtin_experts}
     for name in reserved & submission.experts.keys():
         detail = f"{name!r} is a built-in expert of this series. Submit under another name."
@@ -151,7 +151,7 @@ def _enter(ledger: Ledger, submission: Submission) -> tuple[Entries, list[Note]]
     entries.write(sheet.confidence, _confidence(sheet, placer, submission, forecasts))
     entries.write(sheet.forecasts, forecasts)
     entries.write(sheet.covariates, covariates)
-    entries.check_size()
+    entries.check_size(ledger)
     return entries, placer.notes + entries.refusals(ledger)
 
 
