@@ -101,7 +101,7 @@ def builtins() -> Iterator[Row]:
     vendor = panel.forecasts[:, [panel.experts.index("vendor")]]
     whole = with_builtins(replace(panel, experts=("vendor",), forecasts=vendor), setup, BUILTINS)
     awake = ~np.isnan(vendor[:, 0])
-    yield "Experts", "The last alone", "`mlpol`", "`auto`", "`auto` where `vendor` sleeps"
+    yield "Experts", "The last alone", "`mlpol`", "`auto`", "`auto`, all slots"
     for added in ((), ("yesterday",), ("yesterday", "last_week"), ("forest",), BUILTINS):
         names = ("vendor", *map(expert_name, added))
         forecasts = whole.forecasts[:, [whole.experts.index(name) for name in names]]
@@ -109,7 +109,7 @@ def builtins() -> Iterator[Row]:
         mixes = (_forecasts(some, setup, rule) for rule in ("mlpol", "auto"))
         errors = [values - panel.observed for values in (forecasts[:, -1], *mixes)]
         label = " + ".join(f"`{name}`" for name in ("vendor", *added))
-        yield label, *(_rmse(each[awake]) for each in errors), _rmse(errors[-1][~awake])
+        yield label, *(_rmse(each[awake]) for each in errors), _rmse(errors[-1])
 
 
 def forecaster() -> Iterator[Row]:

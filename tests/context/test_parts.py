@@ -118,3 +118,18 @@ def test_the_lasso_meets_the_conditions_of_its_optimum(seed):
         slopes -= slopes[weights.argmax()]
         np.testing.assert_allclose(slopes[held], 2 * penalty * (weights[held] < 0), atol=1e-8)
         assert (slopes[~held] > -1e-8).all() and (slopes[~held] < 2 * penalty + 1e-8).all()
+
+
+def test_reweighting_lowers_the_logarithmic_objective_and_keeps_fewer_weights():
+    errors = np.random.default_rng(0).normal(size=(40, 30))
+    gram = errors.T @ errors
+    plain, sharp = lasso(gram[None], np.array([5.0]), np.array([0.0, 20.0]))[0, 0]
+    objective = [u @ gram @ u / 2 + 5 * np.log1p(20 * abs(u)).sum() / 20 for u in (plain, sharp)]
+    assert objective[1] < objective[0]
+    assert np.count_nonzero(sharp) < np.count_nonzero(plain)
+
+
+def test_sparse_refuses_a_grid_too_large_to_run():
+    many = "|".join(str(rank / 20) for rank in range(1, 20))
+    with pytest.raises(InvalidInput, match="722 grid points"):
+        parse_spec(f"sparse:discount={many},penalty={many}")

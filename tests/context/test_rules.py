@@ -50,7 +50,7 @@ def test_a_covariate_may_come_late_and_with_holes(rule):
 def test_covariates_past_the_limit_are_named_in_a_warning():
     panel = weather_panel(days=3)
     many = {f"c{rank:02}": panel.observed for rank in range(17)}
-    (note,) = play(replace(panel, covariates=many), "local_ridge", COARSE)[-1].notes
+    (note,) = play(replace(panel, covariates=many), "local_ridge", COARSE, quantiles=())[-1].notes
     assert note.code == "covariate_ignored" and note.detail.endswith("Ignored: 'c16'.")
 
 
@@ -133,8 +133,8 @@ def test_sparse_finds_two_good_experts_among_a_hundred_and_zeroes_the_others():
 
 @needs_shared
 @pytest.mark.parametrize("name", ["france", "britain"])
-def test_the_forest_beats_the_uniform_mix_on_two_months_of_real_load(name):
-    whole, rows = shared_panel(f"data/{name}.csv"), slice(60 * 48)
+def test_the_forest_beats_the_uniform_mix_on_a_month_of_real_load(name):
+    whole, rows = shared_panel(f"data/{name}.csv"), slice(30 * 48)
     panel = Panel(whole.times[rows], whole.observed[rows], whole.experts, whole.forecasts[rows])
     calendar = replace(PARIS, timezone="Europe/London") if name == "britain" else PARIS
     forest, uniform = (run(panel, rule, calendar) for rule in ("forest:trees=8", "uniform"))

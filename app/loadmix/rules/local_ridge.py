@@ -72,7 +72,8 @@ class LocalRidge(ContextRule):
         count = min(self.options.neighbours, max(len(self.history) // 4, _FEWEST))
         which, distances = nearest(self._distances(features), count)
         kernel = np.maximum(1 - 1e-9 - distances / safe(distances.max(axis=1, keepdims=True)), 0)
-        rows: Floats = self.history.values.take(which, axis=0) * np.sqrt(kernel)[:, :, None]
+        rows = self.history.values.take(which, axis=0).astype(np.float64)
+        rows *= np.sqrt(kernel)[:, :, None]
         return rows.transpose(0, 2, 1) @ rows, kernel.sum(axis=1)
 
     def _distances(self, features: Singles) -> Floats:

@@ -18,6 +18,7 @@ _WINDOW = 1100  # days
 _WARM_UP = 7  # days from the first row of history to the first forecast
 _NEIGHBOURS = 400
 _BIAS_DISCOUNT = 0.99
+_BIAS_DOUBT = 100  # days of record at which the bias is half believed
 _FACTORS = (0.8, 1.25)  # a load near zero must not make the bias correction wild
 _WILDEST = 5  # in levels: a larger change is a broken reading, and teaches nothing
 _OWN, _LEVEL, _BASE = range(3)  # columns of the memo; further past loads follow the base
@@ -34,7 +35,7 @@ class ForestForecaster(Forecaster):
     The forest explains the change from the base (yesterday's load, else last week's) as a share
     of the site's recent level, so sites of any size train it together. The improvements are those
     of the annex of Gaillard (2011): the training set grows online, the forecast is that of a
-    linear model weighted by proximity, and it is scaled by θ = Σyŷ / Σŷ².
+    linear model weighted by proximity, and it is scaled by θ = Σyŷ / Σŷ², drawn towards 1.
     """
 
     options_model = ForecasterOptions
@@ -46,7 +47,7 @@ class ForestForecaster(Forecaster):
         if frame.country:
             check_country(frame.country)
         self.history, self.lags, self.covariates = History(_WINDOW, 1), Lags(frame), Covariates()
-        self.bias = np.zeros((2, frame.sites))  # Σyŷ and Σŷ²
+        self.bias = np.zeros((3, frame.sites))  # Σyŷ, Σŷ² and the days in them
 
     def predict(self, block: Block) -> Prediction:
         memo = self._past(block)
@@ -104,12 +105,13 @@ class ForestForecaster(Forecaster):
         return local_linear(features, past, targets, normalised(-distances), spread)
 
     def _factors(self) -> Floats:
-        products, squares = self.bias
-        factors = np.clip(products / safe(squares), *_FACTORS)
+        products, squares, days = self.bias
+        excess = np.clip(products / safe(squares), *_FACTORS) - 1
+        factors = 1 + excess * days / (days + _BIAS_DOUBT)
         return np.where((squares > 0) & self.options.debias, factors, 1.0)
 
     def _learn_bias(self, observed: Floats, own: Floats) -> None:
         sites, known = self.frame.sites, ~np.isnan(observed + own)
         terms = np.where(known, [observed * own, own * own], 0).reshape(2, -1, sites)
         days = known.reshape(-1, sites).sum(axis=0) / self.frame.slots_per_day
-        self.bias = self.bias * _BIAS_DISCOUNT**days + terms.sum(axis=1)
+        self.bias = self.bias * _BIAS_DISCOUNT**days + np.vstack([terms.sum(axis=1), days])

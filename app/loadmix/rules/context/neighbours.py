@@ -9,7 +9,7 @@ from loadmix.rules.context.history import Singles
 from loadmix.rules.context.mixing import safe
 
 _CHUNK = 48
-_SHRINKAGE, _FLOOR = 0.02, 0.1
+_SHRINKAGE, _FLOOR = 0.2, 0.2
 
 
 def chunks(count: int) -> Iterator[slice]:
