@@ -192,8 +192,10 @@ function weightTraces(x, weights, { look, focus }, stepped) {
     ...trace(name, weights[name], look(name)),
     legendgroup: `expert ${name}`,
   }));
-  const rest = x.map((_, at) => sum(others.map((name) => weights[name][at])));
-  if (others.length)
+  const total = (at) => sum(others.map((name) => weights[name][at]));
+  if (others.length) {
+    const rest = weights[others[0]].map((weight, at) => (weight == null ? null : total(at)));
     traces.push(trace(`Other experts (${others.length})`, rest, { colour: themed("faint") }));
+  }
   return traces;
 }

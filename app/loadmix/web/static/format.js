@@ -6,11 +6,15 @@ export const DAY_MS = 86_400_000;
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 const WEEKDAYS = "Sun Mon Tue Wed Thu Fri Sat".split(" ");
 const WHOLE = new Intl.NumberFormat("en-GB", { maximumFractionDigits: 0 });
-const SMALL = new Intl.NumberFormat("en-GB", { maximumSignificantDigits: 3 });
+const SMALL = new Intl.NumberFormat("en-GB", {
+  minimumSignificantDigits: 3,
+  maximumSignificantDigits: 3,
+});
 
 export function number(value, unit = "") {
   if (value == null) return NONE;
-  const text = (Math.abs(value) >= 100 ? WHOLE : SMALL).format(value || 0).replace("-", "−");
+  const whole = Math.abs(value) >= 100 || Number.isInteger(value);
+  const text = (whole ? WHOLE : SMALL).format(value || 0).replace("-", "−");
   return unit ? `${text}\u00a0${unit}` : text;
 }
 
