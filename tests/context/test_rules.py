@@ -133,8 +133,8 @@ def test_sparse_finds_two_good_experts_among_a_hundred_and_zeroes_the_others():
 
 @needs_shared
 @pytest.mark.parametrize("name", ["france", "britain"])
-def test_the_forest_beats_the_uniform_mix_on_a_month_of_real_load(name):
-    whole, rows = shared_panel(f"data/{name}.csv"), slice(30 * 48)
+def test_the_forest_beats_the_uniform_mix_on_two_months_of_real_load(name):
+    whole, rows = shared_panel(f"data/{name}.csv"), slice(60 * 48)
     panel = Panel(whole.times[rows], whole.observed[rows], whole.experts, whole.forecasts[rows])
     calendar = replace(PARIS, timezone="Europe/London") if name == "britain" else PARIS
     forest, uniform = (run(panel, rule, calendar) for rule in ("forest:trees=8", "uniform"))
