@@ -54,12 +54,10 @@ class Intervals(Stateful):
     def learn(self, block: Block, observed: Floats, values: Floats, quantiles: Floats) -> None:
         """Learn from a round or its next part, given what was issued for it. Any may be NaN."""
         spread = _disagreement(block.forecasts, block.awake)
-        pushes = np.zeros(len(self.levels))
-        _track(
-            self.multiples, self.levels, self.usual, block.phase, observed, values, quantiles, pushes
-        )  # fmt: skip
+        pushes, phase = np.zeros(len(self.levels)), block.phase
+        _track(self.multiples, self.levels, self.usual, phase, observed, values, quantiles, pushes)
         _shift(self.multiples[0], self.leaning, self.levels, pushes, len(values) / len(self.usual))
-        _measure(self.usual, self.recent, block.phase, spread, observed, values)
+        _measure(self.usual, self.recent, phase, spread, observed, values)
         self.negative = self.negative or bool((observed < 0).any())
 
 

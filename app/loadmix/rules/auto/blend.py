@@ -7,9 +7,10 @@ is all the slots learned together, as errors within a day are far from independe
 
 import numpy as np
 
-from loadmix.arrays import Floats, Ints, compiled, inlined
+from loadmix.arrays import Floats, Ints, compiled
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.state import Stateful
+from loadmix.rules.vectors import dot
 
 DISCOUNTS = (0.999, 0.97)  # a day
 SHARPNESS = 1.5
@@ -75,21 +76,13 @@ class Blend(Stateful):
         return masses
 
 
-@inlined
-def _dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for j in range(len(left)):
-        total += left[j] * right[j]
-    return total
-
-
 @compiled
 def _weigh(masses: Floats, cells: Ints, phase: Ints, awake: Floats, weights: Floats) -> None:
     mixes = masses.shape[0] * cells.shape[1]
     for row in range(len(phase)):
         for rate in range(masses.shape[0]):
             for cell in cells[phase[row]]:
-                total = _dot(masses[rate, cell], awake[row]) * mixes
+                total = dot(masses[rate, cell], awake[row]) * mixes
                 if total > 0:
                     for j in range(awake.shape[1]):
                         weights[row, j] += masses[rate, cell, j] * awake[row, j] / total

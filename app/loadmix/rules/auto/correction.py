@@ -17,10 +17,11 @@ START = (0.65, 0.2)  # the trust in each before any evidence
 SCALE_DISCOUNT = 0.95  # a day
 OWN_SCALE = 0.15  # the part of a step's scale that comes from its own errors
 PERSISTENCE = 8.0  # hours over which the last error is taken to fade, until data says otherwise
+EAGER_FITS, SLOW_EVERY = 90, 3  # once settled, the slow model is refitted one time in three
 LARGEST = 4.0  # typical errors, for any regressor
 
 _HOUR = 3600
-_MIX, _ISSUED, _OPEN, _CANDIDATES = range(4)  # the memo's columns; the regressors follow
+MIX, ISSUED, _OPEN, _CANDIDATES = range(4)  # the memo's columns; the regressors follow
 
 
 class Correction(Stateful):
@@ -28,7 +29,7 @@ class Correction(Stateful):
 
     saved = (
         *("history", "models", "trust", "shift"),
-        *("scale", "blind", "unobserved", "unfitted", "negative"),
+        *("scale", "blind", "unobserved", "unfitted", "fits", "negative"),
     )
 
     def __init__(self, frame: Frame, fast: bool) -> None:
@@ -45,6 +46,7 @@ class Correction(Stateful):
         self.scale = np.zeros(2)  # discounted sums of squared errors and of rows
         self.blind = self.unobserved = 0  # slots since the last error, and the last observation
         self.unfitted = self.slots  # slots since the models were fitted
+        self.fits = 0
         self.negative = False  # whether any observation has been
         self.widen(0)
 
@@ -67,8 +69,8 @@ class Correction(Stateful):
         """Whether the latest errors are too old to be carried forward."""
         return self.blind >= self.slots or self._unseen(block) > 0
 
-    def predict(self, block: Block, mix: Floats, deviations: Floats) -> tuple[Floats, Floats]:
-        """The correction of each row, and the memo to learn from."""
+    def predict(self, block: Block, mix: Floats, deviations: Floats) -> Floats:
+        """The memo to learn from, which holds the correction."""
         regressors = self.history.regressors(block, mix, deviations)
         limit = LARGEST * np.sqrt(self.scale[0] / max(self.scale[1], 1e-12))
         bounded, horizon = regressors.clip(-limit, limit), self._horizon(block)
@@ -87,13 +89,13 @@ class Correction(Stateful):
         correction = np.where(is_open, correction, 0.0)
         if not self.negative:
             correction = np.where(mix >= 0, np.maximum(correction, -mix), correction)
-        return correction, np.column_stack([mix, correction, is_open, candidates, regressors])
+        return np.column_stack([mix, correction, is_open, candidates, regressors])
 
     def learn(self, block: Block, observed: Floats, errors: Floats, memo: Floats) -> None:
         first, size = _CANDIDATES + len(self.models), self.models[0].moment.shape[1]
         if memo.shape[1] < first + size:
             memo = np.pad(memo, ((0, 0), (0, first + size - memo.shape[1])))
-        self.history.record(block, observed, errors, memo[:, _ISSUED].copy(), memo[:, first:])
+        self.history.record(block, observed, errors, memo[:, ISSUED].copy(), memo[:, first:])
         self.blind = _trailing_gap(errors, self.blind)
         self.unobserved = _trailing_gap(observed, self.unobserved)
         self.negative = self.negative or bool((observed < 0).any())
@@ -103,8 +105,9 @@ class Correction(Stateful):
             self._train(memo[rows] / unit, errors[rows] / unit, self._horizon(block)[rows])
         self.unfitted += len(errors)
         if 2 * self.unfitted >= self.slots:
-            self.unfitted = 0
-            for model in self.models:
+            self.unfitted, self.fits = 0, self.fits + 1
+            resting = self.fits > EAGER_FITS and self.fits % SLOW_EVERY > 0
+            for model in self.models[resting:]:
                 model.coefficients = model.fit(history.priors(size), np.ones(size, np.bool_))
 
     def _train(self, memo: Floats, errors: Floats, horizon: Ints) -> None:
@@ -113,7 +116,7 @@ class Correction(Stateful):
         candidates = memo[:, _CANDIDATES:first]
         for rank, model in enumerate(self.models):
             model.learn(regressors, errors, candidates[:, rank], horizon, days)
-        table = np.column_stack([candidates, errors, errors - memo[:, _ISSUED]])
+        table = np.column_stack([candidates, errors, errors - memo[:, ISSUED]])
         self.trust.learn(table, horizon, days)
 
     def _unit(self, errors: Floats) -> float:

@@ -74,15 +74,16 @@ class Regression(Stateful):
         self, regressors: Floats, target: Floats, issued: Floats, horizon: Ints, days: float
     ) -> None:
         teach, kept = self.knots.teach[horizon], self.discount**days
-        squares = np.stack([np.ones(len(target)), target**2, (target - issued) ** 2], axis=1)
-        self.sums = kept * self.sums + teach.T @ squares
+        squares = np.array([np.ones(len(target)), target, target - issued]) ** 2
+        self.sums = kept * self.sums + (squares @ teach).T
         self.moment = kept * self.moment + (teach.T * target) @ regressors
         _accumulate(self.gram, kept, regressors, teach)
 
     def fit(self, priors: Floats, usable: Bools) -> Floats:
         """Coefficients for the `usable` regressors alone; `priors` multiplies their penalties."""
         size = len(priors)
-        squares = self.gram[:, np.arange(size) * (np.arange(size) + 3) // 2].astype(np.float64)
+        diagonal = np.arange(1, size + 1).cumsum() - 1
+        squares = self.gram.take(diagonal, axis=1).astype(np.float64)
         sums = self.sums + 1e-12
         penalties = self.penalty * priors * np.maximum(1, squares / sums[:, _TOTAL, None])
         taught = max(np.count_nonzero(self.sums[:, _COUNT]), 1)

@@ -8,7 +8,7 @@ from pydantic import Field
 from loadmix.arrays import Floats
 from loadmix.errors import Note
 from loadmix.rules.auto.blend import Blend
-from loadmix.rules.auto.correction import Correction
+from loadmix.rules.auto.correction import ISSUED, MIX, Correction
 from loadmix.rules.auto.seats import Seats
 from loadmix.rules.base import Block, Frame, Options, Prediction, Rule
 
@@ -46,16 +46,14 @@ class Auto(Rule):
             return Prediction(weights, np.zeros(len(mix)), mix[:, None])
         seated = self.seats.holders
         deviations = (block.forecasts[:, seated] - mix[:, None]) * block.awake[:, seated]
-        parts = [
+        memos = [
             site.predict(own, mix[rows], deviations[rows]) for site, own, rows in self._sites(block)
         ]
-        correction = np.stack([values for values, _ in parts], axis=1).ravel()
-        memo = np.stack([memo for _, memo in parts], axis=1).reshape(len(mix), -1)
-        return Prediction(weights, correction, memo, self._notes(block))
+        memo = np.hstack(memos).reshape(len(mix), -1)
+        return Prediction(weights, memo[:, ISSUED].copy(), memo, self._notes(block))
 
     def learn(self, block: Block, observed: Floats, memo: Floats) -> None:
-        """The first column of `memo` is the mix that was issued."""
-        errors = np.where(block.awake.any(axis=1), observed - memo[:, 0], np.nan)
+        errors = np.where(block.awake.any(axis=1), observed - memo[:, MIX], np.nan)
         self.blend.learn(block, observed, errors)
         for site, own, rows in self._sites(block):
             site.learn(own, observed[rows].copy(), errors[rows].copy(), memo[rows])
