@@ -110,7 +110,7 @@ def settings() -> Table:
     yield ["RMSE", *(f"{name}, `{rule}`" for name in LOAD for rule in rules)]
     for row in zip(*map(_variants, LOAD), strict=True):
         errors = (
-            np.concatenate([run(*case, rule=rule).errors for case in cases])
+            np.concatenate([run(panel, grid, rule).errors for panel, grid in cases])
             for _, cases in row
             for rule in rules
         )
