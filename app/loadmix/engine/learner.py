@@ -125,6 +125,11 @@ class Learner(Stateful):
         correction = prediction.correction
         if correction is not None:
             values = correction.copy() if self.rule.standalone else values + correction
+        if self.screen.bounded and not np.array_equal(
+            held := self.screen.held(values), values, True
+        ):
+            correction = np.nan_to_num(held - values) + (0.0 if correction is None else correction)
+            values = held
         quantiles = self._quantiles(block, values)
         if awake or not np.isnan(day.observed).all():
             self.pending.append(Pending(day, block, memo, values, quantiles))
@@ -149,7 +154,7 @@ class Learner(Stateful):
             rows = slice(site, None, self.width)
             own = block if self.width == 1 else block.rows(rows)
             quantiles[rows] = intervals.predict(own, np.ascontiguousarray(values[rows]))
-        return quantiles
+        return self.screen.held(quantiles) if self.screen.bounded else quantiles
 
     def _fill(
         self, block: Block, values: Floats, correction: Floats | None

@@ -79,6 +79,10 @@ class Screen(Stateful):
                 observed[slot * width + site] = np.nan
         return observed
 
+    def held(self, values: Floats) -> Floats:
+        """Values brought back within the bounds."""
+        return np.clip(values, self.low, self.high)
+
     def where(self, block: Block, rows: Bools) -> str:
         """Some rows in words: '3 slots from 2019-04-22T12:00:00+02:00'."""
         starts = np.unique(block.start[rows])
