@@ -1,5 +1,6 @@
 """Runs every benchmark, or those named, each in its own process: `python -m benchmarks [NAME…]`."""
 
+import os
 import subprocess
 import sys
 
@@ -22,6 +23,7 @@ def main() -> None:
     names = sys.argv[1:] or list(ARGUMENTS)
     for name in set(names) - ARGUMENTS.keys():
         sys.exit(f"There is no benchmark {name!r}. Choose from: {', '.join(ARGUMENTS)}.")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the `loadmix` command does
     for name in names:
         print(f"\n## {name}\n", flush=True)
         subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *ARGUMENTS[name]], check=True)

@@ -1,5 +1,6 @@
 """The `loadmix` command."""
 
+import os
 import sys
 from typing import Annotated
 
@@ -45,6 +46,8 @@ def _options(
 
 def main() -> None:
     """Exits with 2 for bad input, and 1 for any other refusal."""
+    # The matrices are small: BLAS threads only slow them, and compete with the other workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app()
     except LoadmixError as error:

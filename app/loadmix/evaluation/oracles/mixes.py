@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares, minimize, nnls
-from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
+from threadpoolctl import ThreadpoolController
 
 from loadmix.arrays import Floats
 from loadmix.evaluation.oracles.table import Oracle, Rows, Table
