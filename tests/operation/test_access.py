@@ -52,6 +52,7 @@ ROUTES = {
     f"POST {ONE}/observations": WRITERS,
     f"GET {ONE}/observations": ALL,
     f"POST {ONE}/history": ADMIN,
+    f"DELETE {ONE}/observations": ADMIN,
     f"GET {ONE}/weights": READERS,
     f"GET {ONE}/weights/history": READERS,
     f"GET {ONE}/scores": READERS,
@@ -72,6 +73,7 @@ BODIES = {
     f"POST {ONE}/observations": {"start": NOON, "values": [99]},
     f"POST {ONE}/history": {"start": "2019-04-20T12:00:00+02:00", "observed": FLAT},
 }
+QUERIES = {f"DELETE {ONE}/observations": {"from": "2019-04-20", "until": "2019-04-20"}}
 
 
 def bearer(secret):
@@ -81,7 +83,9 @@ def bearer(secret):
 def call(client, route, headers, series="ours", expert="gam"):
     method, path = route.split()
     path = path.format(series=series, expert=expert, date=DATE, stamp="any", name="any")
-    return client.request(method, path, json=BODIES.get(route), headers=headers)
+    return client.request(
+        method, path, json=BODIES.get(route), params=QUERIES.get(route), headers=headers
+    )
 
 
 @contextmanager
@@ -171,7 +175,7 @@ def test_an_expert_learns_nothing_of_the_others_and_cannot_speak_for_them(client
 def test_each_write_is_on_record_under_its_key(client):
     keys = {role: new_key(client, role) for role in ALL}
     client.app.state.clock = lambda: 1_555_927_200
-    for route in (*BODIES, f"DELETE {ONE}"):
+    for route in (*BODIES, *QUERIES, f"DELETE {ONE}"):
         role = next(role for role in ("expert", "scheduler", "admin") if role in ROUTES[route])
         assert call(client, route, keys[role]).is_success
     writes = ok(call(client, f"GET {ONE}/writes", keys["reader"]))["writes"]
@@ -183,5 +187,6 @@ def test_each_write_is_on_record_under_its_key(client):
         *[("scheduler", action) for action in ("deactivate", "issue", "activate", "issue")],
         ("scheduler", "observe"),
         ("admin", "observe"),
+        ("admin", "retract"),
         ("admin", "delete"),
     ]

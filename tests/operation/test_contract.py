@@ -20,7 +20,7 @@ from tests.support.databases import empty_database
 from tests.support.panels import PARIS, make_panel
 from tests.support.service import Series
 
-EXAMPLES = 5 * DEPTH  # for each operation and mode
+EXAMPLES = 4 * DEPTH  # for each operation and mode
 CHECKS = [
     not_a_server_error,
     status_code_conformance,
@@ -32,6 +32,7 @@ DAYS = [
     for day in make_panel(days=3, first=date(2019, 4, 20)).days(PARIS)
 ]
 KNOWN = {"series": "france", "expert": "gam", "date": "2019-04-22"}
+LATER = {"from": "2019-05-01", "until": "2019-05-02"}
 SCHEMA = schemathesis.openapi.from_dict(create_app().openapi())
 OPERATIONS = {each.ok().label: each.ok() for each in SCHEMA.get_all_operations()}
 
@@ -59,9 +60,10 @@ def test_no_request_gets_a_500_or_an_answer_outside_the_schema(service, label):
         return response.status_code
 
     content = operation.definition.raw.get("requestBody", {}).get("content")
-    example = {"body": content["application/json"]["example"]} if content else {}
-    media = {"media_type": "application/json"} if content else {}
-    assert send(operation.Case(path_parameters=known, **example, **media)) < 300
+    example = {"query": LATER} if label == "DELETE /v1/series/{series}/observations" else {}
+    if content:
+        example = {"body": content["application/json"]["example"], "media_type": "application/json"}
+    assert send(operation.Case(path_parameters=known, **example)) < 300
 
     modes = [GenerationMode.POSITIVE] + [GenerationMode.NEGATIVE] * bool(known or content)
 

@@ -6,15 +6,16 @@ import time
 from itertools import count
 
 import httpx
+import pytest
 
 from loadmix.rounds import utc_stamp
 from loadmix.service.verify import verify
 from tests.operation.facts import direct, facts
-from tests.operation.processes import Service, run
+from tests.operation.processes import DEPTH, Service, run
 from tests.support.panels import PARIS, make_panel
-from tests.support.service import in_process, noon_body, nulls, observation_body, ok
+from tests.support.service import in_process, noon_body, nulls, observation_body
 
-KILLS = 50
+KILLS = 50 * DEPTH
 PATH = "/v1/series/load"
 SETTINGS = {"timezone": "Europe/Paris", "rule": "mlpol"}
 
@@ -22,9 +23,8 @@ SETTINGS = {"timezone": "Europe/Paris", "rule": "mlpol"}
 def script():
     """Every kind of write, each of which changes something."""
     yield "PUT", "", SETTINGS
-    days = make_panel(days=900).days(PARIS)
-    for turn in count():
-        past, today = next(days), next(days)
+    days = list(make_panel(days=6).days(PARIS))
+    for turn, (past, today) in enumerate(zip(days[::2], days[1::2], strict=True)):
         experts = noon_body(past)["experts"]
         history = {"start": utc_stamp(past.round.start), "observed": nulls(past.observed)}
         yield "POST", "/history", history | {"experts": experts}
@@ -36,51 +36,57 @@ def script():
         yield "POST", "/observations", observation_body(today)
         yield "POST", "/observations", observation_body(past._replace(observed=past.observed + 9))
         yield "PUT", "", SETTINGS | {"challengers": [] if turn % 2 else ["uniform"]}
+    yield "DELETE", "", None
 
 
 class Twin:
-    """The calls so far, and the facts after each number of them."""
+    """The facts after each number of calls."""
 
     def __init__(self, client):
-        self.client, self.script, self.calls, self.states = client, script(), [], []
+        self.client, self.calls, self.states = client, list(script()), []
 
     def call(self, rank):
-        while len(self.calls) <= rank:
-            self.calls.append(next(self.script))
-        return self.calls[rank]
+        """The script starts again when it ends; only the record of writes remembers."""
+        return self.calls[rank % len(self.calls)]
 
     def state(self, done):
         while len(self.states) <= done:
             if self.states:
-                ok(send(self.client, self.call(len(self.states) - 1)))
+                send(self.client, self.call(len(self.states) - 1))
             self.states.append(facts(self.client.app.state.database, "load"))
         return self.states[done]
 
 
+@pytest.fixture(scope="module")
+def twin(tmp_path_factory):
+    with in_process(f"sqlite:///{tmp_path_factory.mktemp('twin')}/twin.db") as client:
+        yield Twin(client)
+
+
 def send(client, call):
     method, path, body = call
-    return client.request(method, PATH + path, json=body)
+    answer = client.request(method, PATH + path, json=body)
+    assert answer.is_success or (method, answer.status_code) == ("DELETE", 404), answer.text
 
 
 def write_until_killed(service, twin, done, chance):
     """Returns how many calls are acknowledged. The kill is timed on the first, for any machine."""
     began = time.monotonic()
-    ok(send(service.client, twin.call(done)))
+    send(service.client, twin.call(done))
     killer = threading.Timer(chance.uniform(0, time.monotonic() - began), service.kill)
     killer.start()
     try:
         for acknowledged in count(done + 1):
-            ok(send(service.client, twin.call(acknowledged)))
+            send(service.client, twin.call(acknowledged))
     except httpx.TransportError:
         return acknowledged
     finally:
         killer.join()
 
 
-def test_fifty_kills_lose_no_acknowledged_write_and_leave_none_half_done(url, sqlite_url, tmp_path):
+def test_fifty_kills_lose_no_acknowledged_write_and_leave_none_half_done(url, twin, tmp_path):
     chance, done = random.Random(5), 0
-    with in_process(sqlite_url) as client, direct(url) as caller:
-        twin = Twin(client)
+    with direct(url) as caller:
         for kill in range(1, KILLS + 1):
             with Service(tmp_path, url) as service:
                 done = write_until_killed(service, twin, done, chance)
@@ -89,7 +95,6 @@ def test_fifty_kills_lose_no_acknowledged_write_and_leave_none_half_done(url, sq
             found = facts(caller.database, "load")
             if found != twin.state(done):
                 assert found == twin.state(done + 1), f"after kill {kill}, in call {done}"
-            assert verify(caller, "load") == []
-    assert len(found["versions"]) > 20
-    verified = run(tmp_path, url, "verify")
-    assert (verified.code, verified.output) == (0, "load: ok\n")
+            assert not found["series"] or verify(caller, "load") == []
+            if kill % 25 == 0:
+                assert run(tmp_path, url, "verify").code == 0

@@ -136,6 +136,7 @@ CONTENTS = {
     "covariates": (noon(covariates=dict.fromkeys(names(101), FLAT)), "100"),
     "expert's name": (noon(experts={"a" * 201: FLAT}), "200"),
     "series' name": (("PUT", "a" * 201, {"timezone": "UTC"}), "200"),
+    "open removal": (("DELETE", "/observations?from=1970-01-01", None), "until"),
     "magnitude": (observed(values=[-1.1e15]), "1e+15"),
     "list": (observed(values=[0] * 500_001), "500,000"),
     "year 1900": (observed("1900-01-01T00:00:00Z"), "1970"),

@@ -1,17 +1,36 @@
 """Imported once by the parent from which `processes` forks, so that each child starts at once."""
 
 import gc
+from importlib import import_module
 
-import psycopg  # noqa: F401
-import pytest  # noqa: F401  (a child imports the main script again)
-import sqlalchemy.dialects.postgresql.psycopg  # noqa: F401
-import uvicorn.loops.uvloop
-import uvicorn.protocols.http.h11_impl  # noqa: F401
+from fastapi.routing import iter_route_contexts
 
-import loadmix.cli.main  # noqa: F401
-import tests.operation.processes  # noqa: F401
+from loadmix.api import app
 from loadmix.service.warmup import warm_rule
+from loadmix.settings import Settings, read_settings
 
+for module in (
+    "anyio._backends._asyncio",
+    "loadmix.cli.main",
+    "psycopg",
+    "pytest",  # each child imports the main script again
+    "sqlalchemy.dialects.postgresql.psycopg",
+    "tests.operation.processes",
+    "uvicorn.loops.uvloop",
+    "uvicorn.protocols.http.h11_impl",
+):
+    import_module(module)
 for rule in ("auto", "mlpol", "uniform"):
     warm_rule(rule)
+
+_UNSTARTED = app.create_app(Settings.model_construct())
+list(iter_route_contexts(_UNSTARTED.routes))  # FastAPI prepares routes at their first use
+
+
+def _with_the_settings_of_this_child():
+    _UNSTARTED.state.settings = read_settings()
+    return _UNSTARTED
+
+
+app.create_app = _with_the_settings_of_this_child
 gc.freeze()

@@ -108,15 +108,23 @@ Search = Annotated[
 ]
 
 
-async def _period(
-    start: Annotated[
-        _Bound, Query(alias="from", description="The first round's date, or a time.")
-    ] = None,
-    until: Annotated[
-        _Bound, Query(description="The last round's date, or the first time left out.")
-    ] = None,
-) -> Period:
+_From = Annotated[
+    _Bound,
+    Query(alias="from", description="The first round's date, or a time."),
+]
+_Until = Annotated[
+    _Bound,
+    Query(description="The last round's date, or the first time left out."),
+]
+
+
+async def _period(start: _From = None, until: _Until = None) -> Period:
+    return Period(start, until)
+
+
+async def _closed_period(start: _From, until: _Until) -> Period:
     return Period(start, until)
 
 
 Within = Annotated[Period, Depends(_period)]
+Between = Annotated[Period, Depends(_closed_period)]

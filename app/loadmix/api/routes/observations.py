@@ -7,11 +7,12 @@ from fastapi import APIRouter, Query, Response
 from loadmix.api.access import Admin, AnyRole, Scheduler
 from loadmix.api.bodies import documented, json_or_file
 from loadmix.api.downloads import TableFormat, also_as, download
-from loadmix.api.fields import SeriesName, Within
+from loadmix.api.fields import Between, SeriesName, Within
 from loadmix.api.requests import HistoryRequest, ObservationRequest
 from loadmix.service import reading
 from loadmix.service.history import HistoryReceipt, import_lists
 from loadmix.service.observations import ObservationReceipt, observe
+from loadmix.service.retraction import Retraction, retract
 from loadmix.service.tabular import observations_csv
 from loadmix.service.uploads import Upload, import_file, observe_file
 
@@ -38,6 +39,12 @@ def get_observations(
     """The stored observations, and which of them are flagged."""
     view = reading.get_observations(caller, series, period)
     return view if format == "json" else download(observations_csv(view), "observations")
+
+
+@router.delete("/observations")
+def delete_observations(caller: Admin, series: SeriesName, period: Between) -> Retraction:
+    """Take back observations sent under a wrong date, unless their slot was issued and began."""
+    return retract(caller, series, period)
 
 
 @router.post("/history", openapi_extra=documented(HistoryRequest, files=True))
