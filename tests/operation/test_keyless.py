@@ -6,7 +6,7 @@ import pytest
 from fastapi.testclient import TestClient
 
 from tests.operation.processes import Service, run
-from tests.operation.test_access import GUARDED, call
+from tests.operation.routes import GUARDED, call
 from tests.support.service import in_process, ok, refused
 
 FOREIGN = [

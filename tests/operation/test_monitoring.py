@@ -6,29 +6,15 @@ from datetime import datetime
 from pathlib import Path
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from loadmix.logs import JsonFormatter
 from tests.operation.processes import Service, run
+from tests.operation.scraping import scrape
 from tests.support.panels import PARIS, make_panel
 from tests.support.service import Series, in_process, ok, refused
 
 DAYS = list(make_panel(days=3).days(PARIS))
 AWKWARD = 'a "b" \\n {c="d"} é'
-
-
-def scrape(client, **query):
-    """{(name without its prefix, *label values by label name): value}"""
-    answer = client.get("/metrics", params=query)
-    assert answer.headers["content-type"].startswith("text/plain; version=0.0.4")
-    return {
-        (
-            each.name.removeprefix("loadmix_"),
-            *dict(sorted(each.labels.items())).values(),
-        ): each.value
-        for family in text_string_to_metric_families(answer.text)
-        for each in family.samples
-    }
 
 
 def at(time):

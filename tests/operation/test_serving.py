@@ -1,5 +1,6 @@
 """Starting and stopping real servers."""
 
+import asyncio
 import os
 import re
 import signal
@@ -10,9 +11,11 @@ from contextlib import contextmanager
 import httpx
 import pytest
 
+from loadmix.api.metrics import Traffic
+from loadmix.api.tracing import Tracing
 from tests.operation.facts import direct
 from tests.operation.processes import Command, Service, run, wait_until
-from tests.operation.test_monitoring import scrape
+from tests.operation.scraping import scrape
 from tests.support.service import Series, ok
 
 NOON = {"date": "2019-04-22", "experts": {"gam": [100] * 48}}
@@ -56,6 +59,18 @@ def test_a_call_under_way_is_finished_before_the_server_stops(sqlite_url, tmp_pa
             assert ok(call.result())["version"] == 1
         assert service.finish() == 0
     assert {line["level"] for line in service.log()} == {"info"}
+
+
+def test_a_call_that_outlasts_the_wait_is_told_to_retry():
+    sent, scope = [], {"type": "http", "method": "POST", "path": "/", "headers": []}
+
+    async def send(message):
+        sent.append(message)
+
+    call = Tracing(lambda *_: asyncio.Event().wait(), Traffic())(scope, None, send)
+    with pytest.raises(TimeoutError):
+        asyncio.run(asyncio.wait_for(call, 0.01))
+    assert sent[0]["status"] == 503 and (b"retry-after", b"2") in sent[0]["headers"]
 
 
 def test_two_workers_count_together_and_stop_together(sqlite_url, tmp_path, temporary):

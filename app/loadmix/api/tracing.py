@@ -1,5 +1,6 @@
 """Gives each request an id, a line of log and a count; turns a crash into a problem document."""
 
+import asyncio
 import logging
 import re
 import time
@@ -9,7 +10,7 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from loadmix.api.metrics import Traffic
-from loadmix.api.problems import problem
+from loadmix.api.problems import RETRY_AFTER, problem
 from loadmix.logs import request_id
 
 log = logging.getLogger("loadmix.requests")
@@ -40,6 +41,11 @@ class Tracing:
 
         try:
             await self.app(scope, receive, marked)
+        except asyncio.CancelledError:  # a shutdown has waited long enough
+            if not status:
+                detail = "The server is stopping. Send the same request again: retries are safe."
+                await problem(503, "stopping", detail, headers=RETRY_AFTER)(scope, receive, marked)
+            raise
         except Exception:
             log.exception("request_failed")
             if not status:

@@ -1,0 +1,71 @@
+"""Every route, the roles that may call it, and a call to it that succeeds."""
+
+PUBLIC = None
+ADMIN = {"admin"}
+WRITERS = ADMIN | {"scheduler"}
+READERS = WRITERS | {"reader"}
+ALL = READERS | {"expert"}
+
+ONE, EXPERT = "/v1/series/{series}", "/v1/series/{series}/experts/{expert}"
+ROUTES = {
+    "GET /healthz": PUBLIC,
+    "HEAD /healthz": PUBLIC,
+    "GET /readyz": PUBLIC,
+    "HEAD /readyz": PUBLIC,
+    "GET /openapi.json": PUBLIC,
+    "HEAD /openapi.json": PUBLIC,
+    "GET /": PUBLIC,
+    "GET /docs": PUBLIC,
+    "GET /static/{stamp}/{name}": PUBLIC,
+    "GET /dashboard/{series}/summary": READERS,
+    "GET /dashboard/{series}/rounds/{date}": READERS,
+    "GET /dashboard/{series}/timeline": READERS,
+    "GET /dashboard/{series}/history": READERS,
+    "GET /dashboard/{series}/oracles": READERS,
+    "GET /metrics": READERS,
+    "GET /v1/key": ALL,
+    "GET /v1/rules": ALL,
+    "GET /v1/series": ALL,
+    "GET /v1/status": READERS,
+    f"PUT {ONE}": ADMIN,
+    f"GET {ONE}": ALL,
+    f"POST {ONE}/forecasts": WRITERS,
+    f"GET {ONE}/forecasts/{{date}}": READERS,
+    f"GET {ONE}/forecasts/{{date}}/versions": READERS,
+    f"GET {ONE}/experts": READERS,
+    f"PUT {EXPERT}/forecasts/{{date}}": WRITERS | {"expert"},
+    f"GET {EXPERT}/forecasts/{{date}}": ALL,
+    f"POST {EXPERT}/deactivate": WRITERS,
+    f"POST {EXPERT}/activate": WRITERS,
+    f"POST {ONE}/observations": WRITERS,
+    f"GET {ONE}/observations": ALL,
+    f"POST {ONE}/history": ADMIN,
+    f"DELETE {ONE}/observations": ADMIN,
+    f"GET {ONE}/weights": READERS,
+    f"GET {ONE}/weights/history": READERS,
+    f"GET {ONE}/scores": READERS,
+    f"GET {ONE}/status": READERS,
+    f"GET {ONE}/writes": READERS,
+    f"DELETE {ONE}": ADMIN,
+}
+GUARDED = [route for route, roles in ROUTES.items() if roles]
+
+DATE, NOON, FLAT = "2019-04-22", "2019-04-22T12:00:00+02:00", [100] * 48
+BODIES = {
+    f"PUT {ONE}": {"timezone": "Europe/Paris", "rule": "uniform", "description": "changed"},
+    f"POST {ONE}/forecasts": {"date": DATE, "experts": {"gam": [101] * 48}},
+    f"PUT {EXPERT}/forecasts/{{date}}": {"values": [102] * 48},
+    f"POST {EXPERT}/deactivate": {"from": NOON},
+    f"POST {EXPERT}/activate": {"from": NOON},
+    f"POST {ONE}/observations": {"start": NOON, "values": [99]},
+    f"POST {ONE}/history": {"start": "2019-04-20T12:00:00+02:00", "observed": FLAT},
+}
+QUERIES = {f"DELETE {ONE}/observations": {"from": "2019-04-20", "until": "2019-04-20"}}
+
+
+def call(client, route, headers, series="ours", expert="gam"):
+    method, path = route.split()
+    path = path.format(series=series, expert=expert, date=DATE, stamp="any", name="any")
+    return client.request(
+        method, path, json=BODIES.get(route), params=QUERIES.get(route), headers=headers
+    )
