@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN = .venv/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 
+# Only the modules in use are compiled, when first imported: so let Python keep the result.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run demo test lint check bench lock
 
 run: .venv/.run
@@ -11,7 +14,7 @@ demo: .venv/.run
 	$(BIN)/loadmix demo $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -36,8 +39,10 @@ $(BIN)/python:
 
 .venv/.run: pyproject.toml requirements.lock | $(BIN)/python
 	$(INSTALL) -c requirements.lock -e .
+	$(BIN)/python -c 'import loadmix.api.app, loadmix.cli.main'
 	touch $@
 
 .venv/.dev: pyproject.toml requirements-dev.lock | $(BIN)/python
 	$(INSTALL) -c requirements-dev.lock -e '.[dev]'
+	$(BIN)/python -c 'import loadmix.api.app, loadmix.cli.main'
 	touch $@ .venv/.run
