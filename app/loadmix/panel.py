@@ -24,6 +24,11 @@ class Day(NamedTuple):
     confidence: Floats | None = None  # [rows, experts] in [0, 1]; None means 1
     confirmed: Bools | None = None  # [rows]; observations that no guard may set aside
 
+    def awake(self) -> Bools:
+        """[rows, experts], before any guard has spoken."""
+        given = ~np.isnan(self.forecasts)
+        return given if self.confidence is None else given & (self.confidence > 0)
+
 
 @dataclass(frozen=True)
 class Panel:

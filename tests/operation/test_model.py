@@ -129,7 +129,12 @@ class Machine(RuleBasedStateMachine):
     @rule(day=days, given=st.dictionaries(experts, curves, max_size=2), refresh=st.booleans())
     def noon_call(self, day, given, refresh):
         body = {"date": date_of(day), "experts": given, "refresh_weights": refresh}
-        if self.entered(day, given, self.series.post("/forecasts", body)):
+        answer = self.series.post("/forecasts", body)
+        if not self.entered(day, given, answer):
+            return
+        if day not in self.model.pinned and self.model.observed.keys() >= set(slots_of(day)):
+            assert answer.json()["origin"] == "replayed"  # imported, and observed before its issue
+        else:
             self.model.issue(day, refresh)
             self.compare(day)
 

@@ -1,33 +1,23 @@
 """Warm starts, files over HTTP, and moving a series."""
 
 import io
+from itertools import permutations
 
 import numpy as np
 import openpyxl
 import pytest
 
 from loadmix.errors import Conflict, InvalidInput
-from loadmix.formats.csv_out import write_csv
 from loadmix.service.archive import export_series, import_series
 from loadmix.service.ledger import Caller
 from loadmix.service.tabular import panel_csv
 from loadmix.service.verify import verify
 from tests.support.panels import PARIS, make_panel, play
-from tests.support.rows import panel_rows, read_rows
+from tests.support.rows import panel_rows, read_rows, send
 from tests.support.service import Series, codes, in_process, nulls, ok, refused
 
 PANEL = make_panel(days=12)
 DAYS = list(PANEL.days(PARIS))
-
-
-def send(series, path, header, rows, method="POST", **query):
-    return series.client.request(
-        method,
-        series.path + path,
-        content=write_csv(header, rows),
-        params=query,
-        headers={"content-type": "text/csv"},
-    )
 
 
 def test_an_imported_series_forecasts_like_one_fed_day_by_day(client, caller):
@@ -199,10 +189,16 @@ def test_a_damaged_export_stores_nothing(archive, client, caller):
     assert ok(client.get("/v1/series"))["total"] == 0
 
 
-def test_importing_again_gives_the_past_to_a_built_in_expert_added_since(series, caller):
-    ok(send(series, "/history", *panel_rows(DAYS[:5])))
-    series.configure(builtin_experts=["yesterday"])
-    ok(send(series, "/history", *panel_rows(DAYS[:5])))
+@pytest.mark.parametrize("order", list(permutations(["forecasts", "observations", "setting"])))
+def test_a_built_in_expert_gets_the_imported_past_whatever_the_order(series, caller, order):
+    header, rows = panel_rows(DAYS[:5])
+    for step in order:
+        if step == "setting":
+            series.configure(builtin_experts=["yesterday"])
+        else:
+            kept = [0, 1] if step == "observations" else [0, 2, 3]
+            head, *body = ([row[column] for column in kept] for row in (header, *rows))
+            ok(send(series, "/history", head, body))
     stored = series.read("/experts/builtin.yesterday/forecasts/2021-03-22")
     assert stored["values"] == nulls(DAYS[1].observed)
     assert verify(caller, "load") == []

@@ -3,6 +3,7 @@
 import csv
 import io
 
+from loadmix.formats.csv_out import write_csv
 from loadmix.rounds import utc_stamp
 
 
@@ -20,3 +21,13 @@ def panel_rows(days):
 
 def read_rows(text):
     return list(csv.DictReader(io.StringIO(text.removeprefix("\ufeff"))))
+
+
+def send(series, path, header, rows, method="POST", **query):
+    return series.client.request(
+        method,
+        series.path + path,
+        content=write_csv(header, rows),
+        params=query,
+        headers={"content-type": "text/csv"},
+    )

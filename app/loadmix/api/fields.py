@@ -118,8 +118,15 @@ _Until = Annotated[
 ]
 
 
-async def _period(start: _From = None, until: _Until = None) -> Period:
-    return Period(start, until)
+async def _period(
+    start: _From = None,
+    until: _Until = None,
+    since: Annotated[_Bound, Query(alias="start", include_in_schema=False)] = None,
+    end: Annotated[_Bound, Query(include_in_schema=False)] = None,
+    to: Annotated[_Bound, Query(include_in_schema=False)] = None,
+) -> Period:
+    """Ignoring the other usual names would answer for all time without a word."""
+    return Period(start or since, until or end or to)
 
 
 async def _closed_period(start: _From, until: _Until) -> Period:

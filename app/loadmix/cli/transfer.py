@@ -31,6 +31,7 @@ def import_(
     observation_delay: Setting = None,
     unit: Setting = None,
     rule: Setting = None,
+    site: Annotated[list[str] | None, typer.Option(rich_help_panel="To create the series")] = None,
 ) -> None:
     """Warm a series up from past forecasts and observations, or restore an export."""
     from loadmix.service.archive import import_series, is_archive
@@ -43,6 +44,7 @@ def import_(
         "observation_delay": observation_delay,
         "unit": unit,
         "rule": rule,
+        "sites": site or None,
     }
     given = {name: value for name, value in settings.items() if value is not None}
     if is_archive(file):

@@ -97,7 +97,8 @@ def set_active(
             expert=expert,
             deactivated=_periods(ledger, expert),
             forecasts=forecasts,
-            warnings=notices(notes),
+            warnings=notices(notes)
+            + [each for view in forecasts for each in view.warnings if each.code == "round_closed"],
         )
 
 
@@ -146,8 +147,7 @@ def _activity(ledger: Ledger) -> dict[str, float]:
     awake: Counter[str] = Counter()
     rows = 0
     for day in ledger.days(last - (ACTIVITY_DAYS - 1) * ONE_DAY, last):
-        trusted = True if day.confidence is None else day.confidence > 0
-        counts = (~np.isnan(day.forecasts) & trusted).sum(axis=0).tolist()
+        counts = day.awake().sum(axis=0).tolist()
         awake.update(dict(zip(day.experts, counts, strict=True)))
         rows += len(day.observed) if day.experts else 0
     return {name: count / rows for name, count in awake.items()}

@@ -9,6 +9,8 @@ from pydantic import BaseModel, Field
 from loadmix.errors import Note
 from loadmix.service.forecast import Forecast
 from loadmix.service.ledger import Ledger
+from loadmix.service.sheet import Sheet
+from loadmix.service.tracks import named_track
 from loadmix.service.views import Notice, Time, Values, listed, notices
 from loadmix.store.owned import StoredRow
 
@@ -60,7 +62,7 @@ def curves_by_site(view: AnyForecast) -> dict[str | None, Curves]:
 
 def stored_view(ledger: Ledger, row: StoredRow, extra: Iterable[Note] = ()) -> AnyForecast:
     """A stored version, with the warnings of the present call after its own."""
-    return present(
+    return _present(
         ledger,
         row.date,
         Forecast.unpack(row.arrays),
@@ -74,7 +76,27 @@ def stored_view(ledger: Ledger, row: StoredRow, extra: Iterable[Note] = ()) -> A
     )
 
 
-def present(
+def replayed_view(
+    ledger: Ledger, sheet: Sheet, rule: str | None, extra: Iterable[Note] = ()
+) -> AnyForecast:
+    """What one of the series' rules would have said of a round."""
+    track, day = named_track(ledger, rule), sheet.round.date
+    issued = track.learner_at(day).issue(sheet.day(ledger.deactivated))
+    return _present(
+        ledger,
+        day,
+        Forecast.of(issued, ledger.setup.quantiles),
+        [*issued.notes, *extra],
+        version=0,
+        rule=track.name,
+        origin="replayed",
+        issued_at=None,
+        issued_by=None,
+        learned_until=ledger.stamp(issued.learned_until),
+    )
+
+
+def _present(
     ledger: Ledger, day: datetime.date, forecast: Forecast, notes: Iterable[Note], **heading: Any
 ) -> AnyForecast:
     config = ledger.config

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from pydantic import BaseModel, Field
 
-from loadmix.arrays import Floats
 from loadmix.errors import InvalidInput, Note
 from loadmix.panel import Day, Panel
+from loadmix.service.builtins import backfill
 from loadmix.service.entries import Entries
+from loadmix.service.forecast_views import AnyForecast
 from loadmix.service.issuing import issue
-from loadmix.service.learning import isolated
 from loadmix.service.ledger import Caller, Ledger, writing
 from loadmix.service.limits import (
     MOST_EXPERTS,
@@ -23,8 +23,6 @@ from loadmix.service.limits import (
 )
 from loadmix.service.observations import Intake, ObservationReceipt
 from loadmix.service.placing import Given, Placed, by_site, spread
-from loadmix.service.sheet import Sheet
-from loadmix.service.tracks import RuleTrack
 from loadmix.service.views import Notice, counted, notices
 
 Tick = Callable[[], None]
@@ -38,6 +36,7 @@ class HistoryReceipt(BaseModel):
     experts: list[str]
     rounds_changed: int = Field(description="Rounds whose forecasts were new or different.")
     observations: ObservationReceipt
+    forecasts: list[AnyForecast] = Field(description="Issued rounds that the import changed.")
     warnings: list[Notice]
 
 
@@ -90,8 +89,10 @@ def import_days(
             tick()
     work.conclude()
     observations = work.intake.finish(tick=tick)
-    for date in work.reissue:
-        issue(ledger, ledger.sheet(date))
+    forecasts = [issue(ledger, ledger.sheet(date)) for date in work.reissue]
+    for view in forecasts:
+        detail = f"The round of {view.date} was already out, and is at version {view.version}."
+        work.notes.append(Note("round_reissued", detail))
     return HistoryReceipt(
         series=ledger.name,
         rounds=len(work.dates),
@@ -100,6 +101,7 @@ def import_days(
         experts=sorted(work.experts),
         rounds_changed=len(work.changed),
         observations=observations,
+        forecasts=forecasts,
         warnings=notices(work.notes) + observations.warnings,
     )
 
@@ -114,6 +116,7 @@ class _Import:
     reissue: list[datetime.date] = field(default_factory=list)
     experts: set[str] = field(default_factory=set)
     spans: dict[str, tuple[datetime.date, datetime.date]] = field(default_factory=dict)
+    deactivated: set[str] = field(default_factory=set)
     refused: int = 0
     size: int = 0
 
@@ -135,10 +138,13 @@ class _Import:
         ledger = self.ledger
         if changed := self.changed[:1] + self.intake.changed[:1]:
             ledger.outdate(min(changed))
-        for name in ledger.config.builtin_experts if self.dates else ():
-            self._add_builtin(RuleTrack.of_builtin(ledger, name))
         for span in set(self.spans.values()):
             ledger.enrol([name for name, own in self.spans.items() if own == span], *span)
+        if changed:
+            self.notes += backfill(ledger, min(changed), skip=self.experts)
+        for name in sorted(self.deactivated):
+            detail = f"Values of {name!r} are stored but not used where it is deactivated."
+            self.notes.append(Note("expert_deactivated", detail))
         if self.changed:
             ledger.record("import", first=str(self.changed[0]), last=str(self.changed[-1]))
         if self.refused:
@@ -179,22 +185,8 @@ class _Import:
         day = sheet.round.date
         for name in entries.changed & forecasts.keys():
             self.spans[name] = (self.spans.get(name, (day,))[0], day)
+        off = self.ledger.deactivated
+        self.deactivated |= {k for k in forecasts.keys() & off if sheet.within(off[k]).any()}
         if entries.changed:
             self.changed.append(day)
             self.reissue += [day] * (sheet.version > 0)
-
-    def _add_builtin(self, track: RuleTrack) -> None:
-        """Give the imported rounds that lack it what a built-in expert would have said."""
-        with isolated(track, self.notes):
-            for day, issued in track.replay(self.dates[0], self.dates[-1]):
-                if track.name not in day.experts:
-                    self._store_builtin(
-                        self.ledger.sheet(day.round.date), track.name, issued.values
-                    )
-
-    def _store_builtin(self, sheet: Sheet, name: str, values: Floats) -> None:
-        if sheet.imported and not sheet.version:
-            sheet.forecasts[name] = values
-            self.ledger.save(sheet, submissions=sheet.packed_submissions())
-            self.ledger.outdate(sheet.round.date)
-            self.spans[name] = (self.spans.get(name, (sheet.round.date,))[0], sheet.round.date)

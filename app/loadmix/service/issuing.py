@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from loadmix.arrays import Bools
 from loadmix.engine.learner import Issued
 from loadmix.engine.snapshot import STATE_FORMAT
 from loadmix.errors import InvalidInput, Note
@@ -16,6 +17,13 @@ from loadmix.service.forecast_views import AnyForecast, stored_view
 from loadmix.service.learning import isolated
 from loadmix.service.ledger import Ledger
 from loadmix.service.limits import OPEN_ROUNDS
+from loadmix.service.round_notes import (
+    absence_notes,
+    closed_note,
+    missing_experts,
+    stale_notes,
+    timing_notes,
+)
 from loadmix.service.sheet import Sheet
 from loadmix.service.tracks import RuleTrack
 from loadmix.store.owned import StoredRow
@@ -42,7 +50,7 @@ def issue(
         return stored_view(ledger, earlier[0], [*notes, Note("slots_sealed", detail)])
     repin = refresh or not earlier
     if not repin and not _is_pinned(ledger, sheet):
-        return stored_view(ledger, earlier[0], [*notes, _closed(day)])
+        return stored_view(ledger, earlier[0], [*notes, closed_note(day)])
     config = _pin_config(ledger, sheet) if repin else SeriesConfig(**(sheet.pinned_config or {}))
     failures: list[Note] = []
     outcomes = _run_rules(ledger, day, config, repin, failures)
@@ -51,10 +59,13 @@ def issue(
     published = outcomes[0]
     if earlier and earlier[0].digest == digest and _same(published, earlier[0]):
         return stored_view(ledger, earlier[0], notes)
-    if np.isnan(published.forecast.values).all() and not ledger.config.issue_without_experts:
+    # Values that only a guard put to sleep are stored all the same, and the warnings say why.
+    empty = np.isnan(published.forecast.values).all() and not day.awake().any()
+    if empty and not ledger.config.issue_without_experts:
         raise no_awake_expert(day)
-    missing = _missing_experts(ledger, sheet)
-    shared = [*notes, *_absence_notes(ledger, sheet, missing), *failures]
+    missing = missing_experts(ledger, sheet)
+    shared = [*notes, *absence_notes(ledger, sheet, missing), *failures]
+    shared += timing_notes(ledger, sheet, config, sealed)
     _store(ledger, sheet, outcomes, digest, shared)
     if ledger.last_issued is None or day.round.date >= ledger.last_issued:
         ledger.summarise(last_issued=day.round.date, missing_experts=missing)
@@ -128,7 +139,7 @@ def _run_rules(
     return outcomes
 
 
-def _keep_sealed(outcome: _Outcome, earlier: Sequence[StoredRow], sealed: np.ndarray) -> _Outcome:
+def _keep_sealed(outcome: _Outcome, earlier: Sequence[StoredRow], sealed: Bools) -> _Outcome:
     """What was said of a slot before it was sealed is what stays said of it."""
     is_published = len(outcome.forecast.inputs) > 0
     rows = earlier[:1] if is_published else [row for row in earlier if row.rule == outcome.rule]
@@ -141,51 +152,6 @@ def _keep_sealed(outcome: _Outcome, earlier: Sequence[StoredRow], sealed: np.nda
 def _same(outcome: _Outcome, row: StoredRow) -> bool:
     alike = (outcome.rule, outcome.issued.learned_until) == (row.rule, row.learned_until)
     return alike and outcome.forecast.matches(Forecast.unpack(row.arrays))
-
-
-def _missing_experts(ledger: Ledger, sheet: Sheet) -> list[str]:
-    """Those that have submitted before, are not deactivated, and have sent nothing."""
-    return sorted(
-        name
-        for name, row in ledger.experts.items()
-        if name not in sheet.forecasts
-        and row.first_date < sheet.round.date
-        and not sheet.within(ledger.deactivated.get(name, ())).all()
-    )
-
-
-def _absence_notes(ledger: Ledger, sheet: Sheet, missing: list[str]) -> list[Note]:
-    notes = [
-        Note("expert_missing", f"Expert {name!r} has sent nothing for this round, and sleeps.")
-        for name in missing
-    ]
-    for name, windows in sorted(ledger.deactivated.items()):
-        if name in sheet.forecasts and (count := sheet.within(windows).sum() // sheet.width):
-            detail = f"Expert {name!r} is deactivated on {count} of {sheet.round.size} slots."
-            notes.append(Note("expert_deactivated", detail))
-    return notes
-
-
-def _stale_notes(ledger: Ledger, sheet: Sheet, learned_until: int | None) -> list[Note]:
-    cutoff = sheet.round.cutoff
-    first = min((row.first_date for row in ledger.experts.values()), default=sheet.round.date)
-    known = ledger.calendar.round(first).start if learned_until is None else learned_until
-    if known > cutoff - ledger.calendar.resolution:
-        return []
-    detail = (
-        f"There is no usable observation after {ledger.stamp(known)}, but the series declares "
-        f"them up to {ledger.stamp(cutoff)}. Post them and ask again with refresh_weights, or "
-        "raise observation_delay."
-    )
-    return [Note("observations_stale", detail)]
-
-
-def _closed(day: Day) -> Note:
-    detail = (
-        f"The state that the round of {day.round.date} was issued from is no longer kept. "
-        "The change is stored, but only refresh_weights issues a new version."
-    )
-    return Note("round_closed", detail)
 
 
 def _store(
@@ -208,7 +174,7 @@ def _store(
                 "digest": digest,
                 "warnings": [
                     *shared,
-                    *_stale_notes(ledger, sheet, issued.learned_until),
+                    *stale_notes(ledger, sheet, issued.learned_until),
                     *issued.notes,
                 ],
                 "arrays": forecast.pack(),

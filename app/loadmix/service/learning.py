@@ -9,6 +9,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from loadmix.errors import LoadmixError, Note
 from loadmix.service.ledger import Ledger
 from loadmix.service.tracks import RuleTrack, every_track
+from loadmix.service.views import counted
 from loadmix.service.windows import FOREVER
 
 log = logging.getLogger(__name__)
@@ -42,9 +43,12 @@ def catch_up(
         with isolated(track, notes):
             learner = track.learner_at(day, tick)
             if rank == 0:
+                learner.advance(ledger.calendar.round(ledger.coming_round()).cutoff)
                 learned_until = learner.learned()
                 learner.advance(FOREVER)  # judges the observations that are still too recent
                 _store_flags(track, learner.flagged)
+            elif learner.flagged:
+                notes += _own_flags(track, learner.flagged)
     return learned_until, notes
 
 
@@ -53,9 +57,24 @@ def _store_flags(track: RuleTrack, flagged: dict[tuple[int, int], str]) -> None:
     if track.resumed_from is None:
         flags.remove()
     else:
-        flags.remove(flags.c.start > track.resumed_from - track.setup.calendar.resolution)
+        calendar = track.setup.calendar
+        at = calendar.round(calendar.date_of(track.resumed_from))
+        flags.remove(flags.c.start >= int(at.starts[at.ends > track.resumed_from][0]))
     rows = [{"start": at, "site": site, "reason": why} for (at, site), why in flagged.items()]
     flags.put(rows, changing=["reason"])
+
+
+def _own_flags(track: RuleTrack, flagged: dict[tuple[int, int], str]) -> list[Note]:
+    """A warning if a challenger's guard set aside more than the published rule did."""
+    flags = track.ledger.store.flags
+    shown = {(row.start, row.site) for row in flags.find(flags.c.start >= min(flagged)[0])}
+    if not (own := sorted(flagged.keys() - shown)):
+        return []
+    detail = (
+        f"{track.name} does not learn from {counted(len(own), 'value')} from "
+        f"{track.ledger.stamp(own[0][0])}: {flagged[own[0]]}. The published rule does."
+    )
+    return [Note("observation_suspect", detail)]
 
 
 def forget(ledger: Ledger, keep: list[str]) -> None:

@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection
 
 from loadmix.arrays import Bools
+from loadmix.engine.builtin import BUILTINS, expert_name
 from loadmix.errors import InvalidInput, NotFound
 from loadmix.panel import Day
+from loadmix.rounds import Round, check_date
 from loadmix.service.config import SeriesConfig
 from loadmix.service.limits import MOST_EXPERTS, check_name, check_round_size
 from loadmix.service.sheet import Sheet
@@ -58,11 +60,24 @@ class Ledger:
         experts = self.experts.items()
         return {name: union(row.deactivated) for name, row in experts if row.deactivated}
 
+    def speakers(self) -> list[str]:
+        """The experts that may still submit: all but the built-in ones that were switched off."""
+        off = {expert_name(name) for name in BUILTINS if name not in self.config.builtin_experts}
+        return sorted(self.experts.keys() - off)
+
     def expert(self, name: str, field: str = "expert") -> StoredRow:
         if name not in self.experts:
             detail = f"Series {self.name!r} has no expert {name!r}: it exists once it submits."
             raise NotFound("unknown_expert", detail, field)
         return self.experts[name]
+
+    def round(self, day: date) -> Round:
+        """The round of a date that a caller has named."""
+        found = self.calendar.round(check_date(day))
+        if not found.size:
+            detail = f"The clocks of {self.calendar.timezone} skip the whole round of {day}."
+            raise InvalidInput("skipped_date", detail, "date")
+        return found
 
     def sheet(self, day: date) -> Sheet:
         row = self.store.rounds.last(self.store.rounds.c.date == day)
@@ -130,7 +145,8 @@ class Ledger:
     def coming_round(self) -> date:
         """The first round that follows all that is issued or observed."""
         known = (self.after_observations(), self.last_issued and self.last_issued + ONE_DAY)
-        return max(filter(None, known), default=self.calendar.moment(self.now).date())
+        day = max(filter(None, known), default=self.calendar.moment(self.now).date())
+        return day if self.calendar.round(day).size else day + ONE_DAY
 
     def stamp(self, instant: float | None) -> str | None:
         return None if instant is None else self.calendar.stamp(instant)

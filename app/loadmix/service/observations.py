@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 
 from loadmix.arrays import Floats
 from loadmix.errors import InvalidInput, Note
-from loadmix.rounds import Round, check_date
+from loadmix.rounds import Round
 from loadmix.service.learning import catch_up
 from loadmix.service.ledger import ONE_DAY, Caller, Ledger, writing
 from loadmix.service.placing import Given, by_site, check_length, spread
@@ -81,7 +81,8 @@ class Intake:
             return False
         sheet.observed, sheet.confirmed = np.where(given, values, sheet.observed), confirmed
         self.changed.append(at.date)
-        if sheet.version and sheet.observed_slots().all():
+        # Observations of slots that have not begun may yet be taken back: the pin stays for that.
+        if sheet.version and sheet.observed_slots().all() and at.starts[-1] <= self.ledger.now:
             self.complete.append(at.date)
         return True
 
@@ -193,7 +194,7 @@ def _first_slot(
         return start
     if day is None:
         raise InvalidInput("missing_start", "Give the `start` of the first value.", "start")
-    at = ledger.calendar.round(check_date(day))
+    at = ledger.round(day)
     for values in lists.values():
         check_length(ledger, at, len(values), "values")
     return at.start

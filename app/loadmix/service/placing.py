@@ -78,18 +78,16 @@ def spread(
 
 
 class Placer:
-    """Finds the round that a `date` or `start` means, then places lists on it."""
+    """Places lists on one round. `present` marks the slots of the lists that count."""
 
-    def __init__(self, ledger: Ledger, day: date | None, start: int | None) -> None:
-        self.ledger, self.start = ledger, start
+    def __init__(
+        self, ledger: Ledger, day: date, start: int | None, present: Bools | None = None
+    ) -> None:
+        self.ledger, self.start, self.present = ledger, start, present
         self.notes: list[Note] = []
         if start is not None:
-            holder, _ = ledger.calendar.locate(start)
-            day = day or holder.date
-        if day is None:
-            detail = "Give the round's `date`, or the `start` of the first value."
-            raise InvalidInput("missing_date", detail, "date")
-        self.round = ledger.calendar.round(check_date(day))
+            ledger.calendar.locate(start)
+        self.round = ledger.round(day)
 
     def place(self, given: Given, field: str, shared: bool = False) -> Placed:
         width, size = self.ledger.setup.width, self.round.size
@@ -97,7 +95,9 @@ class Placer:
         for site, values in by_site(self.ledger, given, field, shared).items():
             ranks, taken = self._overlap(len(values), field)
             placed.values[site::width][ranks] = values[taken]
-            placed.covered[site::width][ranks] = True
+            placed.covered[site::width][ranks] = (
+                True if self.present is None else self.present[taken]
+            )
         return placed
 
     def _overlap(self, count: int, field: str) -> tuple[slice, slice]:
@@ -108,7 +108,8 @@ class Placer:
         spans = self.ledger.calendar.spans(self.start, count) if self.start < at.end else ()
         for found, ranks, taken in spans:
             if found.date == at.date:
-                self._note(count, ranks.stop - ranks.start)
+                absent = 0 if self.present is None else int((~self.present[taken]).sum())
+                self._note(count - absent, ranks.stop - ranks.start - absent)
                 return ranks, taken
         detail = (
             f"None of the values of {field} from {self.ledger.stamp(self.start)} falls in the "

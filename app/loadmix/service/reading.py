@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from loadmix.errors import InvalidInput, Note, NotFound
 from loadmix.rounds import check_date
 from loadmix.service.forecast import Forecast
-from loadmix.service.forecast_views import AnyForecast, present, stored_view
+from loadmix.service.forecast_views import AnyForecast, replayed_view, stored_view
 from loadmix.service.ledger import Caller, Ledger, reading
 from loadmix.service.limits import MOST_VALUES_READ
 from loadmix.service.observations import Flag, read_flags
@@ -77,19 +77,7 @@ def get_forecast(
         if version and version != sheet.version:
             detail = f"{track.name} did not run when version {version} was issued."
             raise NotFound("unknown_version", detail, "version")
-        issued = track.learner_at(day).issue(sheet.day(ledger.deactivated))
-        return present(
-            ledger,
-            day,
-            Forecast.of(issued, ledger.setup.quantiles),
-            issued.notes,
-            version=0,
-            rule=track.name,
-            origin="replayed",
-            issued_at=None,
-            issued_by=None,
-            learned_until=ledger.stamp(issued.learned_until),
-        )
+        return replayed_view(ledger, sheet, rule)
 
 
 def list_versions(caller: Caller, series: str, day: datetime.date | None) -> VersionList:

@@ -1,11 +1,14 @@
 """Creating, changing, listing and removing series."""
 
 from collections.abc import Sequence
+from datetime import date
 
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
+from loadmix.engine.builtin import expert_name
 from loadmix.errors import Conflict, Note
+from loadmix.service.builtins import backfill
 from loadmix.service.config import GRID, LEARNING, SeriesConfig
 from loadmix.service.learning import catch_up, forget
 from loadmix.service.ledger import Caller, Ledger, reading, writing
@@ -100,7 +103,8 @@ def _change(ledger: Ledger, config: SeriesConfig) -> list[Note]:
     keep = [] if config.differences(before, LEARNING) else [t.key for t in every_track(ledger)]
     # A newly published rule replays in full, since its guards decide which values are flagged.
     forget(ledger, keep[config.rule != before.rule :])
-    return catch_up(ledger)[1]
+    known = [expert_name(name) for name in before.builtin_experts]
+    return backfill(ledger, date.min, skip=known) + catch_up(ledger)[1]
 
 
 def _reset_notes(before: SeriesConfig, config: SeriesConfig, given: SeriesConfig) -> list[Note]:

@@ -7,19 +7,18 @@ from dataclasses import dataclass, field
 import numpy as np
 from pydantic import BaseModel, Field
 
-from loadmix.arrays import Floats
+from loadmix.arrays import Bools, Floats
 from loadmix.engine.builtin import expert_name
 from loadmix.errors import InvalidInput, Note, NotFound
 from loadmix.rounds import check_date
+from loadmix.service.builtins import submit_builtins
 from loadmix.service.entries import Entries
-from loadmix.service.forecast_views import AnyForecast
+from loadmix.service.forecast_views import AnyForecast, replayed_view
 from loadmix.service.issuing import issue, no_awake_expert
-from loadmix.service.learning import isolated
-from loadmix.service.ledger import Caller, Ledger, reading, writing
+from loadmix.service.ledger import ONE_DAY, Caller, Ledger, reading, writing
 from loadmix.service.limits import check_name, check_round_size
-from loadmix.service.placing import Given, Placed, Placer
+from loadmix.service.placing import Given, Placed, Placer, by_site
 from loadmix.service.sheet import Sheet
-from loadmix.service.tracks import RuleTrack
 from loadmix.service.views import Notice, Time, Values, listed, notices
 
 
@@ -32,6 +31,7 @@ class Submission:
     experts: Mapping[str, Given] = field(default_factory=dict)
     confidence: Mapping[str, Given | float] = field(default_factory=dict)
     covariates: Mapping[str, Given] = field(default_factory=dict)
+    present: Bools | None = None  # which of the lists' slots a file had a row for
 
 
 class Receipt(BaseModel):
@@ -68,14 +68,18 @@ def issue_submission(
 ) -> AnyForecast:
     entries, own_notes = _enter(ledger, submission)
     sheet = entries.sheet
+    if sheet.imported and not sheet.version and entries.sealed.all():
+        detail = "The round was imported and is sealed, so it is replayed here, and not issued."
+        return replayed_view(
+            ledger, sheet, None, [*notes, *own_notes, Note("slots_sealed", detail)]
+        )
     names = [name for name in submission.experts if name in entries.changed]
     if refresh or not sheet.version:
-        names += _enter_builtins(ledger, entries, own_notes)
+        names += submit_builtins(ledger, entries, own_notes)
     _save(ledger, entries, names)
     day = sheet.day(ledger.deactivated)
-    awake = ~np.isnan(day.forecasts) & (True if day.confidence is None else day.confidence > 0)
     is_retry = sheet.version and not entries.changed
-    if not (awake.any() or is_retry or ledger.config.issue_without_experts):
+    if not (day.awake().any() or is_retry or ledger.config.issue_without_experts):
         raise no_awake_expert(day)
     return issue(ledger, sheet, [*notes, *own_notes], refresh)
 
@@ -131,8 +135,32 @@ def as_sent(ledger: Ledger, rows: Floats) -> Values | dict[str, Values]:
     )
 
 
+def _round_meant(ledger: Ledger, submission: Submission) -> datetime.date:
+    """Without a date, the round that holds `start`.
+
+    A client that keeps to one UTC time starts an hour early once the clocks go back: a list that
+    begins in a round's last two hours, and lies mostly in the next, is meant for the next.
+    """
+    if submission.date is not None:
+        return submission.date
+    if submission.start is None:
+        detail = "Give the round's `date`, or the `start` of the first value."
+        raise InvalidInput("missing_date", detail, "date")
+    holder, rank = ledger.calendar.locate(submission.start)
+    longest = max(
+        (
+            len(values)
+            for name, given in submission.experts.items()
+            for values in by_site(ledger, given, f"experts.{name}").values()
+        ),
+        default=0,
+    )
+    early = holder.end - submission.start <= 2 * 3600 and longest > 2 * (holder.size - rank)
+    return holder.date + ONE_DAY * early
+
+
 def _enter(ledger: Ledger, submission: Submission) -> tuple[Entries, list[Note]]:
-    placer = Placer(ledger, submission.date, submission.start)
+    placer = Placer(ledger, _round_meant(ledger, submission), submission.start, submission.present)
     check_round_size(ledger.config.rows, len(submission.experts) + len(submission.covariates))
     reserved = {expert_name(name) for name in ledger.config.builtin_experts}
     for name in reserved & submission.experts.keys():
@@ -177,18 +205,6 @@ def _confidence(
             raise InvalidInput("invalid_confidence", f"{where} must lie between 0 and 1.", where)
         placed[name] = Placed(np.where(covered, values, np.nan), covered)
     return placed
-
-
-def _enter_builtins(ledger: Ledger, entries: Entries, notes: list[Note]) -> list[str]:
-    """Let the built-in experts submit, from the observations known now."""
-    sheet, names = entries.sheet, []
-    for builtin in ledger.config.builtin_experts:
-        track = RuleTrack.of_builtin(ledger, builtin)
-        with isolated(track, notes):
-            values = track.learner_at(sheet.round.date).issue(sheet.day({})).values
-            entries.write(sheet.forecasts, {track.name: Placed(values, ~entries.sealed)})
-            names += [track.name] * (track.name in entries.changed)
-    return names
 
 
 def _save(ledger: Ledger, entries: Entries, experts: list[str]) -> None:

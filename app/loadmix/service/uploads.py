@@ -6,6 +6,7 @@ A file is read before the series is locked, so that a slow one holds up no other
 import datetime
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,7 @@ class Upload(NamedTuple):
 
 def read_for(config: SeriesConfig, upload: Upload, need: Need) -> Reading:
     """A file on the grid, and in the unit, of a series."""
-    return read_panel(
+    read = read_panel(
         upload.data,
         upload.options,
         timezone=config.timezone,
@@ -44,6 +45,13 @@ def read_for(config: SeriesConfig, upload: Upload, need: Need) -> Reading:
         need=need,
         sites=tuple(config.sites),
     )
+    if read.panel.sites and not config.sites:
+        detail = (
+            f"The file has a column of sites ({', '.join(read.panel.sites[:5])}), but the series "
+            "has none. Drop the column, or create the series with `sites` (--site NAME)."
+        )
+        raise InvalidInput("no_sites", detail, "file")
+    return read
 
 
 def issue_file(
@@ -67,7 +75,9 @@ def submit_file(
         if others := [name for name in (*found, *whole.covariates) if name != column]:
             notes += (Note("columns_ignored", f"Left out: {', '.join(others)}."),)
         confidence = {expert: whole.confidence[column]} if whole.confidence else {}
-        own = Submission(whole.date, whole.start, {expert: whole.experts[column]}, confidence)
+        own = replace(
+            whole, experts={expert: whole.experts[column]}, confidence=confidence, covariates={}
+        )
         return enter_own(ledger, own, notes)
 
 
@@ -151,6 +161,7 @@ def _submission(
         by_expert(panel.forecasts),
         {} if panel.confidence is None else by_expert(panel.confidence),
         {name: given(values) for name, values in panel.covariates.items()},
+        np.isin(np.arange(ranks[0], ranks[-1] + 1), ranks),
     )
     return submission, notes
 

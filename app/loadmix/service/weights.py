@@ -46,7 +46,7 @@ def get_weights(
     with reading(caller, series) as ledger:
         track, day = named_track(ledger, rule), ledger.coming_round()
         sheet = ledger.sheet(day)
-        names = ledger.experts if active is None else _known(ledger, active)
+        names = ledger.speakers() if active is None else _known(ledger, active)
         sheet.forecasts = dict.fromkeys(names, np.ones(len(sheet.observed)))
         sheet.confidence = {}
         learner = track.learner_at(day)
