@@ -1,5 +1,6 @@
 """The `loadmix` command."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -48,9 +49,13 @@ def main() -> None:
     """Exits with 2 for bad input, and 1 for any other refusal."""
     # The matrices are small: BLAS threads only slow them, and compete with the other workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage: collecting among them, and again at exit, is waste.
+    gc.set_threshold(50_000)
     try:
         app()
     except LoadmixError as error:
         shown = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in error.detail)
         print(f"Error: {shown}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InvalidInput) else 1)
+    finally:
+        gc.freeze()
