@@ -28,7 +28,7 @@ from loadmix.rules.context.forecaster import ForecasterOptions, ForestForecaster
 
 COUNTRIES = {"france": "FR", "britain": "GB-ENG"}
 EXTRA_FREE = ("local_ridge", "sparse")
-RULES = ("uniform", "mlpol", "auto", "forest", "forest:proximity=true", *EXTRA_FREE)
+RULES = ("auto", "forest", "forest:proximity=true", *EXTRA_FREE)
 SITES, EXPERTS, DRAWS = 8, 12, 20
 PERIODS = {"Days 2 to 10": slice(1, 10), "11 to 30": slice(10, 30), "31 to 90": slice(30, 90)}
 
