@@ -120,7 +120,8 @@ def count(caller, table):
         return connection.execute(select(func.count()).select_from(table)).scalar_one()
 
 
-def test_checkpoints_thin_out_and_pins_go_once_a_round_is_observed(series, caller):
+def test_checkpoints_thin_out_and_pins_go_once_a_round_is_observed(series, caller, clock):
+    clock.now = 1.5e9  # a simulation may run ahead of the clock
     series.play(make_panel(days=70).days(PARIS))
     assert count(caller, tables.pins) == 0
     assert 6 <= count(caller, tables.checkpoints) <= 10

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 
 from loadmix.arrays import Floats
 from loadmix.errors import InvalidInput, Note
-from loadmix.rounds import Round
+from loadmix.rounds import DAY, Round
 from loadmix.service.learning import catch_up
 from loadmix.service.ledger import ONE_DAY, Caller, Ledger, writing
 from loadmix.service.placing import Given, by_site, check_length, spread
@@ -81,8 +81,9 @@ class Intake:
             return False
         sheet.observed, sheet.confirmed = np.where(given, values, sheet.observed), confirmed
         self.changed.append(at.date)
-        # Observations of slots that have not begun may yet be taken back: the pin stays for that.
-        if sheet.version and sheet.observed_slots().all() and at.starts[-1] <= self.ledger.now:
+        # A live round cannot be wholly observed yet: its pin stays, for when that is taken back.
+        live = at.issue_at - DAY <= self.ledger.now < at.starts[-1]
+        if sheet.version and sheet.observed_slots().all() and not live:
             self.complete.append(at.date)
         return True
 

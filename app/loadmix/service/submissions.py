@@ -130,9 +130,9 @@ def read_submission(caller: Caller, series: str, expert: str, day: datetime.date
 def as_sent(ledger: Ledger, rows: Floats) -> Values | dict[str, Values]:
     """Rows in the shape that requests have: a list, or one for each site."""
     sites = ledger.config.sites
-    return {site: listed(rows[rank :: len(sites)]) for rank, site in enumerate(sites)} or listed(
-        rows
-    )
+    if not sites:
+        return listed(rows)
+    return {site: listed(rows[rank :: len(sites)]) for rank, site in enumerate(sites)}
 
 
 def _round_meant(ledger: Ledger, submission: Submission) -> datetime.date:
