@@ -54,7 +54,9 @@ def main() -> None:
     try:
         app()
     except LoadmixError as error:
-        shown = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in error.detail)
+        from loadmix.cli.printing import escaped
+
+        shown = "\n".join(map(escaped, error.detail.split("\n")))
         print(f"Error: {shown}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InvalidInput) else 1)
     finally:

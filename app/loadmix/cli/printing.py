@@ -16,9 +16,14 @@ def open_console() -> Console:
     return console if console.is_terminal else Console(highlight=False, width=_WIDTH_IN_A_PIPE)
 
 
+def escaped(text: str) -> str:
+    """With control characters spelled out."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
 def plain(text: str, style: str = "") -> Text:
     """Text in which neither Rich's markup nor a terminal's control codes act."""
-    return Text("".join(c if c.isprintable() else ascii(c)[1:-1] for c in text), style)
+    return Text(escaped(text), style)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], figures: bool = True) -> Table:

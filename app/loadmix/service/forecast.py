@@ -48,10 +48,8 @@ class Forecast:
         return pack(arrays | {"experts": pack_names(self.experts), "levels": np.array(self.levels)})
 
     def outline(self) -> "Forecast":
-        """Without inputs, and with the mean weights over the slots where anyone is awake."""
-        speaking = max(int(self.weights.any(axis=1).sum()), 1)
-        mean = self.weights.sum(axis=0, keepdims=True) / speaking
-        return replace(self, weights=mean, inputs=self.inputs[:0])
+        """Without inputs, and with the mean weights."""
+        return replace(self, weights=mean_weights(self.weights)[None], inputs=self.inputs[:0])
 
     def keeping(self, earlier: "Forecast", rows: Bools) -> "Forecast":
         """This forecast, with some rows as they were in an earlier version."""
@@ -82,6 +80,12 @@ class Forecast:
             weights=rearranged(self.weights, self.experts, experts, 0.0),
             inputs=rearranged(self.inputs, self.experts, experts, np.nan),
         )
+
+
+def mean_weights(weights: Floats) -> Floats:
+    """Each expert's mean over the rows where anyone is awake."""
+    total: Floats = weights.sum(axis=0)
+    return total / max(int(weights.any(axis=1).sum()), 1)
 
 
 def close(one: Floats, other: Floats) -> bool:

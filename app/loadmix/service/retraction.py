@@ -67,7 +67,7 @@ def _save(ledger: Ledger, sheet: Sheet) -> None:
 def _observed_until(ledger: Ledger) -> int | None:
     rounds, before = ledger.store.rounds, datetime.date.max
     while row := rounds.last(rounds.c.date < before, only=["date"]):
-        sheet, before = ledger.sheet(row.date), row.date
-        if (slots := sheet.observed_slots()).any():
-            return int(sheet.round.ends[slots][-1])
+        if (until := ledger.sheet(row.date).observed_until()) is not None:
+            return until
+        before = row.date
     return None

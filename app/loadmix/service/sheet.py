@@ -66,6 +66,11 @@ class Sheet:
         """For each slot, whether any site has reported."""
         return np.asarray((~np.isnan(self.observed)).reshape(-1, self.width).any(axis=1))
 
+    def observed_until(self) -> int | None:
+        """The end of the last observed slot."""
+        ends = self.round.ends[self.observed_slots()]
+        return int(ends[-1]) if len(ends) else None
+
     def day(self, deactivated: Mapping[str, Sequence[Window]]) -> Day:
         """What the rules see: the submissions, less those of deactivated experts."""
         names = tuple(sorted(self.forecasts))

@@ -16,7 +16,7 @@ from loadmix.errors import Conflict, InvalidInput, Note
 from loadmix.formats.options import ReadOptions
 from loadmix.formats.reader import Need, Reading, read_panel
 from loadmix.panel import Panel
-from loadmix.rounds import check_date
+from loadmix.rounds import DAY, check_date
 from loadmix.service.config import GRID, SeriesConfig
 from loadmix.service.forecast_views import AnyForecast
 from loadmix.service.history import HistoryReceipt, Tick, import_panel
@@ -84,7 +84,7 @@ def submit_file(
 def observe_file(caller: Caller, series: str, upload: Upload, confirm: bool) -> ObservationReceipt:
     with _opened(caller, series, upload, "observations") as (ledger, read):
         panel, notes = read.panel, list(read.notes)
-        if int(panel.times[-1] - panel.times[0]) > MOST_ROUNDS_IN_CALL * 86_400:
+        if int(panel.times[-1] - panel.times[0]) > MOST_ROUNDS_IN_CALL * DAY:
             detail = f"One call covers at most {MOST_ROUNDS_IN_CALL} days. Check the file's dates."
             raise InvalidInput("period_too_long", detail, "file")
         if panel.experts:

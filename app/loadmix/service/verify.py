@@ -54,8 +54,8 @@ def _summary(ledger: Ledger) -> dict[str, datetime.date | int | None]:
     for sheet in ledger.sheets():
         if sheet.version:
             last_issued = sheet.round.date
-        if (slots := sheet.observed_slots()).any():
-            observed_until = int(sheet.round.ends[slots][-1])
+        if (until := sheet.observed_until()) is not None:
+            observed_until = until
     return {"last_issued": last_issued, "observed_until": observed_until}
 
 

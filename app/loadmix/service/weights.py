@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from loadmix.errors import InvalidInput
-from loadmix.service.forecast import Forecast
+from loadmix.service.forecast import Forecast, mean_weights
 from loadmix.service.ledger import Caller, Ledger, reading
 from loadmix.service.period import Period
 from loadmix.service.tracks import named_track
@@ -54,7 +54,7 @@ def get_weights(
         block, _ = learner.block(sheet.day(ledger.deactivated if active is None else {}))
         rows = learner.rule.predict(block).weights if learner.experts else block.awake
         slots = rows.reshape(sheet.round.size, sheet.width, len(learner.experts)).mean(axis=1)
-        mean = slots.sum(axis=0) / max(int(slots.any(axis=1).sum()), 1)
+        mean = mean_weights(slots)
         varies = not np.allclose(slots, slots[0], rtol=0, atol=1e-12)
         return WeightsView(
             series=series,

@@ -12,7 +12,7 @@ from loadmix.store.tables import keys
 
 def add(connection: Connection, **values: Any) -> bool:
     """False if the name is taken."""
-    query = upsert(connection, keys).on_conflict_do_nothing().returning(keys.c.name)
+    query = upsert(connection.dialect.name, keys).on_conflict_do_nothing().returning(keys.c.name)
     return connection.execute(query, values).first() is not None
 
 

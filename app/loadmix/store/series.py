@@ -22,7 +22,7 @@ def find(connection: Connection, name: str, lock: bool = False) -> StoredRow | N
 
 def add(connection: Connection, name: str, config: dict[str, Any], now: float) -> bool:
     """False if the name is taken."""
-    query = upsert(connection, series).on_conflict_do_nothing().returning(series.c.id)
+    query = upsert(connection.dialect.name, series).on_conflict_do_nothing().returning(series.c.id)
     values = {"name": name, "config": config, "created_at": now, "missing_experts": []}
     return connection.execute(query, values).first() is not None
 

@@ -9,8 +9,9 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Executable, Table, bindparam, delete, select, update
-from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.sql import operators
+
+from loadmix.store.database import upsert
 
 _Operator = Callable[..., Any]
 Shape = tuple[tuple[str, _Operator], ...]
@@ -83,7 +84,7 @@ def deleting(table: Table, shape: Shape) -> Executable:
 
 @cache
 def upserting(dialect: str, table: Table, changing: tuple[str, ...]) -> Executable:
-    query = sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
+    query = upsert(dialect, table)
     return query.on_conflict_do_update(
         index_elements=list(table.primary_key),
         set_={name: query.excluded[name] for name in changing},
