@@ -17,7 +17,7 @@ RUN useradd --uid 10001 --no-create-home loadmix && install -d -o loadmix /data 
 USER 10001
 WORKDIR /data
 # Compiles the default rule into the image, so that a container on a like processor starts warm.
-RUN python -c "from loadmix.service.warmup import warm_rule; warm_rule('auto')"
+RUN python -c "from loadmix.service.state.warmup import warm_rule; warm_rule('auto')"
 
 VOLUME /data
 EXPOSE 8000

@@ -11,10 +11,10 @@ import numpy as np
 from benchmarks import trials
 from benchmarks.panels import PANELS, load
 from benchmarks.trials import rmse, run
+from loadmix.domain.calendar import DAY, Calendar
+from loadmix.domain.panel import Panel
 from loadmix.engine.setup import DEFAULT_QUANTILES
 from loadmix.engine.snapshot import save
-from loadmix.panel import Panel
-from loadmix.rounds import DAY, Calendar
 
 Table = Iterator[list[str]]
 

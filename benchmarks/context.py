@@ -15,16 +15,21 @@ import numpy as np
 
 from benchmarks.panels import PANELS, load
 from loadmix.arrays import Floats
+from loadmix.domain.calendar import DAY, Calendar
+from loadmix.domain.panel import Panel
 from loadmix.engine import snapshot
-from loadmix.engine.builtin import BUILTINS, builtin_column, expert_name, with_builtins
+from loadmix.engine.builtin_experts.catalogue import (
+    BUILTINS,
+    builtin_column,
+    expert_name,
+    with_builtins,
+)
+from loadmix.engine.builtin_experts.forest import ForecasterOptions, ForestForecaster
 from loadmix.engine.learner import Learner
 from loadmix.engine.setup import Setup
-from loadmix.evaluation.replay import run_backtest
-from loadmix.panel import Panel
-from loadmix.rounds import DAY, Calendar
+from loadmix.evaluation.backtest import run_backtest
 from loadmix.rules.base import Rule
 from loadmix.rules.catalogue import parse_spec
-from loadmix.rules.context.forecaster import ForecasterOptions, ForestForecaster
 
 COUNTRIES = {"france": "FR", "britain": "GB-ENG"}
 EXTRA_FREE = ("local_ridge", "sparse")

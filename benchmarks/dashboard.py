@@ -14,10 +14,10 @@ from benchmarks.browser import CHROMIUM, chromium, until_drawn, until_shown
 from benchmarks.panels import load
 from benchmarks.serving import scratch_database, server
 from loadmix.cli.database import opened
-from loadmix.service.config import SeriesConfig
-from loadmix.service.history import import_panel
+from loadmix.domain.settings import SeriesConfig
 from loadmix.service.ledger import writing
-from loadmix.service.series import put_series
+from loadmix.service.series.settings import put_series
+from loadmix.service.transfer.history import import_panel
 
 REPEATS = 5
 

@@ -18,7 +18,7 @@ import numpy as np
 import loadmix
 from benchmarks.panels import SHARED, load
 from loadmix.engine.setup import Setup
-from loadmix.evaluation.replay import run_backtest
+from loadmix.evaluation.backtest import run_backtest
 from loadmix.evaluation.scores import score
 
 REPEATS = 3

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.panel import Panel
 from loadmix.errors import NotFound
-from loadmix.panel import Panel
-from loadmix.rounds import Calendar
 
 SHARED = Path(os.environ.get("LOADMIX_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 

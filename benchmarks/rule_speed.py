@@ -11,10 +11,10 @@ import numpy as np
 
 from benchmarks.panels import load
 from loadmix.arrays import Floats
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.panel import Panel
 from loadmix.engine.learner import Learner
 from loadmix.engine.setup import Setup
-from loadmix.panel import Panel
-from loadmix.rounds import Calendar
 from loadmix.rules.catalogue import parse_spec
 
 FIXED_EWA = "ewa:eta=1e-8,gradient=false"

@@ -19,13 +19,13 @@ import numpy as np
 import psycopg
 from sqlalchemy import make_url
 
-from loadmix.panel import Day, Panel
-from loadmix.rounds import Calendar, utc_stamp
-from loadmix.service.config import SeriesConfig
-from loadmix.service.demo import generate_panel
-from loadmix.service.history import import_panel
+from loadmix.domain.calendar import Calendar, utc_stamp
+from loadmix.domain.panel import Day, Panel
+from loadmix.domain.settings import SeriesConfig
 from loadmix.service.ledger import Caller, writing
-from loadmix.service.series import put_series
+from loadmix.service.series.settings import put_series
+from loadmix.service.transfer.demo import generate_panel
+from loadmix.service.transfer.history import import_panel
 
 POSTGRESQL = os.environ.get("LOADMIX_TEST_POSTGRESQL", "postgresql:///postgres")
 PARIS = Calendar("Europe/Paris")

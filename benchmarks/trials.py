@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints
+from loadmix.domain.calendar import DAY, Calendar
+from loadmix.domain.panel import Day, Panel
 from loadmix.engine.learner import Issued, Learner
 from loadmix.engine.setup import DEFAULT_QUANTILES, Setup
 from loadmix.engine.snapshot import load, save
-from loadmix.panel import Day, Panel
-from loadmix.rounds import DAY, Calendar
 from loadmix.rules.catalogue import parse_spec
 
 

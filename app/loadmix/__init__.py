@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from loadmix.client import Client, ProblemError
     from loadmix.errors import LoadmixError
-    from loadmix.evaluation.notebook import backtest
     from loadmix.evaluation.oracles.public import (
         best_by_awake_set,
         best_convex,
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
         best_sequence,
         uniform_mix,
     )
+    from loadmix.evaluation.python_api import backtest
 
     __version__: str
 
@@ -40,7 +40,7 @@ _HOMES = {
     "Client": "client",
     "ProblemError": "client",
     "LoadmixError": "errors",
-    "backtest": "evaluation.notebook",
+    "backtest": "evaluation.python_api",
 }
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from benchmarks.trials import rmse, run
-from loadmix.engine import guards
+from loadmix.domain.calendar import Calendar
+from loadmix.engine.guards import guard as guards
 from loadmix.engine.learner import Learner
 from loadmix.engine.setup import Setup
-from loadmix.rounds import Calendar
 from loadmix.rules.catalogue import parse_spec
 from tests.support.panels import PARIS
 from tests.support.weather import codes, drifting, rows_of, solar

@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import norm
 
 from benchmarks.trials import interval_scores, run
+from loadmix.domain.calendar import Calendar
 from loadmix.engine.setup import DEFAULT_QUANTILES
-from loadmix.rounds import Calendar
 from tests.support.panels import PARIS
 from tests.support.weather import drifting, rows_of
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from benchmarks.trials import part, rmse, run
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.panel import Panel
 from loadmix.engine.setup import DEFAULT_QUANTILES
 from loadmix.engine.snapshot import save
-from loadmix.panel import Panel
-from loadmix.rounds import Calendar
 from loadmix.rules.auto import seats
 from tests.support.panels import PARIS, make_panel
 from tests.support.weather import codes, drifting, rows_of, solar

@@ -4,12 +4,17 @@ from datetime import date
 import numpy as np
 import pytest
 
-from loadmix.engine.builtin import BUILTINS, build_builtin, expert_name, with_builtins
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.panel import Panel
+from loadmix.engine.builtin_experts.catalogue import (
+    BUILTINS,
+    build_builtin,
+    expert_name,
+    with_builtins,
+)
+from loadmix.engine.builtin_experts.forest import ForecasterOptions, ForestForecaster
 from loadmix.engine.setup import Setup
 from loadmix.errors import InvalidInput
-from loadmix.panel import Panel
-from loadmix.rounds import Calendar
-from loadmix.rules.context.forecaster import ForecasterOptions, ForestForecaster
 from tests.support.context import COARSE, DAILY, forecasts_of, restarted_daily, rmse, weather_panel
 from tests.support.panels import PARIS, make_panel
 

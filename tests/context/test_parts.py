@@ -5,15 +5,15 @@ from datetime import date
 import numpy as np
 import pytest
 
-from loadmix.engine.builtin import build_builtin
+from loadmix.engine.builtin_experts.catalogue import build_builtin
 from loadmix.errors import InvalidInput
 from loadmix.rules.base import Frame
 from loadmix.rules.catalogue import parse_spec
-from loadmix.rules.context.features import rest
-from loadmix.rules.context.history import MOST_ROWS, History, single
-from loadmix.rules.context.holidays import check_country
-from loadmix.rules.context.lasso import lasso
-from loadmix.rules.context.trees import TreeOptions, Trees
+from loadmix.rules.contextual.features import rest
+from loadmix.rules.contextual.sample import MOST_ROWS, History, single
+from loadmix.rules.contextual.trees import TreeOptions, Trees
+from loadmix.rules.core.holidays import check_country
+from loadmix.rules.linear.lasso import lasso
 
 DAY = 86_400
 

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from loadmix.domain.panel import Panel
 from loadmix.engine.setup import Setup
-from loadmix.panel import Panel
 from loadmix.rules.catalogue import parse_spec
 from tests.support.context import COARSE, DAILY, restarted_daily, rmse, weather_panel
 from tests.support.panels import PARIS, make_panel, needs_shared, play, shared_panel

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from loadmix.domain.calendar import Calendar, format_duration, instant_of, parse_duration
+from loadmix.domain.windows import union, without
 from loadmix.errors import InvalidInput
-from loadmix.rounds import Calendar, format_duration, instant_of, parse_duration
-from loadmix.service.windows import union, without
 
 ZONES = ["Europe/Paris", "America/Sao_Paulo", "Australia/Lord_Howe", "Asia/Kathmandu", "UTC"]
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from loadmix.domain.calendar import Calendar
 from loadmix.engine.setup import Setup
-from loadmix.evaluation.replay import run_backtest
-from loadmix.rounds import Calendar
+from loadmix.evaluation.backtest import run_backtest
 from tests.support.panels import make_panel
 
 HOUR = 3600

@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import loadmix
-from loadmix.evaluation import notebook
+from loadmix.evaluation import python_api as notebook
 from tests.support.panels import make_panel, play
 
 PANEL = make_panel(days=10)

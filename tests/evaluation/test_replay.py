@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from loadmix.domain.panel import Panel
 from loadmix.engine.setup import Setup
 from loadmix.errors import InvalidInput, Note
-from loadmix.evaluation.digest import digest
+from loadmix.evaluation.backtest import run_backtest
 from loadmix.evaluation.record import Record, Track
-from loadmix.evaluation.replay import run_backtest
-from loadmix.panel import Panel
+from loadmix.evaluation.warning_summary import digest
 from tests.support.panels import PARIS, make_panel, needs_shared, play, shared_panel
 
 BARE = Setup(PARIS, quantiles=())

@@ -7,11 +7,11 @@ from datetime import date
 import numpy as np
 import pytest
 
-from loadmix.evaluation.oracles import lineup
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.panel import Panel
+from loadmix.evaluation.oracles import comparison as lineup
 from loadmix.evaluation.record import Record, Track
 from loadmix.evaluation.scores import Scores, oracle_forecasts, score, score_rows
-from loadmix.panel import Panel
-from loadmix.rounds import Calendar
 from tests.support.panels import PARIS, make_panel
 
 NAN = np.nan

@@ -6,9 +6,9 @@ from xml.etree.ElementTree import fromstring
 import numpy as np
 import pytest
 
+from loadmix.domain.calendar import Calendar
 from loadmix.errors import LoadmixError, TooLarge
-from loadmix.formats.entsoe import NAMESPACE, write_forecast
-from loadmix.rounds import Calendar
+from loadmix.formats.writers.entsoe import NAMESPACE, write_forecast
 from tests.support.files import experts, listing, observed, read, refusal, utc
 
 ISSUED = datetime(2021, 10, 30, 10, 0, 5, 250, tzinfo=UTC)

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from loadmix.errors import LoadmixError
-from loadmix.formats.csv_out import write_csv
+from loadmix.formats.writers.csv import write_csv
 from tests.support.files import experts, observed, read, timed, workbook
 
 CHANGES = {

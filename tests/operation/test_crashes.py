@@ -8,8 +8,8 @@ from itertools import count
 import httpx
 import pytest
 
-from loadmix.rounds import utc_stamp
-from loadmix.service.verify import verify
+from loadmix.domain.calendar import utc_stamp
+from loadmix.service.state.verify import verify
 from tests.operation.facts import direct, facts
 from tests.operation.processes import DEPTH, Service, run
 from tests.support.panels import PARIS, make_panel

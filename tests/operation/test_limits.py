@@ -10,7 +10,7 @@ from datetime import date, timedelta
 import pytest
 
 from loadmix.api.bodies import LARGEST_JSON, LARGEST_UPLOAD
-from loadmix.rounds import Calendar
+from loadmix.domain.calendar import Calendar
 from tests.operation.processes import Service
 from tests.support.databases import empty_database
 from tests.support.service import Series, in_process, ok, refused

@@ -111,7 +111,7 @@ def test_each_request_logs_one_line_with_its_id_and_key_name_and_no_secret(sqlit
 
 
 def test_a_crash_shows_the_client_an_id_and_the_log_the_cause(client, monkeypatch, caplog):
-    monkeypatch.setattr("loadmix.service.series.list_series", lambda *_: {}["private"])
+    monkeypatch.setattr("loadmix.service.series.settings.list_series", lambda *_: {}["private"])
     caplog.handler.setFormatter(JsonFormatter())
     answer = client.get("/v1/series")
     detail, identity = refused(answer, 500, "internal_error"), answer.headers["x-request-id"]

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from loadmix.rounds import utc_stamp
+from loadmix.domain.calendar import utc_stamp
 from tests.operation.processes import Service, run
 from tests.support.databases import empty_database
 from tests.support.panels import PARIS, make_panel, play

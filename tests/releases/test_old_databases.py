@@ -13,9 +13,9 @@ from pathlib import Path
 
 import pytest
 
-from loadmix.rounds import Calendar
+from loadmix.domain.calendar import Calendar
 from loadmix.service.ledger import Caller
-from loadmix.service.verify import verify
+from loadmix.service.state.verify import verify
 from loadmix.store.database import Database
 from loadmix.store.schema import migrate
 from tests.support.panels import make_panel, play

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from loadmix.rounds import Calendar
+from loadmix.domain.calendar import Calendar
 from tests.support.panels import PARIS, make_panel
 from tests.support.rules import issue_all, learner_for
 

@@ -8,11 +8,11 @@ from functools import cache
 import numpy as np
 import pytest
 
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.panel import Panel
 from loadmix.engine.snapshot import load, save
-from loadmix.panel import Panel
-from loadmix.rounds import Calendar
 from loadmix.rules.catalogue import CATALOGUE, parse_spec
-from loadmix.rules.tuned import Tuned
+from loadmix.rules.core.tuned import Tuned
 from tests.support.panels import PARIS, make_panel
 from tests.support.rules import forecasts_of, issue_all, learner_for, memo_of
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import brentq
 
 from loadmix.rules.catalogue import rule_class
-from loadmix.rules.vectors import decay
+from loadmix.rules.core.vectors import decay
 from tests.support.panels import make_panel
 from tests.support.rules import make_block, make_rule, slot_by_slot, teach
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from loadmix.engine.builtin import with_builtins
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.panel import Panel
+from loadmix.engine.builtin_experts.catalogue import with_builtins
 from loadmix.engine.setup import Setup
-from loadmix.panel import Panel
-from loadmix.rounds import Calendar
-from loadmix.service.tabular import panel_csv
-from loadmix.service.verify import verify
+from loadmix.service.reports.downloads import panel_csv
+from loadmix.service.state.verify import verify
 from tests.support.panels import PARIS, make_panel, play
 from tests.support.rows import read_rows
 from tests.support.service import Series, nulls, numbers, ok, refused

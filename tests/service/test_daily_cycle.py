@@ -3,7 +3,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from loadmix.rounds import Calendar
+from loadmix.domain.calendar import Calendar
 from tests.support.panels import PARIS, make_panel, play
 from tests.support.service import Series, codes, noon_body, nulls, numbers, ok, refused
 

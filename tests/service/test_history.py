@@ -8,10 +8,10 @@ import openpyxl
 import pytest
 
 from loadmix.errors import Conflict, InvalidInput
-from loadmix.service.archive import export_series, import_series
 from loadmix.service.ledger import Caller
-from loadmix.service.tabular import panel_csv
-from loadmix.service.verify import verify
+from loadmix.service.reports.downloads import panel_csv
+from loadmix.service.state.verify import verify
+from loadmix.service.transfer.archive import export_series, import_series
 from tests.support.panels import PARIS, make_panel, play
 from tests.support.rows import panel_rows, read_rows, send
 from tests.support.service import Series, codes, in_process, nulls, ok, refused

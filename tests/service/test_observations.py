@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from sqlalchemy import func, select, update
 
-from loadmix.rules.mlpol import MlPol
-from loadmix.service.verify import repair, verify
+from loadmix.rules.convex.mlpol import MlPol
+from loadmix.service.state.verify import repair, verify
 from loadmix.store import tables
 from tests.support.panels import PARIS, make_panel, play
 from tests.support.service import Series, codes, noon_body, nulls, numbers, ok, refused

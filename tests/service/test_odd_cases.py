@@ -2,7 +2,7 @@
 
 import pytest
 
-from loadmix.service.verify import verify
+from loadmix.service.state.verify import verify
 from tests.support.panels import PARIS, make_panel
 from tests.support.rows import panel_rows, send
 from tests.support.service import Series, codes, noon_body, nulls, ok, refused

@@ -1,6 +1,6 @@
 import pytest
 
-from loadmix.formats.csv_out import write_csv
+from loadmix.formats.writers.csv import write_csv
 from tests.support.panels import PARIS, make_panel, play
 from tests.support.rows import panel_rows, read_rows
 from tests.support.service import Series, nulls, run_command

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from loadmix.rounds import utc_stamp
-from loadmix.rules import moments
-from loadmix.rules.mlpol import MlPol
-from loadmix.service import issuing
-from loadmix.service.verify import verify
+from loadmix.domain.calendar import utc_stamp
+from loadmix.rules.convex.mlpol import MlPol
+from loadmix.rules.linear import moments
+from loadmix.service.forecasts import issue as issuing
+from loadmix.service.state.verify import verify
 from tests.support.panels import PARIS, make_panel, play
 from tests.support.service import codes, noon_body, nulls, numbers, ok, refused
 

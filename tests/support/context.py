@@ -4,10 +4,10 @@ from datetime import date
 
 import numpy as np
 
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.panel import Panel
 from loadmix.engine import snapshot
 from loadmix.engine.learner import Learner
-from loadmix.panel import Panel
-from loadmix.rounds import Calendar
 from tests.support.panels import make_panel
 
 COARSE = Calendar.parse("UTC", "PT3H", "00:00")

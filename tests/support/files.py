@@ -5,10 +5,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from loadmix.domain.calendar import Calendar
 from loadmix.errors import LoadmixError
 from loadmix.formats.options import ReadOptions
 from loadmix.formats.reader import read_panel
-from loadmix.rounds import Calendar
 
 
 def read(content, zone="Europe/Paris", step=None, unit=None, need="any", sites=(), **options):

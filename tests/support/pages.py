@@ -10,16 +10,16 @@ import numpy as np
 
 from benchmarks.browser import until_drawn
 from loadmix.cli.database import opened
-from loadmix.panel import Panel
-from loadmix.rounds import Calendar
-from loadmix.service.activity import set_active
-from loadmix.service.config import SeriesConfig
-from loadmix.service.history import import_panel
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.panel import Panel
+from loadmix.domain.settings import SeriesConfig
+from loadmix.service.experts.activity import set_active
+from loadmix.service.forecasts.submit import Submission, submit_and_issue
 from loadmix.service.keys import Role, create_key
 from loadmix.service.ledger import writing
-from loadmix.service.observations import observe
-from loadmix.service.series import put_series
-from loadmix.service.submissions import Submission, submit_and_issue
+from loadmix.service.observations.observe import observe
+from loadmix.service.series.settings import put_series
+from loadmix.service.transfer.history import import_panel
 from tests.support.panels import PARIS, make_panel
 
 ODD_SERIES = "<img src=x onerror=alert(1)> ?#&%"

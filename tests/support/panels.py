@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.panel import Panel
 from loadmix.engine.learner import Learner
 from loadmix.engine.setup import Setup
-from loadmix.panel import Panel
-from loadmix.rounds import Calendar
 from loadmix.rules.catalogue import parse_spec
 
 SHARED = Path(os.environ.get("LOADMIX_SHARED", Path(__file__).resolve().parents[3] / "shared"))

@@ -3,8 +3,8 @@
 import csv
 import io
 
-from loadmix.formats.csv_out import write_csv
-from loadmix.rounds import utc_stamp
+from loadmix.domain.calendar import utc_stamp
+from loadmix.formats.writers.csv import write_csv
 
 
 def panel_rows(days):

@@ -14,7 +14,7 @@ import numpy as np
 from fastapi.testclient import TestClient
 
 from loadmix.api.app import create_app
-from loadmix.rounds import utc_stamp
+from loadmix.domain.calendar import utc_stamp
 from loadmix.settings import Settings
 
 

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 from scipy.signal import lfilter
 
-from loadmix.panel import Panel
+from loadmix.domain.panel import Panel
 from tests.support.panels import PARIS
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from loadmix.engine.setup import Setup
-from loadmix.evaluation.replay import run_backtest
+from loadmix.evaluation.backtest import run_backtest
 from loadmix.evaluation.scores import score
 from loadmix.web.report import render_report
 from tests.support.pages import ODD_EXPERTS, ODD_SITES, odd_panel, shown

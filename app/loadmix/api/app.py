@@ -13,9 +13,10 @@ from fastapi.concurrency import run_in_threadpool
 
 from loadmix.api.metrics import Traffic
 from loadmix.api.problems import RESPONSES, Problem, handle_problems, log_unavailable
-from loadmix.api.routes import experts, forecasts, insight, observations, operation, pages, series
+from loadmix.api.routes import experts, forecasts, observations, operation, pages, series
+from loadmix.api.routes import reports as insight
 from loadmix.api.tracing import Tracing
-from loadmix.service.warmup import rules_in_use, warm_rule
+from loadmix.service.state.warmup import rules_in_use, warm_rule
 from loadmix.settings import Settings, read_settings
 from loadmix.store.database import UNAVAILABLE, Database
 from loadmix.store.schema import migrate

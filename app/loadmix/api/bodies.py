@@ -19,7 +19,7 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 from loadmix.api.problems import UnsupportedMedia, invalid
 from loadmix.errors import InvalidInput, TooLarge
 from loadmix.formats.options import ReadOptions
-from loadmix.service.uploads import Upload
+from loadmix.service.transfer.uploads import Upload
 
 LARGEST_JSON = 16 * 2**20
 LARGEST_UPLOAD = 64 * 2**20

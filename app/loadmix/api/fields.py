@@ -9,11 +9,11 @@ from fastapi import Depends, Path, Query
 from pydantic import PlainValidator, WithJsonSchema
 
 from loadmix.arrays import Floats
-from loadmix.panel import LARGEST_VALUE
-from loadmix.rounds import check_date, instant_of
-from loadmix.service.limits import MOST_SITES, MOST_VALUES_IN_LIST
-from loadmix.service.period import Period
-from loadmix.service.placing import Given
+from loadmix.domain.alignment import Given
+from loadmix.domain.calendar import check_date, instant_of
+from loadmix.domain.limits import MOST_SITES, MOST_VALUES_IN_LIST
+from loadmix.domain.panel import LARGEST_VALUE
+from loadmix.domain.period import Period
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _NUMBER = {"type": ["number", "null"], "minimum": -LARGEST_VALUE, "maximum": LARGEST_VALUE}

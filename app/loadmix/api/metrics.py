@@ -16,8 +16,8 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from loadmix.service.observations import RECENT_ROUNDS
-from loadmix.service.status import Status
+from loadmix.service.observations.observe import RECENT_ROUNDS
+from loadmix.service.reports.status import Status
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

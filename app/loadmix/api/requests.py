@@ -5,8 +5,8 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, model_validator
 
 from loadmix.api.fields import Confidence, Date, Instant, Values
-from loadmix.service.config import SeriesConfig
-from loadmix.service.limits import MOST_COVARIATES, MOST_EXPERTS
+from loadmix.domain.limits import MOST_COVARIATES, MOST_EXPERTS
+from loadmix.domain.settings import SeriesConfig
 
 _NOON = "2019-04-22T12:00:00+02:00"
 _CURVE = [51200 + 150 * min(slot, 48 - slot) for slot in range(48)]

@@ -15,8 +15,8 @@ from loadmix.errors import InvalidInput, Note
 from loadmix.formats.options import ReadOptions
 
 if TYPE_CHECKING:
+    from loadmix.domain.calendar import Calendar
     from loadmix.formats.reader import Reading
-    from loadmix.rounds import Calendar
 
 
 class Update(StrEnum):
@@ -95,13 +95,13 @@ def backtest(
     """Replay a file of past forecasts with no server, and score it beside the oracles."""
     from loadmix.cli import summary
     from loadmix.cli.printing import progress_bar
+    from loadmix.domain.calendar import Calendar
     from loadmix.engine.setup import Setup
     from loadmix.evaluation import timing
-    from loadmix.evaluation.digest import digest
-    from loadmix.evaluation.oracles.lineup import DEFAULT_SWITCHES
-    from loadmix.evaluation.replay import run_backtest
+    from loadmix.evaluation.backtest import run_backtest
+    from loadmix.evaluation.oracles.comparison import DEFAULT_SWITCHES
     from loadmix.evaluation.scores import score
-    from loadmix.rounds import Calendar
+    from loadmix.evaluation.warning_summary import digest
     from loadmix.rules.catalogue import DEFAULT_RULE, parse_spec
 
     rules = list(dict.fromkeys(parse_spec(text).text for text in rule or [DEFAULT_RULE]))
@@ -128,7 +128,7 @@ def backtest(
     )
     if output:
         from loadmix.evaluation.tables import forecast_rows
-        from loadmix.formats.csv_out import write_csv
+        from loadmix.formats.writers.csv import write_csv
 
         _write(output, write_csv(*forecast_rows(record)), "output")
     if report:

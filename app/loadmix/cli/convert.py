@@ -29,8 +29,8 @@ def convert(
     ] = None,
 ) -> None:
     """Write any readable file as `time` plus its numeric columns, and say how it was read."""
+    from loadmix.domain.calendar import Calendar
     from loadmix.formats.reader import read_columns
-    from loadmix.rounds import Calendar
 
     data = read_bytes(file)
     if output and output.exists() and output.samefile(file):
@@ -59,8 +59,8 @@ def convert(
 def _as_csv(read: "Columns", timezone: str, reading: ReadOptions) -> str:
     from itertools import product
 
-    from loadmix.formats.csv_out import write_csv
-    from loadmix.rounds import Calendar
+    from loadmix.domain.calendar import Calendar
+    from loadmix.formats.writers.csv import write_csv
 
     stamps = map(Calendar(timezone).stamp, read.times.tolist())
     keys = product(stamps, read.sites) if read.sites else product(stamps)
@@ -72,8 +72,8 @@ def _as_csv(read: "Columns", timezone: str, reading: ReadOptions) -> str:
 
 def _names(read: "Columns", reading: ReadOptions) -> list[str]:
     """The file's own names, changed only so that the result reads back with no option."""
-    from loadmix.formats.asides import COVARIATE, is_aside
-    from loadmix.formats.units import known_unit, stated_unit, without_unit
+    from loadmix.formats.tables.context_columns import COVARIATE, is_aside
+    from loadmix.formats.values.units import known_unit, stated_unit, without_unit
 
     names = []
     for at, goal in enumerate(read.goals):

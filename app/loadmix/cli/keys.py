@@ -24,7 +24,7 @@ def create(
 ) -> None:
     """Make a key and print it. From then on, every call needs a key."""
     from loadmix.service.keys import Role, create_key
-    from loadmix.service.series import series_names
+    from loadmix.service.series.settings import series_names
 
     with opened() as caller:
         secret = create_key(caller, name, Role(role), expert, series or ())
@@ -41,7 +41,7 @@ def list_() -> None:
     from rich.console import Console
     from rich.table import Column, Table
 
-    from loadmix.rounds import utc_stamp
+    from loadmix.domain.calendar import utc_stamp
     from loadmix.service.keys import list_keys
 
     headings = ("name", "role", "expert", "series", "created", "revoked")

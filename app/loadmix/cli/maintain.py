@@ -24,7 +24,7 @@ def verify(
     repair: Annotated[bool, typer.Option("--repair", help="Rebuild state that disagrees.")] = False,
 ) -> None:
     """Compare the stored state with a fresh replay. Exits with 1 if they disagree."""
-    from loadmix.service.series import series_names
+    from loadmix.service.series.settings import series_names
 
     failed = False
     with opened(create=False) as caller:
@@ -42,7 +42,7 @@ def verify(
 
 
 def _agrees(caller: "Caller", name: str, repair: bool) -> bool:
-    from loadmix.service import verify as use
+    from loadmix.service.state import verify as use
 
     problems = use.verify(caller, name)
     for problem in problems[:_SHOWN]:

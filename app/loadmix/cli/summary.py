@@ -9,10 +9,10 @@ from pydantic_core import to_json
 from rich.table import Table
 
 from loadmix.cli.printing import open_console, plain, table
+from loadmix.domain.calendar import format_clock, format_duration
 from loadmix.errors import Note
 from loadmix.evaluation.record import Record
-from loadmix.evaluation.schema import Remark, Score, Scores
-from loadmix.rounds import format_clock, format_duration
+from loadmix.schemas.scores import Remark, Score, Scores
 
 MOST_EXPERTS = 30
 _MEASURES = ("Slots", "RMSE", "± s.e.", "MAE", "MAPE", "Bias")

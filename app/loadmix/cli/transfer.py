@@ -13,8 +13,8 @@ from loadmix.errors import Conflict, InvalidInput, NotFound
 from loadmix.formats.options import ReadOptions
 
 if TYPE_CHECKING:
-    from loadmix.service.history import HistoryReceipt
     from loadmix.service.ledger import Caller
+    from loadmix.service.transfer.history import HistoryReceipt
 
 Setting = Annotated[str | None, typer.Option(rich_help_panel="To create the series")]
 
@@ -34,7 +34,7 @@ def import_(
     site: Annotated[list[str] | None, typer.Option(rich_help_panel="To create the series")] = None,
 ) -> None:
     """Warm a series up from past forecasts and observations, or restore an export."""
-    from loadmix.service.archive import import_series, is_archive
+    from loadmix.service.transfer.archive import import_series, is_archive
 
     settings = {
         "timezone": timezone,
@@ -78,8 +78,8 @@ def export(
     ],
 ) -> None:
     """Write a series whole, issued versions included, for `loadmix import`."""
-    from loadmix.service.archive import export_series
-    from loadmix.service.tabular import panel_csv
+    from loadmix.service.reports.downloads import panel_csv
+    from loadmix.service.transfer.archive import export_series
 
     partial = output.with_name(output.name + ".partial")
     try:
@@ -110,9 +110,9 @@ def _import_table(
     given: dict[str, Any],
     tick: Callable[[], None],
 ) -> "HistoryReceipt":
-    from loadmix.service.config import SeriesConfig
-    from loadmix.service.series import get_series
-    from loadmix.service.uploads import Upload, import_file, import_into_new
+    from loadmix.domain.settings import SeriesConfig
+    from loadmix.service.series.settings import get_series
+    from loadmix.service.transfer.uploads import Upload, import_file, import_into_new
 
     upload = Upload(data, options)
     try:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from loadmix.arrays import Floats, Ints, compiled
-from loadmix.panel import Day
+from loadmix.domain.panel import Day
 from loadmix.rules.base import Block
 
 _FULL_CONFIDENCE = np.empty((0, 0))

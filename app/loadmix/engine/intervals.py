@@ -10,7 +10,7 @@ import numpy as np
 
 from loadmix.arrays import Floats, Ints, compiled
 from loadmix.rules.base import Block, Frame
-from loadmix.rules.state import Stateful
+from loadmix.rules.core.state import Stateful
 
 WARM_UP = 10  # errors at a time of day before its quantiles are given
 USUAL_DAYS, LATELY_DAYS = 120.0, 12.0  # memories at one time of day

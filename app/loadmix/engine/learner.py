@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
+from loadmix.domain.calendar import DAY
+from loadmix.domain.panel import Day
 from loadmix.engine.blocks import combine, to_block, widened
+from loadmix.engine.guards.screen import Screen
 from loadmix.engine.intervals import Intervals
-from loadmix.engine.screen import Screen
 from loadmix.engine.setup import Setup
 from loadmix.errors import Note
-from loadmix.panel import Day
-from loadmix.rounds import DAY
 from loadmix.rules.base import Block, Prediction, Rule
-from loadmix.rules.recent import Recent
-from loadmix.rules.state import Stateful
+from loadmix.rules.core.recent import Recent
+from loadmix.rules.core.state import Stateful
 
 NEVER = -(2**62)
 

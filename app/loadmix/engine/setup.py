@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from loadmix.domain.calendar import Calendar
 from loadmix.errors import InvalidInput
-from loadmix.rounds import Calendar
 from loadmix.rules.base import Frame
 
 DEFAULT_QUANTILES = (0.05, 0.5, 0.95)

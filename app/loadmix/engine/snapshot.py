@@ -7,9 +7,9 @@ from datetime import date
 import numpy as np
 
 from loadmix.arrays import Arrays
+from loadmix.domain.panel import Day
 from loadmix.engine.blocks import with_awake
 from loadmix.engine.learner import Learner, Pending
-from loadmix.panel import Day
 
 STATE_FORMAT = 1
 """Raise it when any saved array changes meaning: older states are then replayed, not loaded."""

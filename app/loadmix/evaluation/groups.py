@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.arrays import Ints
+from loadmix.domain.calendar import DAY, Calendar, format_clock
 from loadmix.evaluation.record import Record
-from loadmix.rounds import DAY, Calendar, format_clock
-from loadmix.rules.context.holidays import is_holiday
+from loadmix.rules.core.holidays import is_holiday
 
 _DAY_TYPES = ("weekday", "saturday", "sunday", "holiday")
 

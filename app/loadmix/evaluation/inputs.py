@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from loadmix.arrays import Floats
+from loadmix.domain.panel import LARGEST_VALUE, Panel
 from loadmix.errors import InvalidInput
-from loadmix.panel import LARGEST_VALUE, Panel
 
 _TIME, _COVARIATE = "time", "covariate:"
 

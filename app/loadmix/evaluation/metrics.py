@@ -8,7 +8,7 @@ import numpy as np
 
 from loadmix.arrays import Floats, Ints, compiled
 from loadmix.evaluation.groups import Grouping
-from loadmix.evaluation.schema import IntervalScore, Split
+from loadmix.schemas.scores import IntervalScore, Split
 
 _COUNT, _SQUARE, _ABSOLUTE, _SIGNED, _NONZERO, _RELATIVE = range(6)
 _LONGEST_LAG = 90  # days

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from loadmix.arrays import Floats
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.panel import Panel
 from loadmix.errors import Note
-from loadmix.panel import Panel
-from loadmix.rounds import Calendar
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
+from loadmix.domain.calendar import DAY
 from loadmix.errors import Note
 from loadmix.evaluation.groups import Grouping, groupings, wall_clock
 from loadmix.evaluation.metrics import finite, measure, measure_intervals, ratio
-from loadmix.evaluation.oracles.lineup import DEFAULT_SWITCHES, Entry, line_up, oracle_forecasts
+from loadmix.evaluation.oracles.comparison import DEFAULT_SWITCHES, Entry, line_up, oracle_forecasts
 from loadmix.evaluation.record import Record
-from loadmix.evaluation.schema import ExpertScore, OracleScore, Remark, Score, Scores
 from loadmix.evaluation.tables import score_rows
-from loadmix.rounds import DAY
+from loadmix.schemas.scores import ExpertScore, OracleScore, Remark, Score, Scores
 
 __all__ = ["Scores", "oracle_forecasts", "score", "score_rows"]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from loadmix.arrays import Floats
 from loadmix.evaluation.record import Record
-from loadmix.evaluation.schema import ExpertScore, Score, Scores
+from loadmix.schemas.scores import ExpertScore, Score, Scores
 
 Cell = str | int | float | None
 

@@ -7,9 +7,16 @@ from typing import Any
 import numpy as np
 
 from loadmix.arrays import Ints
+from loadmix.domain.calendar import (
+    DAY,
+    Calendar,
+    check_date,
+    format_clock,
+    format_duration,
+    instant_of,
+)
 from loadmix.errors import InvalidInput, Note
 from loadmix.evaluation.record import Record
-from loadmix.rounds import DAY, Calendar, check_date, format_clock, format_duration, instant_of
 
 When = str | date | datetime | None
 

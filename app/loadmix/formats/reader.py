@@ -6,24 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
+from loadmix.domain.calendar import Calendar, find_zone, format_duration
+from loadmix.domain.panel import Panel
 from loadmix.errors import InvalidInput, Note
-from loadmix.formats.asides import read_asides
-from loadmix.formats.day_rows import unfold_days
-from loadmix.formats.fit import Goal, fit
-from loadmix.formats.grid import Account, listed
-from loadmix.formats.layout import Track, find_layout
+from loadmix.formats.containers.cells import Account, listed
+from loadmix.formats.containers.detect import read_grid
 from loadmix.formats.options import ReadOptions, option
-from loadmix.formats.pivot import Cube, pivot
-from loadmix.formats.roles import Need as Need
-from loadmix.formats.roles import Roles, assign_roles
-from loadmix.formats.sources import read_grid
-from loadmix.formats.table import find_table
-from loadmix.formats.time_columns import choose_time_columns
-from loadmix.formats.timeline import read_timeline
-from loadmix.formats.units import known_unit, same_unit, without_unit
-from loadmix.formats.zones import offsets_at
-from loadmix.panel import Panel
-from loadmix.rounds import Calendar, find_zone, format_duration
+from loadmix.formats.tables.context_columns import read_asides
+from loadmix.formats.tables.day_rows import unfold_days
+from loadmix.formats.tables.layout import Track, find_layout
+from loadmix.formats.tables.pivot import Cube, pivot
+from loadmix.formats.tables.roles import Need as Need
+from loadmix.formats.tables.roles import Roles, assign_roles
+from loadmix.formats.tables.table import find_table
+from loadmix.formats.times.columns import choose_time_columns
+from loadmix.formats.times.timeline import read_timeline
+from loadmix.formats.times.zones import offsets_at
+from loadmix.formats.values.fit import Goal, fit
+from loadmix.formats.values.units import known_unit, same_unit, without_unit
 
 
 class Reading(NamedTuple):

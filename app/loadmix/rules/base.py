@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from loadmix.arrays import Floats, Ints
 from loadmix.errors import Note
-from loadmix.rules.state import Stateful
+from loadmix.rules.core.state import Stateful
 
 
 class Frame(NamedTuple):

@@ -21,7 +21,7 @@ class Uniform(_Fixed):
 
     pⱼ ∝ 1, times the expert's confidence.
 
-    >>> from loadmix.rules.example import weights_after
+    >>> from loadmix.rules.core.example import weights_after
     >>> weights_after("uniform", forecasts=[90, 104, 130], observed=[100, 101, 99])
     [0.33, 0.33, 0.33]
 
@@ -38,7 +38,7 @@ class Median(_Fixed):
     An expert counts for its confidence. When the halves balance, the two middle values are
     averaged. Experts who give the same middle value share its weight.
 
-    >>> from loadmix.rules.example import weights_after
+    >>> from loadmix.rules.core.example import weights_after
     >>> weights_after("median", forecasts=[90, 104, 130], observed=[100, 101, 99])
     [0.0, 1.0, 0.0]
 

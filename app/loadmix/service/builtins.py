@@ -5,12 +5,12 @@ from datetime import date
 
 import numpy as np
 
+from loadmix.domain.alignment import Placed
+from loadmix.domain.sealing import Entries
 from loadmix.errors import Note
-from loadmix.service.entries import Entries
-from loadmix.service.learning import isolated
 from loadmix.service.ledger import Ledger
-from loadmix.service.placing import Placed
-from loadmix.service.tracks import RuleTrack
+from loadmix.service.state.catch_up import isolated
+from loadmix.service.state.checkpoints import RuleTrack
 
 
 def submit_builtins(ledger: Ledger, entries: Entries, notes: list[Note]) -> list[str]:

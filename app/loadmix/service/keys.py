@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
+from loadmix.domain.limits import check_name
 from loadmix.errors import Conflict, InvalidInput, NotFound
 from loadmix.service.ledger import Caller
-from loadmix.service.limits import check_name
 from loadmix.store import keys as table
 from loadmix.store.database import Database
 from loadmix.store.owned import StoredRow

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection
 
 from loadmix.arrays import Bools
-from loadmix.engine.builtin import BUILTINS, expert_name
+from loadmix.domain.calendar import Round, check_date
+from loadmix.domain.limits import MOST_EXPERTS, check_name, check_round_size
+from loadmix.domain.panel import Day
+from loadmix.domain.round_inputs import Sheet
+from loadmix.domain.settings import SeriesConfig
+from loadmix.domain.windows import Window, union
+from loadmix.engine.builtin_experts.catalogue import BUILTINS, expert_name
 from loadmix.errors import InvalidInput, NotFound
-from loadmix.panel import Day
-from loadmix.rounds import Round, check_date
-from loadmix.service.config import SeriesConfig
-from loadmix.service.limits import MOST_EXPERTS, check_name, check_round_size
-from loadmix.service.sheet import Sheet
-from loadmix.service.windows import Window, union
 from loadmix.store import series, writes
 from loadmix.store.database import Database
 from loadmix.store.owned import SeriesStore, StoredRow

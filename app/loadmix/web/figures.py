@@ -10,12 +10,12 @@ import numpy as np
 from pydantic_core import to_json
 
 from loadmix.arrays import Floats, Ints
+from loadmix.domain.calendar import DAY, format_clock
 from loadmix.evaluation.groups import wall_clock
 from loadmix.evaluation.metrics import ratio
 from loadmix.evaluation.record import Record, Track
-from loadmix.evaluation.schema import Score
 from loadmix.evaluation.scores import score
-from loadmix.rounds import DAY, format_clock
+from loadmix.schemas.scores import Score
 
 Figure = dict[str, Any]
 

@@ -4,8 +4,8 @@ import re
 from importlib.metadata import version
 
 from loadmix.evaluation.record import Record
-from loadmix.evaluation.schema import Scores
 from loadmix.evaluation.scores import oracle_forecasts
+from loadmix.schemas.scores import Scores
 from loadmix.web import assets, figures
 from loadmix.web.markup import hashed, policy, render
 

@@ -4,15 +4,15 @@ import datetime
 
 import numpy as np
 
+from loadmix.domain.calendar import FIRST_DATE
+from loadmix.domain.period import Period
 from loadmix.errors import InvalidInput
-from loadmix.evaluation.schema import Remark
 from loadmix.evaluation.scores import oracle_forecasts, score
-from loadmix.rounds import FIRST_DATE
-from loadmix.service.dashboard import count_flags, get_overview, read_record
-from loadmix.service.dashboard_round import get_round
+from loadmix.schemas.scores import Remark
 from loadmix.service.ledger import Caller
-from loadmix.service.period import Period
-from loadmix.service.weights import get_weight_history
+from loadmix.service.reports.dashboard import count_flags, get_overview, read_record
+from loadmix.service.reports.dashboard_round import get_round
+from loadmix.service.reports.weights import get_weight_history
 from loadmix.web import figures
 from loadmix.web.figures import Figure
 

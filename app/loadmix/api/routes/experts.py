@@ -9,9 +9,10 @@ from loadmix.api.bodies import documented, json_body, json_or_file
 from loadmix.api.fields import ExpertName, RoundDate, SeriesName
 from loadmix.api.problems import Forbidden
 from loadmix.api.requests import ActivityRequest, SubmissionRequest
-from loadmix.service import activity, submissions
+from loadmix.service.experts import activity
+from loadmix.service.forecasts import submit as submissions
 from loadmix.service.keys import Role
-from loadmix.service.uploads import Upload, submit_file
+from loadmix.service.transfer.uploads import Upload, submit_file
 
 router = APIRouter(prefix="/v1/series/{series}/experts", tags=["experts"])
 

@@ -9,12 +9,12 @@ from loadmix.api.bodies import documented, json_or_file
 from loadmix.api.downloads import ForecastFormat, also_as, download
 from loadmix.api.fields import Date, RoundOrLatest, RuleName, SeriesName
 from loadmix.api.requests import ForecastRequest
-from loadmix.service import reading
-from loadmix.service.forecast_views import AnyForecast
-from loadmix.service.series import get_series
-from loadmix.service.submissions import Submission, submit_and_issue
-from loadmix.service.tabular import forecast_csv, forecast_xml
-from loadmix.service.uploads import Upload, issue_file
+from loadmix.service.forecasts import read as reading
+from loadmix.service.forecasts.answers import AnyForecast
+from loadmix.service.forecasts.submit import Submission, submit_and_issue
+from loadmix.service.reports.downloads import forecast_csv, forecast_xml
+from loadmix.service.series.settings import get_series
+from loadmix.service.transfer.uploads import Upload, issue_file
 
 router = APIRouter(prefix="/v1/series/{series}/forecasts", tags=["forecasts"])
 

@@ -9,12 +9,12 @@ from loadmix.api.bodies import documented, json_or_file
 from loadmix.api.downloads import TableFormat, also_as, download
 from loadmix.api.fields import Between, SeriesName, Within
 from loadmix.api.requests import HistoryRequest, ObservationRequest
-from loadmix.service import reading
-from loadmix.service.history import HistoryReceipt, import_lists
-from loadmix.service.observations import ObservationReceipt, observe
-from loadmix.service.retraction import Retraction, retract
-from loadmix.service.tabular import observations_csv
-from loadmix.service.uploads import Upload, import_file, observe_file
+from loadmix.service.forecasts import read as reading
+from loadmix.service.observations.observe import ObservationReceipt, observe
+from loadmix.service.observations.retract import Retraction, retract
+from loadmix.service.reports.downloads import observations_csv
+from loadmix.service.transfer.history import HistoryReceipt, import_lists
+from loadmix.service.transfer.uploads import Upload, import_file, observe_file
 
 router = APIRouter(prefix="/v1/series/{series}", tags=["observations"])
 

@@ -10,8 +10,8 @@ from loadmix.api.fields import Limit, Offset, Search, SeriesName
 from loadmix.api.metrics import MEDIA_TYPE, series_text
 from loadmix.api.problems import RETRY_AFTER, log_unavailable, problem
 from loadmix.errors import Conflict
-from loadmix.service import status
 from loadmix.service.keys import Role
+from loadmix.service.reports import status
 from loadmix.store.database import UNAVAILABLE
 from loadmix.store.schema import check_schema
 

@@ -7,7 +7,7 @@ from fastapi.responses import HTMLResponse
 
 from loadmix.api.access import Reader
 from loadmix.api.fields import RoundDate, SeriesName, Within
-from loadmix.service.dashboard_round import get_round
+from loadmix.service.reports.dashboard_round import get_round
 from loadmix.web import assets, views
 from loadmix.web.figures import Figure, as_json
 from loadmix.web.markup import policy, render

@@ -8,8 +8,8 @@ from loadmix.api.access import Admin, AnyRole, Identity, Reader
 from loadmix.api.bodies import documented, json_body
 from loadmix.api.fields import Limit, Offset, Search, SeriesName
 from loadmix.api.requests import SeriesRequest
-from loadmix.service import series as use
-from loadmix.service.writes import WriteList, list_writes
+from loadmix.service.reports.writes import WriteList, list_writes
+from loadmix.service.series import settings as use
 
 router = APIRouter(prefix="/v1/series", tags=["series"])
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from loadmix.arrays import Floats, Ints, compiled
 from loadmix.errors import InvalidInput
-from loadmix.evaluation.oracles.table import Oracle, Table
+from loadmix.evaluation.oracles.problem import Oracle, Table
 
 
 def uniform(table: Table) -> Oracle:

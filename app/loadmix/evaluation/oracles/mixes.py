@@ -10,7 +10,7 @@ from scipy.optimize import least_squares, minimize, nnls
 from threadpoolctl import ThreadpoolController
 
 from loadmix.arrays import Floats
-from loadmix.evaluation.oracles.table import Oracle, Rows, Table
+from loadmix.evaluation.oracles.problem import Oracle, Rows, Table
 
 Objective = Callable[[Floats], tuple[float, Floats]]  # weights → loss and its gradient
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from loadmix.evaluation.inputs import to_panel
 from loadmix.evaluation.oracles import experts, mixes
-from loadmix.evaluation.oracles.table import Oracle, Table
+from loadmix.evaluation.oracles.problem import Oracle, Table
 
 
 def _table(observed: Any, forecasts: Any, layout: dict[str, Any]) -> Table:

@@ -9,8 +9,8 @@ import numpy as np
 
 from loadmix.arrays import Floats, Ints, compiled
 from loadmix.rules.base import Block, Frame
-from loadmix.rules.state import Stateful
-from loadmix.rules.vectors import dot
+from loadmix.rules.core.state import Stateful
+from loadmix.rules.core.vectors import dot
 
 DISCOUNTS = (0.999, 0.97)  # a day
 SHARPNESS = 1.5

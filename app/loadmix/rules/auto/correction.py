@@ -9,7 +9,7 @@ from loadmix.rules.auto.regression import Knots, Regression
 from loadmix.rules.auto.shift import Shift
 from loadmix.rules.auto.trust import Trust
 from loadmix.rules.base import Block, Frame
-from loadmix.rules.state import Stateful
+from loadmix.rules.core.state import Stateful
 
 KNOT_HOURS = (0, 1, 3, 6, 9.5, 13.5, 17.5, 20.5, 23.5)
 SLOW, FAST = (0.999, 60.0), (0.96, 30.0)  # the discount for a day, and the penalty

@@ -4,7 +4,7 @@ import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints, compiled
 from loadmix.rules.base import Block, Frame
-from loadmix.rules.state import Stateful
+from loadmix.rules.core.state import Stateful
 
 # Mean errors over the latest so many hours, one slot at least.
 WINDOWS = (0, 1, 3, 8, 24)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loadmix.arrays import Bools, Floats, Ints, compiled
-from loadmix.rules.state import Stateful
+from loadmix.rules.core.state import Stateful
 
 Packed = NDArray[np.float32]
 """[knots, n(n+1)/2]: lower triangles row by row, so that a new regressor only appends."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from loadmix.arrays import Floats
-from loadmix.rules.state import Stateful
+from loadmix.rules.core.state import Stateful
 
 MOST = 32
 DISCOUNT = 0.98  # a day

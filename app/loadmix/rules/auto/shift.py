@@ -3,7 +3,7 @@
 import numpy as np
 
 from loadmix.arrays import Floats
-from loadmix.rules.state import Stateful
+from loadmix.rules.core.state import Stateful
 
 DAYS = 3  # in a row; a holiday or a price spike seldom lasts so long
 FROM, TO = 3.0, 6.0  # usual daily errors between which belief goes from none to full

@@ -4,7 +4,7 @@ import numpy as np
 
 from loadmix.arrays import Floats, Ints, compiled
 from loadmix.rules.auto.regression import Knots
-from loadmix.rules.state import Stateful
+from loadmix.rules.core.state import Stateful
 
 DISCOUNT = 0.995  # a day
 PENALTY = 8.0  # days of evidence that the starting shares are worth

@@ -1,0 +1,85 @@
+"""Weights, scores and the catalogue of rules."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Response
+from pydantic import BaseModel
+
+from loadmix.api.access import AnyRole, Reader
+from loadmix.api.downloads import TableFormat, also_as, download
+from loadmix.api.fields import RuleName, SeriesName, Within
+from loadmix.evaluation.tables import score_rows
+from loadmix.formats.writers.csv import write_csv
+from loadmix.rules.catalogue import DEFAULT_RULE, describe_rules
+from loadmix.service.reports import downloads as tabular
+from loadmix.service.reports import scores as records
+from loadmix.service.reports import weights
+
+router = APIRouter(prefix="/v1", tags=["weights and scores"])
+
+
+class Parameter(BaseModel):
+    name: str
+    default: Any
+    description: str
+
+
+class RuleView(BaseModel):
+    name: str
+    summary: str
+    parameters: list[Parameter]
+
+
+class RuleList(BaseModel):
+    default: str
+    rules: list[RuleView]
+
+
+@router.get(
+    "/series/{series}/weights", response_model=weights.WeightsView, responses=also_as("csv")
+)
+def get_weights(
+    caller: Reader,
+    series: SeriesName,
+    format: TableFormat,
+    rule: RuleName = None,
+    active: Annotated[
+        list[str] | None, Query(description="Renormalise on these experts: `a,b`, or repeated.")
+    ] = None,
+) -> weights.WeightsView | Response:
+    """The weights for the coming round."""
+    view = weights.get_weights(caller, series, rule, active)
+    return view if format == "json" else download(tabular.weights_csv(view), "weights")
+
+
+@router.get(
+    "/series/{series}/weights/history",
+    response_model=weights.WeightHistory,
+    responses=also_as("csv"),
+)
+def get_weight_history(
+    caller: Reader, series: SeriesName, period: Within, format: TableFormat, rule: RuleName = None
+) -> weights.WeightHistory | Response:
+    """Mean weights by round: as published, or with `rule` as that rule replays them."""
+    view = weights.get_weight_history(caller, series, period, rule)
+    return view if format == "json" else download(tabular.weight_history_csv(view), "weights")
+
+
+@router.get("/series/{series}/scores", response_model=records.ScoresView, responses=also_as("csv"))
+def get_scores(
+    caller: Reader,
+    series: SeriesName,
+    period: Within,
+    format: TableFormat,
+    oracles: Annotated[bool, Query(description="False skips them, which is quicker.")] = True,
+    splits: Annotated[bool, Query(description="By time of day, day type and month.")] = True,
+) -> records.ScoresView | Response:
+    """What was published, each rule and each expert, against the oracles."""
+    view = records.get_scores(caller, series, period, oracles, splits)
+    return view if format == "json" else download(write_csv(*score_rows(view)), "scores")
+
+
+@router.get("/rules")
+def list_rules(_: AnyRole) -> RuleList:
+    """Every rule, with its parameters."""
+    return RuleList(default=DEFAULT_RULE, rules=[RuleView(**rule) for rule in describe_rules()])

@@ -1,0 +1,1 @@
+"""Plain values and decisions, with no database, clock or HTTP."""

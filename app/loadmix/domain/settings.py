@@ -1,0 +1,120 @@
+"""The settings of a series."""
+
+from functools import cached_property
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictFloat
+
+from loadmix.domain.calendar import DAY, Calendar, format_clock, format_duration, parse_duration
+from loadmix.domain.limits import MOST_CHALLENGERS, MOST_SITES, check_name, check_round_size
+from loadmix.engine.builtin_experts.catalogue import BUILTINS
+from loadmix.engine.setup import DEFAULT_QUANTILES, MOST_QUANTILES, Setup
+from loadmix.errors import InvalidInput
+from loadmix.rules.catalogue import DEFAULT_RULE, LONGEST_SPEC, Spec, parse_spec
+
+Short = Annotated[str, Field(max_length=64)]
+RuleText = Annotated[str, Field(max_length=LONGEST_SPEC)]
+
+GRID = ("timezone", "resolution", "issue_time", "lead_time", "unit", "sites")
+"""Settings that give stored values their meaning."""
+
+LEARNING = (*GRID, "observation_delay", "quantiles", "lower_bound", "upper_bound", "country")
+"""Settings that every rule's state depends on."""
+
+
+class SeriesConfig(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    timezone: Short = Field(description="An IANA name, such as Europe/Paris.")
+    resolution: Short = Field("PT30M", description="From PT5M to P1D; must divide the day.")
+    issue_time: Short = Field("12:00", description="Local time at which a round is issued.")
+    lead_time: Short = Field("PT0S", description="From the issue time to the round's first slot.")
+    observation_delay: Short = Field(
+        "PT0S", description="How old the newest observation is at the issue time."
+    )
+    unit: Short = "MW"
+    rule: RuleText = Field(DEFAULT_RULE, description="The rule that is published.")
+    challengers: list[RuleText] = Field(
+        [], max_length=MOST_CHALLENGERS, description="Rules that run beside it."
+    )
+    quantiles: list[StrictFloat] = Field(list(DEFAULT_QUANTILES), max_length=MOST_QUANTILES)
+    lower_bound: StrictFloat | None = Field(None, description="Values under it are set aside.")
+    upper_bound: StrictFloat | None = Field(None, description="Values over it are set aside.")
+    enforce_gate: StrictBool = Field(False, description="Seal slots as soon as they begin.")
+    issue_without_experts: StrictBool = Field(
+        False, description="With no awake expert in a round, issue it from past observations."
+    )
+    grace: Short = Field("PT15M", description="How long after the issue time a round is missed.")
+    country: Short | None = Field(None, description="ISO 3166 code, for public holidays.")
+    builtin_experts: list[Short] = Field(
+        [], max_length=len(BUILTINS), description=f"Any of: {', '.join(BUILTINS)}."
+    )
+    sites: list[str] = Field(
+        [], max_length=MOST_SITES, description="Named sites that share the weights."
+    )
+    description: str = Field("", max_length=500)
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar.parse(
+            self.timezone, self.resolution, self.issue_time, self.lead_time, self.observation_delay
+        )
+
+    @cached_property
+    def setup(self) -> Setup:
+        bounds = (self.lower_bound, self.upper_bound)
+        return Setup(self.calendar, tuple(self.quantiles), bounds, tuple(self.sites), self.country)
+
+    @property
+    def rows(self) -> int:
+        """Slots × sites, on a day when the clocks do not change."""
+        return self.calendar.slots_per_day * self.setup.width
+
+    @property
+    def rules(self) -> list[str]:
+        """The published rule first."""
+        return [self.rule, *self.challengers]
+
+    def checked(self) -> "SeriesConfig":
+        """The same settings in their standard spelling; refuses what cannot work."""
+        calendar, grace = self.calendar, parse_duration(self.grace, "grace")
+        if grace >= DAY:
+            raise InvalidInput("invalid_duration", "grace must be shorter than a day.", "grace")
+        check_name(self.unit, "unit")
+        check_round_size(self.rows, len(self.quantiles), "quantiles")
+        if self.description and not self.description.replace("\xa0", " ").isprintable():
+            raise InvalidInput("invalid_name", "description must be one line.", "description")
+        if len({check_name(site, "sites") for site in self.sites}) < len(self.sites):
+            raise InvalidInput("invalid_name", "sites holds a name twice.", "sites")
+        published, *challengers = (spec.text for spec in self._distinct_rules())
+        standard: dict[str, Any] = {
+            "resolution": format_duration(calendar.resolution),
+            "issue_time": format_clock(calendar.issue_time),
+            "lead_time": format_duration(calendar.lead_time),
+            "observation_delay": format_duration(calendar.observation_delay),
+            "grace": format_duration(grace),
+            "rule": published,
+            "challengers": challengers,
+            "quantiles": list(self.setup.quantiles),
+            "builtin_experts": list(dict.fromkeys(self.builtin_experts)),
+        }
+        if self.country is not None:
+            from loadmix.rules.core.holidays import check_country
+
+            standard["country"] = check_country(self.country)
+        return SeriesConfig.model_validate(self.model_dump() | standard)
+
+    def differences(self, other: "SeriesConfig", among: tuple[str, ...]) -> list[str]:
+        return [name for name in among if getattr(self, name) != getattr(other, name)]
+
+    def _distinct_rules(self) -> list[Spec]:
+        specs: list[Spec] = []
+        for rank, text in enumerate(self.rules):
+            try:
+                spec = parse_spec(text)
+            except InvalidInput as error:
+                field = f"challengers.{rank - 1}" if rank else "rule"
+                raise InvalidInput(error.code, error.detail, field) from None
+            if spec not in specs:
+                specs.append(spec)
+        return specs

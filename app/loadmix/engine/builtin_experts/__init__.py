@@ -1,0 +1,1 @@
+"""Experts that loadmix computes itself, from a series' observations and covariates."""

@@ -1,0 +1,1 @@
+"""Keeps broken forecasts and observations away from the rules."""

@@ -1,0 +1,64 @@
+"""Tables with a row for each day and a column for each slot."""
+
+import re
+
+from loadmix.formats import limits
+from loadmix.formats.containers.cells import Account
+from loadmix.formats.tables import vocabulary as words
+from loadmix.formats.tables.table import Table
+from loadmix.formats.times.spellings import parse_clock
+from loadmix.formats.values.numbers import is_numeric
+
+_RANK = re.compile(r"(h|he|hr|hour|heure|stunde|sp|hh|period)? ?(\d{1,3})")
+_SLOTS_IN_A_DAY = (24, 25, 48, 50, 96, 100)
+
+
+def unfold_days(table: Table, account: Account) -> Table:
+    """The same table with a row for each slot, if it is of that kind."""
+    everything = range(len(table.names))
+    name, slots = "time", {at: table.names[at] for at in everything if parse_clock(table.names[at])}
+    if len(slots) < 12:
+        slots = {
+            at: rank[2]
+            for at in everything
+            if (rank := _RANK.fullmatch(words.key(table.names[at])))
+        }
+        ranks = [int(rank) for rank in slots.values()]
+        counts = ranks in (list(range(len(ranks))), list(range(1, len(ranks) + 1)))
+        if (
+            not counts
+            or len(ranks) not in _SLOTS_IN_A_DAY
+            or table.named(words.OBSERVED, everything)
+        ):
+            return table
+        name = "hour" if len(ranks) <= 25 else "period"
+    keys = words.YEAR | words.MONTH | words.DAY | words.SITE | words.LABEL
+    others = [
+        at
+        for at in everything
+        if at not in slots
+        and (
+            table.named(keys, [at])
+            or words.has(table.names[at], words.TIME)
+            or not is_numeric(table.columns[at], ())
+        )
+    ]
+    if ignored := [at for at in everything if at not in slots and at not in others]:
+        table.ignore(ignored, "they are not slots of the day", account)
+    limits.check_shape(len(table.numbers) * len(slots), len(others) + 2)
+    rows = range(len(table.numbers))
+    cells = [(row, at) for row in rows for at in slots if table.columns[at][row].strip()]
+    if not cells:
+        return table
+    account.say(f"A row for each day, with {len(slots)} columns of slots")
+    columns = [[table.columns[at][row] for row, _ in cells] for at in others]
+    columns += [[slots[at] for _, at in cells], [table.columns[at][row] for row, at in cells]]
+    unit = table.units.get(next(iter(slots)))
+    return Table(
+        [*(table.names[at] for at in others), name, "value"],
+        list(columns),
+        [table.numbers[row] for row, _ in cells],
+        table.row_word,
+        table.separator,
+        {len(others) + 1: unit} if unit else {},
+    )

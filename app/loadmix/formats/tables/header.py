@@ -1,0 +1,126 @@
+"""Where a table starts: the row of names, under any title."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from loadmix.formats.options import ReadOptions
+from loadmix.formats.tables import vocabulary as words
+from loadmix.formats.times.spellings import number_as_label, parse_clock, parse_label
+from loadmix.formats.values.numbers import is_missing, is_number
+from loadmix.formats.values.units import known_unit
+
+SEARCHED_ROWS = 150
+_SEARCHED_CELLS = 20_000
+_OTHER_UNIT = re.compile(r"[(\[].*[)\]]|°.|%|.{1,5}/.{1,5}|[dmyhsj:/. -]{5,}|utc|cet|units?", re.I)
+
+Rows = list[list[str]]
+
+
+class Start(NamedTuple):
+    header: int | None  # None where the first row is already data
+    dates: int | None  # the column that tells rows of data; None where no column holds dates
+
+
+def holds_table(rows: Rows, options: ReadOptions) -> bool:
+    start = find_start(rows, options)
+    if start is None:
+        return False
+    body = rows[0 if start.header is None else start.header + 1 :]
+    return any(len(row) > 1 and any(map(is_number, row)) for row in body)
+
+
+def find_start(rows: Rows, options: ReadOptions, header: int | None = None) -> Start | None:
+    """None if nothing looks like a table of times."""
+    if header is None and options.header_row:
+        header = options.header_row - 1
+    first = 0 if header is None else header + 1
+    sample = rows[first : first + SEARCHED_ROWS]
+    dated = _dated_rows(sample)
+    if dated:
+        column = max(dated, key=lambda each: (len(dated[each]), -each))
+        solid = [rank for rank in dated[column] if any(map(is_number, sample[rank]))]
+        if solid or len(dated[column]) > 2 or dated[column][-1] == _last_filled(sample):
+            if header is None:
+                header = _best_header(sample, (solid or dated[column][-1:])[0], column)
+            return Start(header, column)
+    for rank in range(min(len(rows), SEARCHED_ROWS)) if header is None else (header,):
+        if rank < len(rows) and _names_numeric_time(rows[rank], rows[rank + 1 : rank + 4], options):
+            return Start(rank, None)
+    return None
+
+
+def is_units_row(row: list[str]) -> bool:
+    cells = [cell.strip() for cell in row if cell.strip()]
+    return bool(cells) and all(
+        known_unit(cell) or cell == "-" or _OTHER_UNIT.fullmatch(cell[:40]) for cell in cells
+    )
+
+
+def is_comment(row: list[str]) -> bool:
+    return bool(row) and row[0].startswith("#") and not is_missing(row[0])
+
+
+def _last_filled(rows: Rows) -> int:
+    return max(rank for rank, row in enumerate(rows) if "".join(row).strip())
+
+
+def _dated_rows(rows: Rows) -> dict[int, list[int]]:
+    dated: dict[int, list[int]] = {}
+    cells = 0
+    for rank, row in enumerate(rows):
+        for column, cell in enumerate(row):
+            if len(cell) > 5 and not cell.replace(".", "", 1).isdigit():
+                cells += 1
+                if parse_label(cell):
+                    dated.setdefault(column, []).append(rank)
+        if cells > _SEARCHED_CELLS:
+            break
+    return dated
+
+
+def _best_header(rows: Rows, data: int, dates: int) -> int | None:
+    """Of the rows above the data, the last of those that name the most columns."""
+    used = Counter(at for row in rows[data:] for at, cell in enumerate(row) if cell.strip())
+    scores = {}
+    for rank, row in enumerate(rows[:data]):
+        cells = [
+            cell for at, cell in enumerate(row) if cell.strip() and (at in used or len(used) == 1)
+        ]
+        if cells and len(row) > 1 and _may_be_header(cells, "".join(row[dates : dates + 1])):
+            named = len(cells) + (dates == 0 and not row[0].strip())  # an index needs no name
+            if named > 1:
+                doubts = len(used) * is_units_row(row) + is_comment(row) / 2
+                scores[rank] = named - doubts + _names_time(row, dates) / 4
+    return max(scores, key=lambda rank: (scores[rank], rank), default=None)
+
+
+def _names_time(row: list[str], dates: int) -> bool:
+    name = words.key("".join(row[dates : dates + 1]))
+    return name in words.TIME and not any(map(parse_label, row))
+
+
+def _may_be_header(cells: list[str], above_dates: str) -> bool:
+    if parse_label(above_dates) or parse_clock(above_dates):
+        return False
+    numbers = sum(map(is_number, cells))
+    return words.has(above_dates, words.TIME) or 2 * numbers < len(cells)
+
+
+def _names_numeric_time(names: list[str], below: Rows, options: ReadOptions) -> bool:
+    keys = {words.key(name) for name in names}
+    if all(keys & part for part in (words.YEAR, words.MONTH, words.DAY)):
+        return True
+    return len(names) > 1 and any(
+        column < len(row) and is_numeric_time(name, row[column], options)
+        for column, name in enumerate(names)
+        for row in below
+    )
+
+
+def is_numeric_time(name: str, cell: str, options: ReadOptions) -> bool:
+    """A number is a time only under a name that says so, or as a long number under no name."""
+    named = words.key(name) in {words.key(each) for each in options.time_column}
+    parts = set(words.key(name).split())
+    named |= bool(parts & words.TIME) and parts <= words.TIME | {"unix", "ms", "s", "settlement"}
+    return (named or (not name and len(cell) >= 13)) and number_as_label(cell) is not None

@@ -1,0 +1,156 @@
+"""Which values are the observations, the experts and the covariates."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple
+
+from loadmix.errors import InvalidInput
+from loadmix.formats.containers.cells import Account, listed, shown
+from loadmix.formats.options import ReadOptions, option
+from loadmix.formats.tables import vocabulary as words
+from loadmix.formats.tables.context_columns import CONFIDENCE, is_aside
+from loadmix.formats.tables.layout import Track
+from loadmix.formats.tables.table import match_name, unknown_column
+from loadmix.formats.values.units import without_unit
+
+Need = Literal["both", "forecasts", "observations", "any"]
+
+
+class Roles(NamedTuple):
+    """Ranks in the list of tracks."""
+
+    observed: int | None
+    experts: list[int]
+    covariates: list[int]  # confidences too: neither has the series' unit
+
+    @property
+    def all(self) -> list[int]:
+        observed = [] if self.observed is None else [self.observed]
+        return sorted([*observed, *self.experts, *self.covariates])
+
+    def renumbered(self) -> "Roles":
+        """As ranks among the tracks that have a role."""
+        ranks = {at: rank for rank, at in enumerate(self.all)}
+        observed = None if self.observed is None else ranks[self.observed]
+        return Roles(
+            observed, [ranks[at] for at in self.experts], [ranks[at] for at in self.covariates]
+        )
+
+
+def assign_roles(
+    tracks: Sequence[Track], need: Need, options: ReadOptions, account: Account
+) -> Roles:
+    names = [track.name for track in tracks]
+    experts = _named(options.experts, names, "experts")
+    covariates = _named(options.covariates, names, "covariates")
+    given = _named((options.observed,), names, "observed", split=False) if options.observed else []
+    for twice in [at for at, count in Counter(given + experts + covariates).items() if count > 1]:
+        detail = f"{shown(names[twice])} is given two roles. Name it in one option only."
+        raise InvalidInput("invalid_option", detail, "experts")
+    free = [at for at in range(len(names)) if at not in {*given, *experts, *covariates}]
+    asides = [at for at in free if is_aside(names[at])]
+    free = [at for at in free if not is_aside(names[at])]
+    observed = given[0] if given else _find_observed(tracks, free, need, account)
+    free = [at for at in free if at != observed]
+    if need == "observations":
+        experts = []
+    elif not experts:
+        experts = _find_experts(names, free, observed, need)
+    left_out = {CONFIDENCE + names[at] for at in set(free) - set(experts)}
+    covariates += [at for at in asides if names[at] not in left_out]
+    roles = Roles(observed, experts, covariates)
+    _check(names, roles)
+    chosen = set(roles.all)
+    if unused := [name for at, name in enumerate(names) if at not in chosen]:
+        if options.experts or (options.observed and need == "observations"):
+            account.say(f"Not chosen: {listed(unused)}")
+        else:
+            account.warn(
+                "columns_ignored", f"Only observations are read. Left out: {listed(unused)}."
+            )
+    return roles
+
+
+def _named(wanted: tuple[str, ...], names: list[str], name: str, split: bool = True) -> list[int]:
+    found = []
+    for each in wanted:
+        whole = not split or each in names or "," not in each or _fits(each, names)
+        for part in [each] if whole else each.split(","):
+            if (at := match_name(part, names)) is None:
+                raise unknown_column(part, names, name)
+            found.append(at)
+    return list(dict.fromkeys(found))
+
+
+def _fits(wanted: str, names: list[str]) -> bool:
+    return (at := match_name(wanted, names)) is not None and "," in names[at]
+
+
+def _key(name: str) -> str:
+    return words.key(without_unit(name))
+
+
+def _stem(name: str) -> str:
+    """What stands before the unit, as 'Load' does in 'Load [MW] - BZN|ES'."""
+    return words.key(name.split("[")[0])
+
+
+_OBSERVED_BY: tuple[Callable[[str], bool], ...] = (
+    lambda name: name == "observed",
+    lambda name: _key(name) == "observed",
+    lambda name: _key(name) in words.OBSERVED,
+    lambda name: words.has(name, words.ACTUAL) and not words.has(name, words.FORECAST),
+    lambda name: _key(name) in words.LOAD or _stem(name) in words.LOAD,
+)
+
+
+def _find_observed(
+    tracks: Sequence[Track], free: list[int], need: Need, account: Account
+) -> int | None:
+    names = [track.name for track in tracks]
+    tests = _OBSERVED_BY if need in ("both", "observations") or len(free) > 1 else _OBSERVED_BY[:-1]
+    if need == "forecasts" and not any(words.has(names[at], words.FORECAST) for at in free):
+        tests = _OBSERVED_BY[:3]
+    found = next(filter(None, ([at for at in free if test(names[at])] for test in tests)), [])
+    if need == "observations" and not found:
+        found = [at for at in free if not tracks[at].empty] or free
+        if len(found) == 1 and words.has(names[found[0]], words.FORECAST):
+            detail = f"{shown(names[found[0]])} was read as observations, despite its name."
+            account.warn("forecast_as_observed", detail)
+    if len(found) == 1:
+        return found[0]
+    if need in ("any", "forecasts"):
+        return None
+    detail = (
+        f"Cannot tell which column holds the observations. Columns found: {listed(names)}. "
+        f"Name it with {option('observed', 'NAME')}."
+    )
+    raise InvalidInput("no_observed_column", detail, "observed")
+
+
+def _find_experts(names: list[str], free: list[int], observed: int | None, need: Need) -> list[int]:
+    """All that remain, unless the file is an export in which only some columns are forecasts."""
+    if need == "any":
+        return free
+    if not free:
+        detail = f"No column holds an expert's forecasts. Columns found: {listed(names)}."
+        raise InvalidInput("no_expert_column", detail, "experts")
+    forecasts = [names[at] for at in free if words.has(names[at], words.FORECAST)]
+    panel = observed is None or _key(names[observed]) in words.OBSERVED
+    if panel or len(forecasts) in (0, len(free)):
+        return free
+    detail = (
+        f"Cannot tell which columns are experts: only {listed(forecasts)} are called forecasts. "
+        f"Columns found: {listed(names)}. Name them with {option('experts', 'A,B')}."
+    )
+    raise InvalidInput("ambiguous_columns", detail, "experts")
+
+
+def _check(names: list[str], roles: Roles) -> None:
+    if not roles.all:
+        raise InvalidInput("no_values", "No column holds numbers. Check the file.", "file")
+    counts = Counter(names)
+    for at in roles.all:
+        if counts[names[at]] > 1:
+            detail = f"Two columns are called {shown(names[at])}. Rename or remove one."
+            raise InvalidInput("duplicate_column", detail, "file")

@@ -1,0 +1,225 @@
+"""From rows of text to named columns, without the title, the footer and empty rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from loadmix.arrays import Floats
+from loadmix.errors import InvalidInput
+from loadmix.formats import limits
+from loadmix.formats.containers.cells import Account, Clean, Grid, listed, shown, unreadable
+from loadmix.formats.options import ReadOptions, option
+from loadmix.formats.tables import vocabulary as words
+from loadmix.formats.tables.header import (
+    Start,
+    find_start,
+    is_comment,
+    is_numeric_time,
+    is_units_row,
+)
+from loadmix.formats.times.spellings import number_as_label, parse_clock, parse_label
+from loadmix.formats.values.numbers import is_number
+from loadmix.formats.values.units import known_unit, title_unit, without_unit
+
+
+@dataclass
+class Table:
+    names: list[str]
+    columns: list[Sequence[str]]
+    numbers: Sequence[int]  # of each row, as the user counts them
+    row_word: str = "row"
+    separator: str | None = None
+    units: dict[int, str] = field(default_factory=dict)  # from a row of units or the title
+    values: dict[int, Floats] = field(default_factory=dict)  # of columns that are already read
+
+    def row(self, row: int) -> str:
+        return f"{self.row_word} {self.numbers[row]}"
+
+    def place(self, row: int, column: int) -> str:
+        return f"{self.row(row).capitalize()}, column {shown(self.names[column])}"
+
+    def find(self, wanted: str, name: str) -> int:
+        """The column that an option names."""
+        if (column := match_name(wanted, self.names)) is None:
+            raise unknown_column(wanted, self.names, name)
+        return column
+
+    def ignore(self, columns: Sequence[int], reason: str, account: Account) -> None:
+        names = listed([self.names[at] for at in columns])
+        account.warn("columns_ignored", f"Columns left out because {reason}: {names}.")
+
+    def named(self, names: frozenset[str], among: Sequence[int]) -> list[int]:
+        return [at for at in among if words.key(without_unit(self.names[at])) in names]
+
+
+def match_name(wanted: str, names: Sequence[str]) -> int | None:
+    """By the exact name; or else, if only one fits, whatever its case, accents and unit."""
+    if wanted in names:
+        return names.index(wanted)
+    for loose in (words.fold, words.key, lambda name: words.key(without_unit(name))):
+        target = loose(wanted.strip())
+        found = [at for at, name in enumerate(names) if target and loose(name) == target]
+        if len(found) == 1:
+            return found[0]
+    return None
+
+
+def unknown_column(wanted: str, names: Sequence[str], name: str) -> InvalidInput:
+    detail = f"No single column is called {shown(wanted)}. Columns found: {listed(names)}."
+    return InvalidInput("unknown_column", detail, name)
+
+
+def find_table(grid: Grid | Clean, options: ReadOptions, account: Account) -> Table:
+    if isinstance(grid, Clean):
+        names, numbers = list(map(words.clean_name, grid.names)), range(2, len(grid.columns[0]) + 2)
+        account.say("Column names: row 1")
+        return Table(names, grid.columns, numbers, separator=",", values=grid.values)
+    start = find_start(grid.rows, options, 0 if grid.record else None)
+    if start is None:
+        raise _no_table(grid)
+    header = [] if start.header is None else grid.rows[start.header]
+    limits.check_count(len(header), limits.WIDEST_ROW, "cells in a row")
+    names = [words.clean_name(cell) for cell in header]
+    body = _Body(grid, start, names, options)
+    table = body.table()
+    body.report(account)
+    if start.header is None:
+        account.say("No header: columns are called 'column 1', 'column 2' and so on")
+    elif not grid.record:
+        account.say(f"Column names: row {start.header + 1}")
+        title = " ".join(" ".join(row) for row in grid.rows[: start.header])
+        if unit := title_unit(title):
+            table.units = dict.fromkeys(range(len(table.names)), unit) | table.units
+    return table
+
+
+def _no_table(grid: Grid) -> InvalidInput:
+    filled = [row for row in grid.rows[:200] if "".join(row).strip()]
+    if len(filled) < 2:
+        return InvalidInput("no_rows", "The file has no rows of data under a header.", "file")
+    names = max(filled, key=len)
+    detail = (
+        f"No column holds dates. Columns found: {listed(names)}; the last row read starts with "
+        f"{listed(filled[-1], 3)}. Write times like 2024-01-31 12:00, or give "
+        f"{option('time_column', 'NAME')}, {option('header_row', 'N')} or "
+        f"{option('separator', 'SIGN')}."
+    )
+    return InvalidInput("no_time_column", detail, "time_column")
+
+
+class _Body:
+    """Sorts the rows under a header into data and the rest."""
+
+    def __init__(self, grid: Grid, start: Start, names: list[str], options: ReadOptions) -> None:
+        self.grid, self.names, self.options = grid, names, options
+        self.first = 0 if start.header is None else start.header + 1
+        self.dates = self._numeric_dates() if start.dates is None else start.dates
+        self.spelled = start.dates is not None
+        self.shift = 0 if grid.record else 1
+        self.units: dict[int, str] = {}
+        self.skipped: list[int] = []
+        self.short: list[int] = []
+
+    def _numeric_dates(self) -> int:
+        for row in self.grid.rows[self.first : self.first + 3]:
+            for column, (name, cell) in enumerate(zip(self.names, row, strict=False)):
+                if is_numeric_time(name, cell, self.options):
+                    return column
+        return next(at for at, name in enumerate(self.names) if words.key(name) in words.YEAR)
+
+    def table(self) -> Table:
+        rows, dates = self.grid.rows, self.dates
+        is_date = parse_label if self.spelled else _is_numeric_date
+        cells = [row[dates] if len(row) > dates else "" for row in rows[self.first :]]
+        known = {cell for cell in set(cells) if is_date(cell)}
+        kept = [rank for rank, cell in enumerate(cells, self.first) if cell in known]
+        if not kept:
+            raise _no_table(self.grid)
+        if len(kept) < len(cells):
+            others = (rank for rank, cell in enumerate(cells, self.first) if cell not in known)
+            kept = sorted(
+                kept + [rank for rank in others if self._is_data(rank, kept[0], kept[-1])]
+            )
+        columns = self._columns(kept)
+        numbers = [rank + self.shift for rank in kept]
+        word, separator = self.grid.record or "row", self.grid.separator
+        return Table(self.names, columns, numbers, word, separator, self.units)
+
+    def _is_data(self, rank: int, first: int, last: int) -> bool:
+        """For a row with no date: skip it if it holds no data, and refuse it if it does."""
+        row = self.grid.rows[rank]
+        filled = [cell.strip() for cell in row if cell.strip()]
+        if not filled or row == self.grid.rows[self.first - 1]:
+            return False
+        own = row[self.dates].strip() if len(row) > self.dates else ""
+        if rank < first and is_units_row(row[: self.dates] + row[self.dates + 1 :]):
+            self.units |= {at: unit for at, cell in enumerate(row) if (unit := known_unit(cell))}
+            return False
+        if not own and rank > first and any(map(parse_clock, filled)):
+            return True  # its date is that of the row above, as in merged cells
+        has_numbers = any(map(is_number, filled))
+        summary = any(words.has(cell, words.TOTAL) or cell.endswith(":") for cell in filled)
+        if first < rank < last:
+            harmless = (len(filled) == 1 and not has_numbers and not own[:1].isdigit()) or summary
+        else:
+            harmless = not has_numbers or summary or (rank > last and not own)
+        if not (harmless or is_comment(row)):
+            detail = (
+                f"{self._row(rank)}: {shown(own)} is not a date. Write it like 2024-01-31 12:00, "
+                "or remove the row."
+            )
+            raise InvalidInput("invalid_time", detail, "time")
+        self.skipped.append(rank)
+        return False
+
+    def _columns(self, kept: list[int]) -> list[Sequence[str]]:
+        rows = [self.grid.rows[rank] for rank in kept]
+        if not self.names:
+            self.names = [f"column {at + 1}" for at in range(len(rows[0]))]
+        while len(self.names) > self.dates + 1 and not self.names[-1]:
+            self.names.pop()
+        self.names += [""] * (self.dates + 1 - len(self.names))
+        width = len(self.names)
+        limits.check_shape(len(rows), width)
+        for at in [at for at, row in enumerate(rows) if len(row) != width]:
+            rows[at] = self._fitted(kept[at], width)
+        if self.grid.unfinished and self.short == [len(self.grid.rows) - 1] and len(kept) > 1:
+            raise unreadable(
+                f"{self._row(kept[-1])} stops short, as if the file were cut off. "
+                "Download it again, or complete the row."
+            )
+        return list(zip(*rows, strict=True))
+
+    def _fitted(self, rank: int, width: int) -> list[str]:
+        row = self.grid.rows[rank]
+        if "".join(row[width:]).strip():
+            detail = (
+                f"{self._row(rank)} has more cells than the {width} named columns "
+                f"({listed(self.names)}). Name every column, and quote numbers that hold the "
+                f"separator; or give {option('header_row', 'N')} or {option('separator', 'SIGN')}."
+            )
+            raise InvalidInput("too_many_cells", detail, "file")
+        if len(row) < width and self.grid.separator:
+            self.short.append(rank)
+        return row[:width] + [""] * (width - len(row))
+
+    def _row(self, rank: int) -> str:
+        return f"{(self.grid.record or 'row').capitalize()} {rank + self.shift}"
+
+    def report(self, account: Account) -> None:
+        if self.skipped:
+            text = " ".join(self.grid.rows[self.skipped[0]]).strip()
+            account.warn(
+                "rows_ignored",
+                f"{self._rows(self.skipped)}: left out for want of a time ({shown(text)}).",
+            )
+        if self.short:
+            detail = f"{self._rows(self.short)}: too few cells, so the last columns are missing."
+            account.warn("short_rows", detail)
+
+    def _rows(self, ranks: list[int]) -> str:
+        more = f" and {len(ranks) - 1} more" if len(ranks) > 1 else ""
+        return f"{self._row(ranks[0])}{more}"
+
+
+def _is_numeric_date(cell: str) -> bool:
+    return number_as_label(cell) is not None or (len(cell.strip()) == 4 and cell.strip().isdigit())

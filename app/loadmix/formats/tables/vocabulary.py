@@ -1,0 +1,91 @@
+"""What column names mean, in the languages of the usual exports."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from loadmix.formats.writers.csv import unguard
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(word.replace("_", " ") for word in text.split())
+
+
+# Words that count wherever they stand in a name.
+TIME = _set(
+    "time timestamp datetime date dates day ds dt utc mtu epoch start heure heures horodate "
+    "horodatage jour datum zeit zeitstempel uhrzeit fecha hora data ora tijd"
+)
+START = _set("start starting begin beginning from von anfang beginn debut inicio inizio van")
+END = _set("end ending ended to until bis ende fin fine tot he")
+ISSUE = _set(
+    "issue issued created creation published publish publication run origin updated modified "
+    "cutoff made exported"
+)
+HOUR = _set("hour hours hr he h heure heures stunde hora ora uur")
+PERIOD = HOUR | _set("period periode periodo sp slot interval block ptu isp quarter halfhour hh")
+FORECAST = _set(
+    "forecast forecasts forecasted fc fcst prediction predicted pred ahead prevision previsions "
+    "prevista previsto previsione prognose prognostiziert prognostizierte voorspelling"
+)
+ACTUAL = _set(
+    "observed observation observations actual actuals measured metered realised realized outturn "
+    "observe observee realise realisee mesure mesuree gemessen realisiert"
+)
+TOTAL = _set(
+    "total totals totaux totale totaal sum somme summe suma gesamt mean average avg moyenne "
+    "mittelwert media min minimum max maximum count"
+)
+
+# Whole names.
+OBSERVED = _set("observed observation observations obs actual actuals y y_true truth target")
+LOAD = _set(
+    "load total_load demand consumption consommation conso charge last netzlast gesamt_netzlast "
+    "verbrauch demanda consumo real ist"
+)
+SITE = _set("site")
+EXPERT = _set("expert expert_name experts")
+LABEL = EXPERT | _set(
+    "model model_name modele modell forecaster rule method source provider vendor name variable "
+    "series"
+)
+VALUE = _set("value values valeur wert valor valore waarde forecast prediction prevision quantity")
+UNIT = _set("unit units unite einheit unidad unita eenheid")
+INDEX = _set("index id row no n unnamed_0 x") | {""}
+YEAR, MONTH = _set("year annee jahr ano anno jaar"), _set("month mois monat mes mese maand")
+DAY = _set("day jour tag dia giorno dag")
+MINUTE = _set("minute minutes")
+CALENDAR = YEAR | MONTH | DAY | MINUTE | PERIOD | _set("settlement_period weekday week hour_ending")
+
+
+def fold(text: str) -> str:
+    """Without case or accents."""
+    if text.isascii():
+        return text.lower()
+    parts = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(part for part in parts if not unicodedata.combining(part))
+
+
+def key(name: str) -> str:
+    """A name without case, accents or punctuation."""
+    return " ".join(re.findall(r"[^\W_]+", fold(name[:300])))
+
+
+def has(name: str, words: frozenset[str]) -> bool:
+    """Whether any of some words is in a name, which may be in camel case."""
+    return not words.isdisjoint(_words(name[:300]))
+
+
+@lru_cache(maxsize=4096)
+def _words(name: str) -> tuple[str, ...]:
+    apart = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", name)
+    return (*key(name).split(), *key(apart).split())
+
+
+def clean_name(cell: str) -> str:
+    """A name as its author meant it: one line, composed accents, no guard against formulas."""
+    name = unicodedata.normalize("NFC", cell.strip())
+    if (guarded := unguard(name)) != name:
+        return guarded
+    name = re.sub(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b]", "", name)
+    return " ".join(name.split()) if re.search(r"[^\S ]", name) else name.strip()

@@ -1,0 +1,1 @@
+"""From the cells that give the time to each row's slot."""

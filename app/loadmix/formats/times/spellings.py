@@ -1,0 +1,211 @@
+"""The spellings of dates and times, one cell at a time."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from loadmix.domain.calendar import DAY, utc_stamp
+from loadmix.formats.tables.vocabulary import fold
+
+
+class DateParts(NamedTuple):
+    """Year, month and day; or, with a `mark`, three numbers in an order yet to be told."""
+
+    first: int
+    second: int
+    third: int
+    mark: str = ""
+
+
+class Clock(NamedTuple):
+    """A time of day. 'hh:mm-hh:mm' has both an offset and a length: its column tells which."""
+
+    seconds: int | None = None
+    offset: int | None = None
+    length: int | None = None
+    unsure: bool = False
+
+
+Label = tuple[DateParts, Clock]
+
+_MONTH_NAMES = (
+    "january janvier januar janner enero gennaio januari janeiro",
+    "february fevrier februar febrero febbraio februari fevereiro",
+    "march mars marz maerz mrz marzo maart mrt marco",
+    "april avril abril aprile",
+    "may mai mayo maggio mei maio",
+    "june juin juni junio giugno junho",
+    "july juillet juli julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october octobre oktober octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december decembre dezember diciembre dicembre dezembro",
+)
+_MONTHS = {
+    name[:size]: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for size in range(3, len(name) + 1)
+    if name[:size] != "jui"
+}
+_ZONE_HOURS = {
+    **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
+    **dict.fromkeys(("cet", "mez", "bst", "west"), 1),
+    **dict.fromkeys(("cest", "mesz", "eet"), 2),
+    "eest": 3,
+    "edt": -4,
+    "est": -5,
+    "cdt": -5,
+    "mdt": -6,
+    "mst": -7,
+    "pdt": -7,
+    "pst": -8,
+}
+_DAY, _NAME, _YEAR = r"(?P<d>\d\d?)(?:st|nd|rd|th|er)?", r"(?P<m>[a-z]{3,10})", r"(?P<y>\d{4}|\d\d)"
+_DATES = [
+    re.compile(r"(?:[a-z]{2,10}\.?,? )??" + pattern, re.ASCII)
+    for pattern in (
+        r"(?P<y>\d{4})[-/.年] ?(?P<m>\d\d?|[a-z]{3,10})[-/.月] ?(?P<d>\d\d?)(?!\d)[日.]?",
+        r"(?P<d>\d\d?)(?P<mark>[-/.]) ?(?P<m>\d\d?)(?P=mark) ?" + _YEAR + r"(?!\d)",
+        rf"{_DAY}(?:[-/. ]{{0,2}}| de ){_NAME}(?:[-/., ]{{0,2}}| de ){_YEAR}(?!\d)",
+        rf"{_NAME}[-/. ]{{1,2}}{_DAY}[-/, ]{{1,2}}{_YEAR}(?![\d:])",
+    )
+]
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?=[t _]\d\d)", re.ASCII)
+_CLOCK = re.compile(
+    r"(?P<lead>[t_:]|,? |,| - | (?:at|a|um) )?(?P<h>\d\d?)"
+    r"(?:(?P<colon>[:.h])?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d)(?P<fraction>[.,]\d{1,9})?)?)?"
+    r"(?: ?(?P<word>[ap]\.?m\.?|h|uhr))?"
+    r"(?: ?\(?(?P<zone>[a-z]{1,4})?(?:(?P<sign>[-+])(?P<oh>\d\d?)(?::?(?P<om>\d\d))?)?\)?)?"
+    r"(?:\[[\w/+-]{1,40}\])?",
+    re.ASCII,
+)
+_SHEET_1970 = 25_569
+_BETWEEN = re.compile(r" ?[-/~] ?| (?:to|bis|a|au) ")
+_DASHES = str.maketrans("\u2013\u2014\u2212\u2011", "----")
+
+
+def parse_label(text: str) -> Label | None:
+    """A date, with the time of day and the end that may follow it."""
+    if not 6 <= len(text) <= 90:
+        return None
+    if text[4] == "-" and (day := iso_date(text[:10])) and (clock := iso_clock(text[10:])):
+        return day, clock
+    return _label(_plain(text))
+
+
+def parse_clock(text: str) -> Clock | None:
+    """A time of day on its own, or a span such as 00:00 - 00:30."""
+    if len(text) > 60 or not re.match(r"\s*\d\d?(:\d|h| ?[ap]\.?m| ?uhr)", text, re.IGNORECASE):
+        return None
+    return _span(_plain(text), None)
+
+
+def length_between(start: Clock, end: Clock, same_day: bool) -> int | None:
+    shift = 0 if start.offset is None or end.offset is None else end.offset - start.offset
+    length = ((end.seconds or 0) - (start.seconds or 0) - shift) % DAY
+    if length % 60 == 59 or length % 300 == 240:  # an end that is the slot's last second or minute
+        length += 1 if length % 60 else 60
+    return length or (None if same_day else DAY)
+
+
+def _plain(text: str) -> str:
+    return " ".join(fold(text).translate(_DASHES).split()).lstrip("'")
+
+
+@lru_cache(maxsize=4096)
+def iso_date(text: str) -> DateParts | None:
+    match = re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)", text, re.ASCII)
+    return DateParts(int(match[1]), int(match[2]), int(match[3])) if match else None
+
+
+@lru_cache(maxsize=4096)
+def iso_clock(text: str) -> Clock | None:
+    return _clock(text.lower()) if text[:1] in ("T", " ") else None
+
+
+def _label(text: str, span: bool = True) -> Label | None:
+    if compact := _COMPACT.match(text):
+        day, rest = DateParts(int(compact[1]), int(compact[2]), int(compact[3])), text[8:]
+    elif found := _date(text):
+        day, rest = found
+    else:
+        return None
+    clock = _span(rest, day) if span else _clock(rest)
+    return (day, clock) if clock else None
+
+
+def _date(text: str) -> tuple[DateParts, str] | None:
+    for pattern in _DATES:
+        match = pattern.match(text)
+        if not match or not (match["m"].isdigit() or match["m"] in _MONTHS):
+            continue
+        day, year = int(match["d"]), int(match["y"])
+        month = _MONTHS.get(match["m"]) or int(match["m"])
+        if mark := match.groupdict().get("mark"):
+            return DateParts(day, month, year, mark), text[match.end() :]
+        return DateParts(full_year(year), month, day), text[match.end() :]
+    return None
+
+
+def full_year(year: int) -> int:
+    return year if year >= 100 else year + (2000 if year < 70 else 1900)
+
+
+def _span(text: str, day: DateParts | None) -> Clock | None:
+    if clock := _clock(text):
+        return clock
+    for between in _BETWEEN.finditer(text):
+        if not (start := _clock(text[: between.start()])):
+            continue
+        rest = text[between.end() :]
+        end_day, end = _label(rest, span=False) or (day, _clock(rest) if rest else None)
+        if end:
+            return start._replace(length=length_between(start, end, end_day == day), unsure=False)
+    return None
+
+
+@lru_cache(maxsize=4096)
+def _clock(text: str) -> Clock | None:
+    if not text:
+        return Clock()
+    match = _CLOCK.fullmatch(text)
+    if not match or (match["zone"] and match["zone"] not in _ZONE_HOURS):
+        return None
+    seconds = _seconds(match)
+    if seconds is None:
+        return None
+    if not match["sign"]:
+        return Clock(seconds, _ZONE_HOURS[match["zone"]] * 3600 if match["zone"] else None)
+    size = int(match["oh"]) * 3600 + int(match["om"] or 0) * 60
+    clock = Clock(seconds, size if match["sign"] == "+" else -size)
+    if re.fullmatch(r",? ?\d\d?(:\d\d)?(:00)?-\d\d?(:\d\d)?", text) and size <= DAY:
+        return clock._replace(length=length_between(Clock(seconds), Clock(size), True), unsure=True)
+    return clock if size <= 14 * 3600 and int(match["om"] or 0) < 60 else None
+
+
+def _seconds(match: re.Match[str]) -> int | None:
+    hour, minute, second = (int(match[part] or 0) for part in "hms")
+    if (half := (match["word"] or " ")[0]) in "ap":
+        if hour > 12:
+            return None
+        hour = hour % 12 + 12 * (half == "p")
+    fraction = float((match["fraction"] or "0").replace(",", "."))
+    seconds = hour * 3600 + minute * 60 + second + round(fraction)
+    return seconds if minute < 60 and second < 60 and seconds <= DAY else None
+
+
+def number_as_label(text: str) -> str | None:
+    """A time written as one number: 20240131, 202401311200, a Unix time or a spreadsheet's."""
+    match = re.fullmatch(r"\s*(\d{5,19})(?:[.,](\d{1,20}))?\s*", text, re.ASCII)
+    if not match:
+        return None
+    digits, number = match[1], float(f"{match[1]}.{match[2] or 0}")
+    if re.fullmatch(r"(19[7-9]|20\d)\d(0[1-9]|1[0-2])[0-3]\d(\d\d){0,3}", digits):
+        return f"{digits[:4]}-{digits[4:6]}-{digits[6:8]} {digits[8:]}".strip()
+    if len(digits) == 5 and number >= _SHEET_1970:
+        return utc_stamp(round((number - _SHEET_1970) * DAY)).removesuffix("+00:00")
+    if len(digits) in (9, 10, 12, 13, 16, 19):
+        return utc_stamp(round(number / 1000 ** ((len(digits) - 9) // 3)))
+    return None

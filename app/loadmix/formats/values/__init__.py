@@ -1,0 +1,1 @@
+"""From cells to numbers, in the series' unit and on its grid."""

@@ -1,0 +1,118 @@
+"""A forecast as an ENTSO-E GL_MarketDocument (IEC 62325-451-6, version 3.0)."""
+
+import hashlib
+import re
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from itertools import groupby
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+
+from loadmix.arrays import Floats
+from loadmix.domain.calendar import DAY, Round
+from loadmix.errors import Conflict, InvalidInput
+from loadmix.formats.containers.cells import shown
+from loadmix.formats.containers.entsoe import UNIT_CODES
+from loadmix.formats.values.units import known_unit
+
+NAMESPACE = "urn:iec62325.351:tc57wg16:451-6:generationloaddocument:3:0"
+NO_PARTY = "UNSPECIFIED"
+_LAST_REVISION = 999
+_TOTAL_LOAD, _DAY_AHEAD, _CONSUMPTION, _AREA, _FIXED_BLOCKS = "A65", "A01", "A04", "A01", "A01"
+_DATA_PROVIDER, _INFORMATION_RECEIVER, _EIC = "A39", "A33", "A01"
+
+
+def write_forecast(
+    round: Round,
+    values: Sequence[float | None] | Floats,
+    *,
+    unit: str,
+    series: str,
+    version: int,
+    issued_at: datetime | float,
+    sender: str | None = None,
+    receiver: str | None = None,
+    area: str | None = None,
+) -> bytes:
+    """A day-ahead total load forecast. Versions of a round are revisions of one document.
+
+    `sender`, `receiver` and `area` are EIC codes. Slots with no value fall between Periods.
+    """
+    numbers = np.array(values, dtype=np.float64)
+    _check(round, numbers, unit, version)
+    issued = issued_at.timestamp() if isinstance(issued_at, datetime) else issued_at
+    root = Element("GL_MarketDocument", xmlns=NAMESPACE)
+    _add(root, "mRID", hashlib.sha256(f"{series}/{round.date}".encode()).hexdigest()[:32])
+    _add(root, "revisionNumber", str(version))
+    _add(root, "type", _TOTAL_LOAD)
+    _add(root, "process.processType", _DAY_AHEAD)
+    parties = (("sender", sender, _DATA_PROVIDER), ("receiver", receiver, _INFORMATION_RECEIVER))
+    for side, code, role in parties:
+        _add(root, f"{side}_MarketParticipant.mRID", _eic(code, side), codingScheme=_EIC)
+        _add(root, f"{side}_MarketParticipant.marketRole.type", role)
+    _add(root, "createdDateTime", f"{datetime.fromtimestamp(issued, UTC):%Y-%m-%dT%H:%M:%SZ}")
+    _interval(root, "time_Period.timeInterval", round.start, round.end)
+    curve = SubElement(root, "TimeSeries")
+    _add(curve, "mRID", "1")
+    _add(curve, "businessType", _CONSUMPTION)
+    _add(curve, "objectAggregation", _AREA)
+    if area:
+        _add(curve, "outBiddingZone_Domain.mRID", _eic(area, "area"), codingScheme=_EIC)
+    _add(curve, "quantity_Measure_Unit.name", UNIT_CODES[known_unit(unit) or unit])
+    _add(curve, "curveType", _FIXED_BLOCKS)
+    curve.extend(_periods(round, numbers))
+    indent(root)
+    document: bytes = tostring(root, encoding="UTF-8", xml_declaration=True)
+    return document + b"\n"
+
+
+def _check(round: Round, values: Floats, unit: str, version: int) -> None:
+    if values.shape != (round.size,):
+        detail = (
+            f"A GL_MarketDocument takes one value for each of the round's {round.size} slots, "
+            f"not {values.size}. Ask for JSON or CSV."
+        )
+        raise InvalidInput("wrong_length", detail, "values")
+    if known_unit(unit) not in UNIT_CODES:
+        detail = (
+            f"A GL_MarketDocument carries {', '.join(UNIT_CODES)}, not {shown(unit)}. "
+            "Ask for JSON or CSV."
+        )
+        raise InvalidInput("unsupported_unit", detail, "unit")
+    if not 1 <= version <= _LAST_REVISION:
+        detail = f"A GL_MarketDocument has revisions 1 to {_LAST_REVISION}. Ask for JSON or CSV."
+        raise Conflict("unsupported_version", detail, "version")
+
+
+def _eic(code: str | None, name: str) -> str:
+    if code and not re.fullmatch("[0-9A-Z-]{16}", code):
+        detail = f"{name} {shown(code)} is not an EIC code: 16 capitals, digits and hyphens."
+        raise InvalidInput("invalid_code", detail, name)
+    return code or NO_PARTY
+
+
+def _periods(round: Round, values: Floats) -> Iterator[Element]:
+    """A Period for each run of slots of one length that have values."""
+    lengths = np.where(np.isfinite(values), round.ends - round.starts, 0).tolist()
+    for length, run in groupby(range(round.size), lengths.__getitem__):
+        if not length:
+            continue
+        ranks, period = list(run), Element("Period")
+        _interval(period, "timeInterval", round.starts[ranks[0]], round.ends[ranks[-1]])
+        _add(period, "resolution", "P1D" if length > DAY // 4 * 3 else f"PT{length // 60}M")
+        for position, rank in enumerate(ranks, 1):
+            point = SubElement(period, "Point")
+            _add(point, "position", str(position))
+            _add(point, "quantity", np.format_float_positional(values[rank], trim="-"))
+        yield period
+
+
+def _interval(parent: Element, tag: str, start: int, end: int) -> None:
+    interval = SubElement(parent, tag)
+    for edge, instant in (("start", start), ("end", end)):
+        _add(interval, edge, f"{datetime.fromtimestamp(int(instant), UTC):%Y-%m-%dT%H:%MZ}")
+
+
+def _add(parent: Element, tag: str, text: str, **attributes: str) -> None:
+    SubElement(parent, tag, attributes).text = text

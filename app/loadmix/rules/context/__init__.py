@@ -1,1 +1,0 @@
-"""What the context-aware rules and the built-in experts share."""

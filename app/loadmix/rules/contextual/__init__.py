@@ -1,0 +1,1 @@
+"""Rules that weigh experts by how they did in similar contexts."""

@@ -1,0 +1,1 @@
+"""Rules whose weights are non-negative and sum to one."""

@@ -1,0 +1,57 @@
+"""`discount` and `window`: sums that lose their past one day at a time."""
+
+import math
+
+import numpy as np
+
+from loadmix.arrays import Floats
+from loadmix.rules.base import Block, Frame
+from loadmix.rules.core.state import Stateful
+
+MOST_BUCKETS = 31
+
+_DAY, _CLOCK_CHANGE = 86_400, 2 * 3600
+
+
+class Forgetting(Stateful):
+    """Ages sums that are held in buckets along their first axis, the newest last.
+
+    A day is a round with an observation, so an outage forgets nothing. A bucket is one day, or
+    several when the window is longer than `MOST_BUCKETS`, which keeps the state small.
+    """
+
+    saved = ("days", "origin", "latest")
+
+    def __init__(self, frame: Frame, discount: float, window: int | None) -> None:
+        self.resolution, self.discount, self.window = frame.resolution, discount, window
+        self.active = discount < 1 or window is not None
+        self.days = self.origin = self.latest = 0
+
+    @property
+    def span(self) -> float:
+        """About how many days are remembered."""
+        return min(self.window or math.inf, 1 / (1 - self.discount + 1e-300))
+
+    def new_day(self, block: Block, observed: Floats) -> bool:
+        """Whether these are the first observations of their round. Counts the day if so."""
+        if not self.active or np.isnan(observed).all():
+            return False
+        start = int(block.start[0] - block.horizon[0] * self.resolution)
+        if not self.days:
+            self.origin = start
+        day = (start - self.origin + _CLOCK_CHANGE) // _DAY
+        if self.days and day == self.latest:
+            return False
+        self.days, self.latest = self.days + 1, day
+        return True
+
+    def aged(self, buckets: Floats) -> Floats:
+        """The buckets as they stand at the start of the day just counted."""
+        buckets = buckets * self.discount
+        if self.window is None:
+            return buckets
+        width = math.ceil(self.window / MOST_BUCKETS)
+        filled = (self.days - 1) % width
+        if not filled:
+            buckets = np.concatenate([buckets, np.zeros_like(buckets[:1])])
+        return buckets[-1 - (self.window - filled - 1) // width :]

@@ -1,0 +1,103 @@
+"""The base of the convex rules that learn by a compiled recursion."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from loadmix.arrays import Floats
+from loadmix.rules.base import Block, Prediction
+from loadmix.rules.core.grid import Ladder
+from loadmix.rules.core.steps import ALPHA, DIALS, ETA, PEAK, VARIANT, Job
+from loadmix.rules.core.tuned import Tuned
+
+RATES = Ladder(2.0, start=range(-10, -2), reach=None, stride=2, power=-1)
+SHARES = Ladder(4.0, start=range(-6, -1), reach=range(-9, 0))
+
+_NOTHING = np.empty((0, 0))
+
+
+class Recursive(Tuned):
+    """A subclass gives `loop`, which is `steps.run` with its hooks, and the size of its state."""
+
+    loop: ClassVar[Callable[[Job], None]]
+    fields: ClassVar[int] = 1  # numbers kept for each expert, all 0 at first
+    sums: ClassVar[int] = 1  # how many of the first fields are sums, to be forgotten
+    saved = ("grid", "forgetting", "own", "dials", "buckets")
+
+    @property
+    def variant(self) -> int:
+        """Tells apart the rules that share a loop."""
+        return 0
+
+    @property
+    def theory(self) -> bool:
+        """Whether the loop sets the learning rate at each step."""
+        return getattr(self.options, "eta", None) == "theory"
+
+    def reset(self) -> None:
+        cells = (len(self.grid.points), self.lanes)
+        self.own = np.zeros((*cells, self.fields, 0))
+        self.buckets = np.zeros((int(bool(self.forgetting.window)), *cells, self.sums, 0))
+        self.dials = np.zeros((*cells, DIALS))
+        self.dials[..., VARIANT] = self.variant
+        self.rescale()
+        memory = self.forgetting.span * self.frame.slots_per_day / self.lanes
+        gradient, sites = self.options.gradient, self.frame.sites
+        self._settings = self.loss, self.tau, gradient, sites, self.theory, float(memory)
+
+    def rescale(self) -> None:
+        for name, values in zip(self.grid.names, self.grid.values().T, strict=True):
+            self.dials[..., {"eta": ETA, "alpha": ALPHA}[name]] = values[:, None]
+
+    def widen(self, count: int) -> None:
+        self.own, self.buckets = (
+            np.concatenate([array, np.zeros((*array.shape[:-1], count))], axis=-1)
+            for array in (self.own, self.buckets)
+        )
+        self._work = np.zeros((4, len(self.prior)))
+
+    def admit(self, field: int, count: int) -> None:
+        """In a field that sums to one, give the last `count` experts their share of the prior."""
+        shares = self.prior[len(self.prior) - count :] / self.prior.sum()
+        self.own[:, :, field] *= self.prior[: len(self.prior) - count].sum() / self.prior.sum()
+        self.own[:, :, field, len(self.prior) - count :] = shares
+
+    def predict(self, block: Block) -> Prediction:
+        rows = len(block.phase)
+        weights = np.empty(block.awake.shape)
+        mixes = np.empty((rows, len(self.own))) if self.grid.calibrated else _NOTHING
+        unknown = np.empty(rows)
+        unknown.fill(np.nan)
+        self._run(self.own.copy(), block, unknown, weights, mixes)
+        return Prediction(weights, None, mixes if self.grid.calibrated else None, self.notes)
+
+    def update(self, block: Block, observed: Floats, memo: Floats) -> None:
+        self._run(self.own, block, observed, _NOTHING, _NOTHING)
+
+    def forget(self) -> None:
+        sums = self.own[:, :, : self.sums]
+        if self.forgetting.window is None:
+            sums *= self.forgetting.discount
+        else:
+            self.buckets[-1] = sums - self.buckets[:-1].sum(axis=0)
+            self.buckets = self.forgetting.aged(self.buckets)
+            sums[:] = self.buckets.sum(axis=0)
+
+    def append(self, other: Self) -> None:
+        self.own = np.concatenate([self.own, other.own])
+        self.dials = np.concatenate([self.dials, other.dials])
+        self.buckets = np.concatenate([self.buckets, other.buckets], axis=1)
+
+    def parameters(self) -> dict[str, Any]:
+        shown = super().parameters()
+        if self.theory and self.dials[..., PEAK].all():
+            shown["eta_now"] = float(self.dials[self.grid.best, :, ETA].mean())
+        return shown
+
+    def _run(
+        self, own: Floats, block: Block, observed: Floats, weights: Floats, mixes: Floats
+    ) -> None:
+        facts = block.forecasts, block.awake, block.phase, observed
+        settings = (*self._settings, self.grid.best)
+        type(self).loop((own, self.dials, self.prior, *facts, weights, mixes, self._work, settings))

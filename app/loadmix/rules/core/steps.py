@@ -1,0 +1,136 @@
+"""The slot-by-slot loop of the convex rules. Each rule supplies three compiled hooks.
+
+- `move(own, dials, prior, present)` enters a slot, before anything is observed. It returns
+  whether it changed the weights. `present` is positive for the experts awake at any site.
+- `weigh(own, dials, prior, awake, out)` writes non-negative weights, at any scale. The loop
+  multiplies them by the confidences and renormalises.
+- `update(own, dials, prior, present, regret)` learns from a slot's regrets, summed over the sites
+  that reported. It may overwrite `regret`.
+
+`own` is the rule's state, [fields, experts]; `dials` holds the numbers indexed below.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from loadmix.arrays import Floats, Ints, inlined
+from loadmix.rules.core.losses import gap, loss, slope
+from loadmix.rules.core.vectors import copy, dot, kernel, largest_size
+
+ETA, ALPHA, VARIANT, STEPS, PEAK, DIALS = range(6)  # PEAK is the largest |regret| so far
+
+# Loss, tau, gradient, sites, whether eta is `theory`, most steps remembered, point published.
+Settings = tuple[int, float, bool, int, bool, float, int]
+# State [points, lanes, fields, experts], dials [points, lanes, DIALS], prior; a block's forecasts,
+# awake, phase and observations; weights and mixes to write, or empty; work space [4, experts].
+Job = tuple[Floats, Floats, Floats, Floats, Floats, Ints, Floats, Floats, Floats, Floats, Settings]
+
+
+@inlined
+def run(move: Any, weigh: Any, update: Any, job: Job) -> None:
+    """Take every grid point through a block. With no observation, this is a day-ahead forecast."""
+    state, all_dials, prior, forecasts, awake, phase, observed, weights, mixes, work, settings = job
+    kind, tau, gradient, sites, theory, memory, published = settings
+    shares, regret, union, reported = work[0], work[1], work[2], work[3]
+    for point in range(len(state)):
+        stale = True
+        for first in range(0, len(observed), sites):
+            lane = phase[first] if state.shape[1] > 1 else 0
+            own, dials = state[point, lane], all_dials[point, lane]
+            present = awake[first] if sites == 1 else _union(awake, first, sites, union)
+            stale |= move(own, dials, prior, present) or state.shape[1] > 1
+            reports = 0
+            for row in range(first, first + sites):
+                if stale or _differs(awake, row):
+                    weigh(own, dials, prior, awake[row], shares)
+                    anyone, stale = _renormalise(shares, awake[row]), False
+                mix = dot(shares, forecasts[row]) if anyone else np.nan
+                if len(mixes):
+                    mixes[row, point] = mix
+                if len(weights) and point == published:
+                    copy(shares, weights[row])
+                if not np.isnan(mix + observed[row]):
+                    truth, given = observed[row], forecasts[row]
+                    _add_regret(kind, tau, gradient, mix, truth, given, awake[row], regret, reports)
+                    if sites > 1:
+                        _gather(awake[row], reported, reports)
+                    reports += 1
+            if reports:
+                _count(dials, regret, theory, memory)
+                update(own, dials, prior, present if sites == 1 else reported, regret)
+                stale = True
+
+
+@kernel
+def stay(own: Floats, dials: Floats, prior: Floats, present: Floats) -> bool:
+    """The `move` of a rule whose weights change only when it learns."""
+    return False
+
+
+@kernel
+def _renormalise(shares: Floats, awake: Floats) -> bool:
+    mass = dot(shares, awake)
+    if mass == 0:
+        for j in range(len(shares)):
+            shares[j] = 1.0
+        mass = dot(shares, awake)
+    divisor = mass if mass > 0 else 1.0
+    for j in range(len(shares)):
+        shares[j] = shares[j] * awake[j] / divisor
+    return mass > 0
+
+
+@kernel
+def _differs(awake: Floats, row: int) -> bool:
+    different = False
+    for j in range(awake.shape[1]):
+        different |= awake[row, j] != awake[row - 1, j]
+    return different
+
+
+@kernel
+def _gather(awake: Floats, union: Floats, earlier: int) -> None:
+    for j in range(len(union)):
+        union[j] = max(union[j], awake[j]) if earlier else awake[j]
+
+
+@kernel
+def _union(awake: Floats, first: int, sites: int, union: Floats) -> Floats:
+    for site in range(sites):
+        _gather(awake[first + site], union, site)
+    return union
+
+
+@kernel
+def _add_regret(
+    kind: int,
+    tau: float,
+    gradient: bool,
+    mix: float,
+    observed: float,
+    forecasts: Floats,
+    awake: Floats,
+    regret: Floats,
+    earlier: int,
+) -> None:
+    if not earlier:
+        for j in range(len(regret)):
+            regret[j] = 0.0
+    if gradient:
+        steepness = slope(kind, tau, mix, observed)
+        for j in range(len(regret)):
+            regret[j] += awake[j] * steepness * gap(mix, forecasts[j])
+    else:
+        suffered = loss(kind, tau, mix, observed)
+        for j in range(len(regret)):
+            if gap(mix, forecasts[j]):
+                regret[j] += awake[j] * gap(suffered, loss(kind, tau, forecasts[j], observed))
+
+
+@kernel
+def _count(dials: Floats, regret: Floats, theory: bool, memory: float) -> None:
+    peak = max(dials[PEAK], largest_size(regret))
+    dials[STEPS], dials[PEAK] = min(dials[STEPS] + 1, memory), peak
+    if theory:
+        dials[ETA] = np.sqrt(2 * np.log(len(regret)) / dials[STEPS]) / max(peak, 1e-100)

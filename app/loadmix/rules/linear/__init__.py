@@ -1,0 +1,1 @@
+"""Rules that regress the observations on the experts' forecasts."""

@@ -1,0 +1,1 @@
+"""The API's requests and answers, shared by the server and the client."""

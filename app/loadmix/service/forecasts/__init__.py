@@ -1,0 +1,1 @@
+"""The noon call, and reading back what it issued."""

@@ -1,0 +1,1 @@
+"""The daily call, and what follows from observations."""

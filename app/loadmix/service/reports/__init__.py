@@ -1,0 +1,1 @@
+"""What people and alerts read: status, weights, scores and the record of writes."""

@@ -1,0 +1,102 @@
+"""Answers as files: CSV tables, and the forecast as ENTSO-E XML."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+
+from loadmix.domain.calendar import Calendar
+from loadmix.errors import InvalidInput
+from loadmix.formats.writers.csv import write_csv
+from loadmix.formats.writers.entsoe import write_forecast
+from loadmix.service.forecasts.answers import AnyForecast, ForecastView, curves_by_site
+from loadmix.service.forecasts.read import ObservationsView
+from loadmix.service.ledger import Caller, reading
+from loadmix.service.reports.scores import join_days
+from loadmix.service.reports.weights import WeightHistory, WeightsView
+
+
+def forecast_csv(view: AnyForecast, calendar: Calendar) -> str:
+    sites = curves_by_site(view)
+    first = next(iter(sites.values()))
+    header = ["time", *["site"] * (None not in sites), "forecast", "correction"]
+    header += [f"q{level}" for level in first.quantiles]
+    header += [f"weight:{name}" for name in first.weights]
+
+    def rows() -> Iterator[Sequence[object]]:
+        for slot, start in enumerate(calendar.round(view.date).starts):
+            for site, curves in sites.items():
+                columns = [curves.values, curves.correction, *curves.quantiles.values()]
+                cells = [column[slot] for column in columns]
+                cells += [column[slot] for column in curves.weights.values()]
+                yield [calendar.stamp(start), *[site] * (site is not None), *cells]
+
+    return write_csv(header, rows())
+
+
+def forecast_xml(
+    view: AnyForecast,
+    calendar: Calendar,
+    sender: str | None,
+    receiver: str | None,
+    area: str | None,
+) -> bytes:
+    if not isinstance(view, ForecastView):
+        detail = "A GL_MarketDocument holds one area's curve, and this series has sites. Use CSV."
+        raise InvalidInput("unsupported_format", detail, "format")
+    at = calendar.round(view.date)
+    return write_forecast(
+        at,
+        view.values,
+        unit=view.unit,
+        series=view.series,
+        version=max(view.version, 1),
+        issued_at=datetime.fromisoformat(view.issued_at) if view.issued_at else at.issue_at,
+        sender=sender,
+        receiver=receiver,
+        area=area,
+    )
+
+
+def observations_csv(view: ObservationsView) -> str:
+    flags = {(flag.time, flag.site): flag.reason for flag in view.flagged}
+    if isinstance(view.values, list):
+        pairs = zip(view.times, view.values, strict=True)
+        rows = ([time, value, flags.get((time, None))] for time, value in pairs)
+        return write_csv(["time", "observed", "flag"], rows)
+    by_site = (
+        [time, site, values[slot], flags.get((time, site))]
+        for slot, time in enumerate(view.times)
+        for site, values in view.values.items()
+    )
+    return write_csv(["time", "site", "observed", "flag"], by_site)
+
+
+def weights_csv(view: WeightsView) -> str:
+    return write_csv(["expert", "weight"], view.weights.items())
+
+
+def weight_history_csv(view: WeightHistory) -> str:
+    experts = sorted({name for entry in view.rounds for name in entry.weights})
+    rows = (
+        [str(entry.date), entry.rule, entry.origin, *map(entry.weights.get, experts)]
+        for entry in view.rounds
+    )
+    return write_csv(["date", "rule", "origin", *experts], rows)
+
+
+def panel_csv(caller: Caller, series: str) -> str:
+    """Observations and the experts' awake values, as `loadmix backtest` reads them."""
+    with reading(caller, series) as ledger:
+        panel = join_days(ledger, list(ledger.days()))
+    header = ["time", *["site"] * bool(panel.sites), "observed", *panel.experts]
+    header += [f"covariate:{name}" for name in panel.covariates]
+    labels = [
+        [ledger.calendar.stamp(time), *site]
+        for time in panel.times
+        for site in [[name] for name in panel.sites] or [[]]
+    ]
+    columns = [panel.observed, *panel.forecasts.T, *panel.covariates.values()]
+    if panel.confidence is not None:
+        header += [f"confidence:{name}" for name in panel.experts]
+        columns += list(panel.confidence.T)
+    cells = zip(*(column.tolist() for column in columns), strict=True)
+    return write_csv(header, ([*label, *row] for label, row in zip(labels, cells, strict=True)))

@@ -1,0 +1,1 @@
+"""Whole files and whole series, in and out."""
