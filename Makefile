@@ -31,7 +31,7 @@ bench: .venv/.dev
 # Versions only, so that the files hold for any package index.
 LOCK = uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 lock:
-	$(LOCK) pyproject.toml --extra context -o requirements.lock
+	$(LOCK) pyproject.toml --extra context --extra parquet -o requirements.lock
 	$(LOCK) pyproject.toml --extra dev -c requirements.lock -o requirements-dev.lock
 
 $(BIN)/python:

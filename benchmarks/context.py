@@ -20,14 +20,12 @@ from loadmix.domain.panel import Panel
 from loadmix.engine import snapshot
 from loadmix.engine.builtin_experts.catalogue import (
     BUILTINS,
-    builtin_column,
     expert_name,
-    with_builtins,
 )
 from loadmix.engine.builtin_experts.forest import ForecasterOptions, ForestForecaster
 from loadmix.engine.learner import Learner
 from loadmix.engine.setup import Setup
-from loadmix.evaluation.backtest import run_backtest
+from loadmix.evaluation.backtest import column_of, run_backtest, with_builtins
 from loadmix.rules.base import Rule
 from loadmix.rules.catalogue import parse_spec
 
@@ -126,7 +124,9 @@ def forecaster() -> Iterator[Row]:
         "+ bias correction (built in)": ForecasterOptions(),
     }.items():
         scores = [
-            _rmse(builtin_column(panel, at, ForestForecaster(options, at.frame)) - panel.observed)
+            _rmse(
+                column_of(panel, Learner(ForestForecaster(options, at.frame), at)) - panel.observed
+            )
             for panel, at in map(_setup, COUNTRIES)
         ]
         cells: Row = "", "", ""

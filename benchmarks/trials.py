@@ -9,8 +9,9 @@ import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints
 from loadmix.domain.calendar import DAY, Calendar
+from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day, Panel
-from loadmix.engine.learner import Issued, Learner
+from loadmix.engine.learner import Learner
 from loadmix.engine.setup import DEFAULT_QUANTILES, Setup
 from loadmix.engine.snapshot import load, save
 from loadmix.rules.catalogue import parse_spec
@@ -21,7 +22,7 @@ class Run(NamedTuple):
 
     local: Ints
     observed: Floats
-    issued: list[Issued]
+    issued: list[Forecast]
     learner: Learner
 
     @property
@@ -34,7 +35,7 @@ class Run(NamedTuple):
 
     @property
     def quantiles(self) -> Floats:
-        return np.concatenate([e.quantiles for e in self.issued if e.quantiles is not None])
+        return np.concatenate([each.quantile_table() for each in self.issued])
 
 
 def rmse(errors: Floats) -> float:

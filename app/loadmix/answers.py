@@ -5,14 +5,11 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
+from loadmix.domain.warning import Note
+
 
 class _Answer(BaseModel):
     model_config = ConfigDict(extra="allow", frozen=True)
-
-
-class Notice(_Answer):
-    code: str
-    detail: str
 
 
 class Curves(_Answer):
@@ -36,14 +33,14 @@ class Forecast(Curves):
     issued_at: datetime.datetime | None
     learned_until: datetime.datetime | None
     sites: dict[str, Curves] = {}
-    warnings: list[Notice]
+    warnings: list[Note]
 
 
 class Submitted(_Answer):
     changed: bool
     version: int | None
     forecast: Forecast | None
-    warnings: list[Notice]
+    warnings: list[Note]
 
 
 class Flag(_Answer):
@@ -59,12 +56,12 @@ class Observed(_Answer):
     missing: int
     flagged: list[Flag]
     learned_until: datetime.datetime | None
-    warnings: list[Notice]
+    warnings: list[Note]
 
 
 class ActivityChange(_Answer):
     forecasts: list[Forecast]
-    warnings: list[Notice]
+    warnings: list[Note]
 
 
 class Weights(_Answer):

@@ -1,6 +1,4 @@
-"""Errors that a user can act on, and the notes that say what was degraded or ignored."""
-
-from typing import NamedTuple
+"""Errors that a user can act on."""
 
 
 class LoadmixError(Exception):
@@ -30,10 +28,3 @@ class Conflict(LoadmixError):
 
 class TooLarge(LoadmixError):
     """The input is past a size limit."""
-
-
-class Note(NamedTuple):
-    """One entry of `warnings`."""
-
-    code: str
-    detail: str

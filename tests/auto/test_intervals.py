@@ -32,7 +32,10 @@ def covered(result, rows):
 
 def test_quantiles_are_null_for_ten_days_and_then_given():
     issued = run(with_errors(11, gaussian), PARIS, "uniform", DEFAULT_QUANTILES).issued
-    assert np.isnan(issued[9].quantiles).all() and np.isfinite(issued[10].quantiles).all()
+    assert (
+        np.isnan(issued[9].quantile_table()).all()
+        and np.isfinite(issued[10].quantile_table()).all()
+    )
 
 
 @pytest.mark.parametrize("levels", [(0.8,), (0.01, 0.25, 0.99), tuple(np.arange(1, 100) / 100)])
@@ -56,7 +59,7 @@ def test_biased_and_skewed_errors_are_covered_at_any_resolution(resolution):
 
 def test_each_horizon_gets_its_own_width():
     scores = run(drifting(days=120), PARIS, "auto", DEFAULT_QUANTILES)
-    width = np.ptp(scores.issued[-1].quantiles, axis=1)
+    width = np.ptp(scores.issued[-1].quantile_table(), axis=1)
     assert width[0] < 0.45 * width[-1]
     assert min(interval_scores(scores).by_hour()) > 0.82
 
@@ -74,7 +77,7 @@ def test_one_absurd_day_does_not_widen_the_intervals_for_long():
     panel = with_errors(80, gaussian)
     panel.observed[rows_of(panel, 50)] *= 1000
     last = run(panel, PARIS, "uniform", DEFAULT_QUANTILES).issued[-1]
-    assert np.ptp(last.quantiles, axis=1).mean() < 2 * (2 * 1.645 * 500)
+    assert np.ptp(last.quantile_table(), axis=1).mean() < 2 * (2 * 1.645 * 500)
 
 
 def test_intervals_hold_when_observations_come_days_late_or_never():
@@ -88,4 +91,6 @@ def test_intervals_hold_when_observations_come_days_late_or_never():
 
 def test_a_perfect_forecast_has_an_interval_of_no_width():
     last = run(with_errors(12, np.zeros_like), PARIS, "auto", DEFAULT_QUANTILES).issued[-1]
-    np.testing.assert_allclose(last.quantiles, last.values[:, None].repeat(3, axis=1), rtol=1e-12)
+    np.testing.assert_allclose(
+        last.quantile_table(), last.values[:, None].repeat(3, axis=1), rtol=1e-12
+    )

@@ -47,11 +47,12 @@ def test_nothing_issued_depends_on_an_observation_after_its_cutoff(hours):
     future = panel.times >= cutoff
     altered = replace(panel, observed=np.where(future, panel.observed * 1.1, panel.observed))
     one, other = (run(p, calendar, levels=DEFAULT_QUANTILES).issued for p in (panel, altered))
-    for name in ("values", "weights", "correction", "quantiles"):
-        for day in range(17):
-            np.testing.assert_array_equal(getattr(one[day], name), getattr(other[day], name))
-        assert (getattr(one[17], name) != getattr(other[17], name)).any()
-    assert np.isfinite(one[16].quantiles).all()
+    for first, second in zip(one[:17], other, strict=False):
+        for name in ("values", "weights", "correction"):
+            np.testing.assert_array_equal(getattr(first, name), getattr(second, name))
+        np.testing.assert_array_equal(first.quantile_table(), second.quantile_table())
+    assert (getattr(one[17], name) != getattr(other[17], name)).any()
+    assert np.isfinite(one[16].quantile_table()).all()
 
 
 @pytest.mark.parametrize("resolution", [300, 1800, 3600])

@@ -10,11 +10,11 @@ from loadmix.engine.builtin_experts.catalogue import (
     BUILTINS,
     build_builtin,
     expert_name,
-    with_builtins,
 )
 from loadmix.engine.builtin_experts.forest import ForecasterOptions, ForestForecaster
 from loadmix.engine.setup import Setup
 from loadmix.errors import InvalidInput
+from loadmix.evaluation.backtest import with_builtins
 from tests.support.context import COARSE, DAILY, forecasts_of, restarted_daily, rmse, weather_panel
 from tests.support.panels import PARIS, make_panel
 

@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Panel
+from loadmix.domain.warning import Note
 from loadmix.engine.setup import Setup
-from loadmix.errors import InvalidInput, Note
+from loadmix.errors import InvalidInput
 from loadmix.evaluation.backtest import run_backtest
-from loadmix.evaluation.record import Record, Track
+from loadmix.evaluation.record import Record
 from loadmix.evaluation.warning_summary import digest
 from tests.support.panels import PARIS, make_panel, needs_shared, play, shared_panel
 
@@ -29,7 +31,7 @@ def test_forecasts_and_quantiles_are_those_of_the_engine_across_a_clock_change()
     panel = make_panel(days=35)
     track, issued = track_of(panel, setup=Setup(PARIS)), play(panel, "mlpol")
     assert_array_equal(track.values, np.concatenate([each.values for each in issued]))
-    upper = np.concatenate([each.quantiles[:, 2] for each in issued])
+    upper = np.concatenate([each.quantiles[0.95] for each in issued])
     assert_array_equal(track.quantiles[0.95], upper)
     assert not np.isnan(upper[-1])
 
@@ -96,8 +98,8 @@ def test_values_set_aside_reach_the_notes_even_in_the_last_round():
 def test_the_digest_counts_repeats_and_names_a_rule_only_if_it_is_alone():
     panel, shared = make_panel(days=1), Note("fallback_used", "Filled.")
     many = [Note("expert_suspect", f"Day {day}.") for day in range(10)]
-    tracks = {"a": Track(panel.observed, notes=(shared, *many))}
-    tracks["b"] = Track(panel.observed, notes=(shared,))
+    tracks = {"a": Forecast(panel.observed, notes=(shared, *many))}
+    tracks["b"] = Forecast(panel.observed, notes=(shared,))
     details = [note.detail for note in digest(Record(PARIS, panel, tracks))]
     assert details == [
         "Filled.",

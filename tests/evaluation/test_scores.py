@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 from loadmix.domain.calendar import Calendar
+from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Panel
 from loadmix.evaluation.oracles import comparison as lineup
-from loadmix.evaluation.record import Record, Track
+from loadmix.evaluation.record import Record
 from loadmix.evaluation.scores import Scores, oracle_forecasts, score, score_rows
 from tests.support.panels import PARIS, make_panel
 
@@ -23,7 +24,7 @@ def record_of(observed, forecasts, values=None, **more):
     times = START + 1800 * np.arange(len(observed) // len(more.get("sites", "1")))
     panel = Panel(times, observed, tuple(f"e{j}" for j in range(forecasts.shape[1])), forecasts)
     values = np.nan_to_num(observed) + 1 if values is None else np.array(values, float)
-    return Record(PARIS, replace(panel, **more), {"mix": Track(values, quantiles={0.5: values})})
+    return Record(PARIS, replace(panel, **more), {"mix": Forecast(values, quantiles={0.5: values})})
 
 
 def by_hand():
@@ -56,8 +57,8 @@ def test_confidence_scales_regret_and_zero_means_asleep():
 def test_what_was_published_is_scored_apart_from_what_was_imported():
     record = replace(
         record_of([10, 10, 10, 10], np.ones((4, 1))),
-        imported=Track(np.array([13, NAN, NAN, NAN])),
-        published=Track(np.array([NAN, 8, 8, 8])),
+        imported=Forecast(np.array([13, NAN, NAN, NAN])),
+        published=Forecast(np.array([NAN, 8, 8, 8])),
     )
     scores = score(record)
     assert (scores.published.rmse, scores.published.coverage) == (2, 0.75)
@@ -68,7 +69,9 @@ def test_what_was_published_is_scored_apart_from_what_was_imported():
 def test_intervals_are_scored_where_they_exist():
     record = record_of([10, 10, 10, 10], np.ones((4, 1)))
     quantiles = {0.9: np.array([NAN, 12, 9, 10]), 0.1: np.array([NAN, 8, 7, 9])}
-    found = score(replace(record, rules={"mix": Track(np.ones(4), None, quantiles)})).rules["mix"]
+    found = score(replace(record, rules={"mix": Forecast(np.ones(4), None, quantiles)})).rules[
+        "mix"
+    ]
     intervals = found.intervals
     assert (intervals.slots, intervals.nominal) == (3, 0.8)
     assert (intervals.coverage, intervals.width) == pytest.approx((2 / 3, 7 / 3))
@@ -81,7 +84,7 @@ def test_when_the_levels_have_changed_the_latest_are_scored():
     old, new = np.array([1, NAN, NAN]), np.array([NAN, 1, 1])
     quantiles = {0.05: old * 0, 0.95: old * 20, 0.25: new * 9, 0.75: new * 11}
     record = replace(
-        record_of([10, 10, 12], np.ones((3, 1))), published=Track(np.ones(3), None, quantiles)
+        record_of([10, 10, 12], np.ones((3, 1))), published=Forecast(np.ones(3), None, quantiles)
     )
     intervals = score(record, oracles=False).published.intervals
     assert (intervals.slots, intervals.nominal, intervals.coverage) == (2, 0.5, 0.5)
@@ -90,7 +93,7 @@ def test_when_the_levels_have_changed_the_latest_are_scored():
 def test_splits_follow_the_wall_clock_across_a_clock_change():
     panel = make_panel(days=17)  # from Saturday 20 March at noon; 5 April is Easter Monday
     hours = np.array([PARIS.moment(start).hour for start in panel.times])
-    record = Record(PARIS, panel, {"mix": Track(panel.observed + hours)}, country="FR")
+    record = Record(PARIS, panel, {"mix": Forecast(panel.observed + hours)}, country="FR")
     splits = score(record, oracles=False).rules["mix"].splits
     clock, kinds, months = splits["time_of_day"], splits["day_type"], splits["month"]
     assert clock.labels[3:6] == ["01:30", "02:00", "02:30"]

@@ -111,7 +111,7 @@ def test_saving_and_loading_every_day_changes_nothing(spec):
 def test_predicting_leaves_the_state_as_it_is(spec):
     learner = learner_for(spec, DAYS)
     list(learner.replay(DAYS[:6]))
-    before, block = copied(learner.rule.state()), learner.block(DAYS[6])[0]
+    before, block = copied(learner.rule.state()), learner.block(DAYS[6])
     first, second = learner.rule.predict(block), learner.rule.predict(block)
     assert_same_state(learner.rule.state(), before, rtol=0)
     np.testing.assert_array_equal(first.weights, second.weights)
@@ -125,7 +125,7 @@ def test_learning_a_round_in_two_pieces_equals_learning_it_whole(spec):
     def weights(pieces):
         learner, found = learner_for(spec, DAYS), []
         for day in DAYS[:7]:
-            block = learner.block(day)[0]
+            block = learner.block(day)
             prediction = learner.rule.predict(block)
             found.append(prediction.weights)
             for rows in pieces:

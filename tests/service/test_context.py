@@ -7,8 +7,8 @@ import pytest
 
 from loadmix.domain.calendar import Calendar
 from loadmix.domain.panel import Panel
-from loadmix.engine.builtin_experts.catalogue import with_builtins
 from loadmix.engine.setup import Setup
+from loadmix.evaluation.backtest import with_builtins
 from loadmix.service.reports.downloads import panel_csv
 from loadmix.service.state.verify import verify
 from tests.support.panels import PARIS, make_panel, play

@@ -45,7 +45,7 @@ def make_panel(days=20, experts=4, seed=0, calendar=PARIS, first=date(2021, 3, 2
 
 
 def play(panel, rule, calendar=PARIS, **settings):
-    """Each round's `Issued`, straight from the engine."""
+    """Each round's `Forecast`, straight from the engine."""
     setup = Setup(calendar, sites=panel.sites, **settings)
     learner = Learner(parse_spec(rule).build(setup.frame), setup, lambda: panel.days(calendar))
     return [issued for _, issued in learner.replay(panel.days(calendar))]

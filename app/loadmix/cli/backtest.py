@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from loadmix.cli.reading import read_bytes, with_read_options
-from loadmix.errors import InvalidInput, Note
+from loadmix.domain.warning import Note
+from loadmix.errors import InvalidInput
 from loadmix.formats.options import ReadOptions
 
 if TYPE_CHECKING:

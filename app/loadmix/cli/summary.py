@@ -10,9 +10,9 @@ from rich.table import Table
 
 from loadmix.cli.printing import open_console, plain, table
 from loadmix.domain.calendar import format_clock, format_duration
-from loadmix.errors import Note
+from loadmix.domain.warning import Note
 from loadmix.evaluation.record import Record
-from loadmix.schemas.scores import Remark, Score, Scores
+from loadmix.schemas.scores import Score, Scores
 
 MOST_EXPERTS = 30
 _MEASURES = ("Slots", "RMSE", "± s.e.", "MAE", "MAPE", "Bias")
@@ -44,7 +44,7 @@ class Run(NamedTuple):
 
 def with_warnings(scores: Scores, run: Run) -> Scores:
     """The scores, with the warnings of reading and replaying ahead of their own."""
-    return scores.model_copy(update={"warnings": [*map(Remark.of, run.notes), *scores.warnings]})
+    return scores.model_copy(update={"warnings": [*run.notes, *scores.warnings]})
 
 
 def as_json(run: Run, scores: Scores) -> str:

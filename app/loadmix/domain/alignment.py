@@ -9,9 +9,9 @@ import numpy as np
 from loadmix.arrays import Bools, Floats
 from loadmix.domain.calendar import DAY, Round, check_date
 from loadmix.domain.limits import MOST_ROUNDS_IN_CALL, MOST_VALUES_IN_IMPORT
-from loadmix.errors import InvalidInput, Note
+from loadmix.domain.warning import Note, counted
+from loadmix.errors import InvalidInput
 from loadmix.service.ledger import Ledger
-from loadmix.service.views import counted
 
 Given = Floats | Mapping[str, Floats]
 """Consecutive slots, NaN for null; by site in a series that has sites."""

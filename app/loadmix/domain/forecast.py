@@ -1,98 +1,64 @@
-"""A rule's forecast of one round, as it is stored."""
+"""A forecast, of one round or of a whole panel."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from loadmix.arrays import Arrays, Bools, Floats
-from loadmix.domain.panel import Day
-from loadmix.engine.learner import Issued
-from loadmix.store.blobs import pack, pack_names, unpack, unpack_names
-
-_BY_ROW = ("values", "correction", "quantiles", "weights", "inputs")
+from loadmix.arrays import Floats
+from loadmix.domain.warning import Note
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Forecast:
-    """Arrays have a row for each slot and site. In an outline, `weights` is one row of means."""
+    """Arrays have a row for each slot and site, and NaN where there is no forecast.
 
-    experts: tuple[str, ...]
-    levels: tuple[float, ...]
+    On each row, values = Σ weights × inputs + correction.
+    """
+
     values: Floats
-    correction: Floats
-    quantiles: Floats  # [rows, levels]
-    weights: Floats  # [rows, experts]
-    inputs: Floats  # [rows, experts], NaN where asleep; no rows unless published
+    correction: Floats | None = None  # holds the whole value where it was filled from the past
+    quantiles: Mapping[float, Floats] = field(default_factory=dict)  # NaN while history is short
+    weights: Floats | None = None  # [rows, experts]
+    experts: tuple[str, ...] = ()
+    inputs: Floats | None = None  # [rows, experts], NaN where asleep; kept with what is published
+    learned_until: int | None = None  # the end of the last slot that it has learned from
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
 
-    @classmethod
-    def of(cls, issued: Issued, levels: tuple[float, ...], day: Day | None = None) -> "Forecast":
-        """With `day`, the experts' values are kept too."""
-        rows = len(issued.values)
-        inputs = np.empty((0, len(issued.experts)))
-        if day is not None:
-            inputs = rearranged(day.forecasts, day.experts, issued.experts, np.nan)
-        correction = np.zeros(rows) if issued.correction is None else issued.correction
-        quantiles = np.empty((rows, 0)) if issued.quantiles is None else issued.quantiles
-        return cls(
-            issued.experts, levels, issued.values, correction, quantiles, issued.weights, inputs
-        )
+    def rows(self, which: slice) -> "Forecast":
+        def cut(array: Floats | None) -> Floats | None:
+            return None if array is None else array[which]
 
-    @classmethod
-    def unpack(cls, blob: bytes) -> "Forecast":
-        arrays = unpack(blob)
-        levels = tuple(arrays["levels"].tolist())
-        return cls(unpack_names(arrays["experts"]), levels, *(arrays[name] for name in _BY_ROW))
-
-    def pack(self) -> bytes:
-        arrays: Arrays = {name: getattr(self, name) for name in _BY_ROW}
-        return pack(arrays | {"experts": pack_names(self.experts), "levels": np.array(self.levels)})
-
-    def outline(self) -> "Forecast":
-        """Without inputs, and with the mean weights."""
-        return replace(self, weights=mean_weights(self.weights)[None], inputs=self.inputs[:0])
-
-    def keeping(self, earlier: "Forecast", rows: Bools) -> "Forecast":
-        """This forecast, with some rows as they were in an earlier version."""
-        experts = tuple(dict.fromkeys(self.experts + earlier.experts))
-        new, old = self._over(experts, self.levels), earlier._over(experts, self.levels)
-        merged = {name: getattr(new, name).copy() for name in _BY_ROW}
-        for name, values in merged.items():
-            if len(values) and len(getattr(old, name)):
-                values[rows] = getattr(old, name)[rows]
-        return replace(new, **merged)
-
-    def matches(self, other: "Forecast") -> bool:
-        """Equal but for rounding, which may differ from one processor to another."""
-        if set(self.experts) != set(other.experts) or self.levels != other.levels:
-            return False
-        aligned = other._over(self.experts, self.levels)
-        return all(
-            close(getattr(self, name), getattr(aligned, name))
-            for name in ("values", "quantiles", "weights")
-        )
-
-    def _over(self, experts: tuple[str, ...], levels: tuple[float, ...]) -> "Forecast":
         return replace(
             self,
-            experts=experts,
-            levels=levels,
-            quantiles=rearranged(self.quantiles, self.levels, levels, np.nan),
-            weights=rearranged(self.weights, self.experts, experts, 0.0),
-            inputs=rearranged(self.inputs, self.experts, experts, np.nan),
+            values=self.values[which],
+            correction=cut(self.correction),
+            quantiles={level: values[which] for level, values in self.quantiles.items()},
+            weights=cut(self.weights),
+            inputs=cut(self.inputs),
         )
 
+    def quantile_table(self) -> Floats:
+        """[rows, levels]."""
+        return np.column_stack([np.empty((len(self.values), 0)), *self.quantiles.values()])
 
-def mean_weights(weights: Floats) -> Floats:
-    """Each expert's mean over the rows where anyone is awake."""
-    total: Floats = weights.sum(axis=0)
-    return total / max(int(weights.any(axis=1).sum()), 1)
+    def weights_of(self, experts: tuple[str, ...]) -> Floats:
+        """[rows, experts], with 0 for an expert that it does not know."""
+        if self.weights is None:
+            return np.zeros((len(self.values), len(experts)))
+        return rearranged(self.weights, self.experts, experts, 0.0)
 
+    def inputs_of(self, experts: tuple[str, ...]) -> Floats:
+        """[rows, experts], with NaN for an expert that it does not know."""
+        if self.inputs is None:
+            return np.full((len(self.values), len(experts)), np.nan)
+        return rearranged(self.inputs, self.experts, experts, np.nan)
 
-def close(one: Floats, other: Floats) -> bool:
-    if one.shape != other.shape:
-        return False
-    scale = np.abs(one[np.isfinite(one)]).max(initial=0.0)
-    return bool(np.allclose(one, other, rtol=1e-9, atol=1e-12 * scale, equal_nan=True))
+    def corrections(self) -> Floats:
+        """The correction, with zeros if the rule makes none."""
+        return np.zeros(len(self.values)) if self.correction is None else self.correction
 
 
 def rearranged(

@@ -9,9 +9,9 @@ from loadmix.arrays import Bools, Floats
 from loadmix.domain.alignment import Placed
 from loadmix.domain.limits import MOST_COVARIATES, check_round_size
 from loadmix.domain.round_inputs import Sheet
-from loadmix.errors import Conflict, InvalidInput, Note
+from loadmix.domain.warning import Note, counted
+from loadmix.errors import Conflict, InvalidInput
 from loadmix.service.ledger import Ledger
-from loadmix.service.views import counted
 
 
 @dataclass

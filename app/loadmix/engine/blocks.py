@@ -2,24 +2,25 @@
 
 import numpy as np
 
-from loadmix.arrays import Floats, Ints, compiled
+from loadmix.arrays import Floats, Ints
+from loadmix.compiler import compiled
 from loadmix.domain.panel import Day
 from loadmix.rules.base import Block
 
 _FULL_CONFIDENCE = np.empty((0, 0))
 
 
-def to_block(day: Day, columns: Ints, experts: int, sites: int) -> tuple[Block, int]:
-    """Spread a day's experts over `columns`. Also counts the values that are awake."""
+def to_block(day: Day, columns: Ints, experts: int, sites: int) -> Block:
+    """Spread a day's experts over `columns`."""
     forecasts = np.zeros((len(day.observed), experts))
     awake = np.zeros(forecasts.shape)
     confidence = _FULL_CONFIDENCE if day.confidence is None else day.confidence
-    count = _spread(day.forecasts, confidence, columns, forecasts, awake)
+    _spread(day.forecasts, confidence, columns, forecasts, awake)
     at = day.round
     start, local, phase, horizon = at.starts, at.local, at.phase, at.horizon
     if sites > 1:
         start, local, phase, horizon = (a.repeat(sites) for a in (start, local, phase, horizon))
-    return Block(forecasts, awake, start, local, phase, horizon, day.covariates), count
+    return Block(forecasts, awake, start, local, phase, horizon, day.covariates)
 
 
 def with_awake(block: Block, awake: Floats) -> Block:
@@ -35,16 +36,13 @@ def widened(block: Block, experts: int) -> Block:
 
 
 @compiled
-def _spread(given: Floats, trust: Floats, columns: Ints, forecasts: Floats, awake: Floats) -> int:
-    count = 0
+def _spread(given: Floats, trust: Floats, columns: Ints, forecasts: Floats, awake: Floats) -> None:
     for row in range(given.shape[0]):
         for j in range(given.shape[1]):
             confidence = trust[row, j] if trust.size else 1.0
             if confidence > 0 and not np.isnan(given[row, j]):
                 forecasts[row, columns[j]] = given[row, j]
                 awake[row, columns[j]] = confidence
-                count += 1
-    return count
 
 
 @compiled

@@ -8,7 +8,8 @@ It also has a slope on how unusual the forecast is, as errors lean one way on un
 
 import numpy as np
 
-from loadmix.arrays import Floats, Ints, compiled
+from loadmix.arrays import Floats, Ints
+from loadmix.compiler import compiled
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.core.state import Stateful
 

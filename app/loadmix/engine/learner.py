@@ -1,39 +1,31 @@
 """One rule's passage through the rounds: learn up to the cutoff, issue, repeat."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
 from loadmix.domain.calendar import DAY
+from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day
+from loadmix.domain.warning import Note
 from loadmix.engine.blocks import combine, to_block, widened
 from loadmix.engine.guards.screen import Screen
 from loadmix.engine.intervals import Intervals
 from loadmix.engine.setup import Setup
-from loadmix.errors import Note
-from loadmix.rules.base import Block, Prediction, Rule
+from loadmix.rules.base import Block, Options, Prediction, Rule
+from loadmix.rules.baselines import Uniform
 from loadmix.rules.core.recent import Recent
 from loadmix.rules.core.state import Stateful
 
 NEVER = -(2**62)
+REVIEW = 28 * DAY
+"""How far behind the cutoff a guard may still change its verdict on an observation."""
 
 History = Callable[[], Iterable[Day]]
 """Gives every round of the series from the first. Called only when a grid grows."""
-
-
-class Issued(NamedTuple):
-    """A rule's forecast of one round, with a row for each slot and site."""
-
-    experts: tuple[str, ...]
-    values: Floats  # NaN where there is nothing to go on
-    weights: Floats  # [rows, experts]
-    correction: Floats | None  # holds the whole value where it was filled from the past
-    quantiles: Floats | None  # [rows, levels]; NaN until there is enough history
-    learned_until: int | None
-    notes: tuple[Note, ...]
 
 
 @dataclass(slots=True)
@@ -42,6 +34,7 @@ class Pending:
 
     day: Day
     block: Block
+    screened: bool  # whether a guard or a bound has put values of the block to sleep
     memo: Floats | None  # None when there was no expert for the rule to weigh
     values: Floats  # the rule's day-ahead forecast, NaN where nobody was awake
     quantiles: Floats
@@ -51,7 +44,7 @@ class Pending:
 class Learner(Stateful):
     """Runs a rule with its guards, its intervals and the fill for slots where all sleep.
 
-    The state depends on the rounds' facts alone: a round with none changes nothing, and rounds are
+    The state depends on the rounds' inputs alone: a round with none changes nothing, and rounds are
     always learned in the same pieces, cut at each day's cutoff.
     """
 
@@ -70,12 +63,18 @@ class Learner(Stateful):
         self.experts: tuple[str, ...] = ()
         self.pending: list[Pending] = []
         self.cutoff = self.issued_start = self.learned_until = NEVER
-        self.flagged: dict[tuple[int, int], str] = {}  # (slot start, site) → why; not saved
+        self.flagged: dict[tuple[int, int], str] = {}  # (slot start, site) → why
+        self.flagged_since = NEVER  # `flagged` is complete from this instant on
         self._layout: tuple[tuple[str, ...], Ints] = ((), np.empty(0, np.int64))
 
-    def replay(self, days: Iterable[Day]) -> Iterator[tuple[Day, Issued]]:
+    def replay(
+        self, days: Iterable[Day], pause: Callable[[Day], None] | None = None
+    ) -> Iterator[tuple[Day, Forecast]]:
+        """The one loop through the rounds. `pause` sees the state that each is issued from."""
         for day in days:
             self.advance(day.round.cutoff)
+            if pause:
+                pause(day)
             yield day, self.issue(day)
 
     def advance(self, cutoff: int) -> None:
@@ -101,18 +100,44 @@ class Learner(Stateful):
             for waiting in self.pending:
                 waiting.block = widened(waiting.block, len(self.experts))
 
-    def block(self, day: Day) -> tuple[Block, int]:
-        """A day in this learner's columns, and how many of its values are awake."""
+    def block(self, day: Day) -> Block:
+        """A day in this learner's columns. A standalone rule sees no expert."""
+        if self.rule.standalone:
+            day = day._replace(experts=(), forecasts=day.forecasts[:, :0].copy(), confidence=None)
         if day.experts != self._layout[0]:
             self.enrol(day.experts)
             column = {name: rank for rank, name in enumerate(self.experts)}
             self._layout = day.experts, np.array([column[n] for n in day.experts], dtype=np.int64)
         return to_block(day, self._layout[1], len(self.experts), self.width)
 
-    def issue(self, day: Day) -> Issued:
+    def issue(self, day: Day) -> Forecast:
         """Forecast a round from the state as it stands, and queue it to be learned from."""
-        block, awake = self.block(day)
-        block, notes = self.screen.forecasts(block, self.experts)
+        forecast, waiting = self._forecast(day)
+        self.pending.append(waiting)
+        self.issued_start = day.round.start
+        return forecast
+
+    def predict(self, day: Day) -> Forecast:
+        """The same forecast, leaving the state as it is but for the columns of new experts."""
+        return self._forecast(day)[0]
+
+    def guards_alone(self) -> "Learner":
+        """A copy that judges later observations as this learner will, at a fraction of its cost.
+
+        That holds because a guard's verdicts never depend on the rule.
+        """
+        rule = Uniform(Options(guard=self.rule.options.guard), self.rule.frame)
+        copy = Learner(rule, replace(self.setup, quantiles=()))
+        copy.enrol(self.experts)
+        copy.screen.restore(self.screen.state())
+        copy.pending = [replace(waiting, memo=None) for waiting in self.pending]
+        copy.cutoff, copy.learned_until = self.cutoff, self.learned_until
+        copy.flagged, copy.flagged_since = dict(self.flagged), self.flagged_since
+        return copy
+
+    def _forecast(self, day: Day) -> tuple[Forecast, Pending]:
+        given = self.block(day)
+        block, notes = self.screen.forecasts(given, self.experts)
         rows = len(day.observed)
         memo = None
         if self.experts or self.rule.standalone:
@@ -131,22 +156,22 @@ class Learner(Stateful):
             correction = np.nan_to_num(held - values) + (0.0 if correction is None else correction)
             values = held
         quantiles = self._quantiles(block, values)
-        if awake or not np.isnan(day.observed).all():
-            self.pending.append(Pending(day, block, memo, values, quantiles))
-        self.issued_start = day.round.start
+        waiting = Pending(day, block, block is not given, memo, values, quantiles)
         notes += prediction.notes
         if silent and not self.rule.standalone:
             values, correction, filled = self._fill(block, values, correction)
             notes += filled
-        return Issued(
-            self.experts,
+        levels = dict(zip(self.setup.quantiles, quantiles.T, strict=True))
+        forecast = Forecast(
             values,
-            prediction.weights,
             correction,
-            quantiles if self.intervals else None,
-            self.learned(),
-            notes,
+            levels,
+            prediction.weights,
+            self.experts,
+            learned_until=self.learned(),
+            notes=notes,
         )
+        return forecast, waiting
 
     def _quantiles(self, block: Block, values: Floats) -> Floats:
         quantiles = np.empty((len(values), len(self.setup.quantiles)))
@@ -199,6 +224,8 @@ class Learner(Stateful):
         if first or known < day.round.size:
             block, observed = block.rows(rows), observed[rows]
             memo = None if memo is None else memo[rows]
+        if not block.awake.any() and np.isnan(observed).all():
+            return
         confirmed = None if day.confirmed is None else day.confirmed[rows]
         observed = self.screen.observations(block, observed, confirmed, self.flagged)
         last = self.recent.record(block.local, observed)
@@ -216,13 +243,11 @@ class Learner(Stateful):
             )
 
     def _grow(self, extra: Rule, history: History) -> None:
-        follower = Learner(extra, self.setup)
-        follower.intervals = []
-        for day in history():
-            if day.round.start > self.issued_start:
-                break
-            follower.advance(day.round.cutoff)
-            follower.issue(day)
+        follower = Learner(extra, replace(self.setup, quantiles=()))
+        for _ in follower.replay(
+            takewhile(lambda d: d.round.start <= self.issued_start, history())
+        ):
+            pass
         follower.advance(self.cutoff)
         self.rule.absorb(extra)
         for own, other in zip(self.pending, follower.pending, strict=True):

@@ -1,20 +1,23 @@
 """Replays a panel through the engine that the service runs."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
-from loadmix.arrays import Bools, Floats, Ints
+from loadmix.arrays import Floats, Ints
 from loadmix.domain.calendar import Round
+from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day, Panel
-from loadmix.engine.builtin_experts.catalogue import with_builtins
-from loadmix.engine.learner import History, Issued, Learner
+from loadmix.domain.warning import Note
+from loadmix.engine.builtin_experts.catalogue import builtin_learner, expert_name
+from loadmix.engine.learner import History, Learner
 from loadmix.engine.setup import Setup
-from loadmix.errors import InvalidInput, Note
-from loadmix.evaluation.record import Record, Track
+from loadmix.errors import InvalidInput
+from loadmix.evaluation.assembly import assemble
+from loadmix.evaluation.record import Record
 from loadmix.rules.catalogue import parse_spec
 from loadmix.rules.core.holidays import check_country
 
@@ -63,6 +66,31 @@ def run_backtest(
     return Record(setup.calendar, panel, tracks, country=country)
 
 
+def with_builtins(panel: Panel, setup: Setup, names: Iterable[str]) -> Panel:
+    """The panel with a column for each built-in expert."""
+    setup = replace(setup, sites=panel.sites)
+    learners = {expert_name(name): builtin_learner(name, setup) for name in names}
+    for taken in sorted(learners.keys() & set(panel.experts)):
+        detail = f"The panel already has a column {taken!r}. Drop it, or do not ask for it again."
+        raise InvalidInput("duplicate_expert", detail, "builtins")
+    if not learners:
+        return panel
+    added = np.column_stack([column_of(panel, learner) for learner in learners.values()])
+    confidence = panel.confidence
+    return replace(
+        panel,
+        experts=(*panel.experts, *learners),
+        forecasts=np.hstack([panel.forecasts, added]),
+        confidence=None if confidence is None else np.hstack([confidence, np.ones(added.shape)]),
+    )
+
+
+def column_of(panel: Panel, learner: Learner) -> Floats:
+    """A learner's day-ahead forecast of each row of a panel."""
+    rounds = learner.replay(panel.days(learner.setup.calendar))
+    return assemble(panel, ((day.round, forecast) for day, forecast in rounds)).values
+
+
 def _days(panel: Panel, setup: Setup) -> list[Day]:
     try:
         return list(panel.days(setup.calendar))
@@ -90,94 +118,45 @@ def _slot_by_slot(days: Sequence[Day], delay: int, width: int) -> Iterator[Day]:
             )
 
 
-def _run(panel: Panel, learner: Learner, history: History, progress: Progress | None) -> Track:
-    sheet = _Sheet(panel, learner.setup)
-    last = None
-    for last, issued in learner.replay(history()):
-        slots = sheet.write(last.round, issued)
-        if progress:
-            progress(slots)
-    if last is not None:
-        learner.advance(last.round.end)
-    return sheet.track(learner)
+def _run(panel: Panel, learner: Learner, history: History, progress: Progress | None) -> Forecast:
+    def rounds() -> Iterator[tuple[Round, Forecast]]:
+        done, day = 0, None
+        for day, forecast in learner.replay(history()):
+            yield day.round, forecast
+            if progress:
+                before, done = done, int(panel.times.searchsorted(day.round.end))
+                progress(done - before)
+        if day is not None:
+            learner.advance(day.round.end)
+
+    whole = assemble(panel, rounds(), weights=True)
+    notes = [note for note in whole.notes if note.code not in _FILLS]
+    if len(notes) < len(whole.notes):
+        notes += _fill_notes(panel, learner.setup, whole)
+    notes += _flag_notes(learner)
+    return replace(whole, parameters=learner.rule.parameters(), notes=tuple(notes))
 
 
-class _Sheet:
-    """Lays the rounds of one rule on the rows of the panel, which may lack some of their slots."""
+def _fill_notes(panel: Panel, setup: Setup, whole: Forecast) -> Iterator[Note]:
+    """The engine's notes also count the slots that pad a round, so these replace them."""
+    missing = np.isnan(whole.values)
+    filled = ~whole.weights_of(panel.experts).any(axis=1) & ~missing
+    for (code, outcome), rows in zip(_FILLS.items(), (filled, missing), strict=True):
+        if rows.any():
+            where = _where(setup, panel.times[np.flatnonzero(rows) // setup.width])
+            yield Note(code, f"No expert is awake on {where}: {outcome}.")
 
-    def __init__(self, panel: Panel, setup: Setup) -> None:
-        self.panel, self.setup, self.width = panel, setup, setup.width
-        rows = len(panel.observed)
-        self.values = np.empty(rows)
-        self.weights = np.empty((rows, len(panel.experts)))
-        self.quantiles = np.empty((rows, len(setup.quantiles)))
-        self.correction: Floats | None = None
-        self.notes: list[Note] = []
-        self.done = 0
-        rank = {name: rank for rank, name in enumerate(sorted(panel.experts))}
-        self.columns = np.array([rank[name] for name in panel.experts], dtype=np.int64)
 
-    def write(self, at: Round, issued: Issued) -> int:
-        """Returns how many of the round's slots the panel has."""
-        times, width = self.panel.times, self.width
-        first, last = self.done, self.done + len(at.starts)
-        kept: slice | Ints = slice(None)
-        if last > len(times) or times[last - 1] != at.starts[-1]:
-            last = int(times.searchsorted(at.end))
-            ranks = at.starts.searchsorted(times[first:last])
-            kept = (ranks[:, None] * width + np.arange(width)).ravel()
-        rows, self.done = slice(first * width, last * width), last
-        self.values[rows] = issued.values[kept]
-        issued.weights[kept].take(self.columns, 1, self.weights[rows], "clip")
-        if issued.quantiles is not None:
-            self.quantiles[rows] = issued.quantiles[kept]
-        if last > first:
-            self.notes += issued.notes
-        if issued.correction is not None:
-            self._correct(rows, issued.correction[kept], padded=last - first < len(at.starts))
-        return last - first
+def _flag_notes(learner: Learner) -> Iterator[Note]:
+    starts = defaultdict(list)
+    for (start, _), why in learner.flagged.items():
+        starts[why].append(start)
+    for why, found in starts.items():
+        where = _where(learner.setup, np.array(found))
+        detail = f"The observations of {where}, are scored but not learned from: {why}."
+        yield Note("observation_suspect", detail)
 
-    def _correct(self, rows: slice, correction: Floats, padded: bool) -> None:
-        if self.correction is None:
-            if padded and not correction.any():  # only the fill of slots that the panel lacks
-                return
-            self.correction = np.zeros(len(self.values))
-        self.correction[rows] = correction
 
-    def track(self, learner: Learner) -> Track:
-        missing = np.isnan(self.values)
-        notes = [note for note in self.notes if note.code not in _FILLS]
-        if len(notes) < len(self.notes):
-            notes += self._fills(missing)
-        self.weights[missing] = np.nan
-        if self.correction is not None:
-            self.correction[missing] = np.nan
-        return Track(
-            self.values,
-            self.correction,
-            dict(zip(self.setup.quantiles, self.quantiles.T.copy(), strict=True)),
-            self.weights,
-            learner.rule.parameters(),
-            (*notes, *self._flags(learner)),
-        )
-
-    def _fills(self, missing: Bools) -> Iterator[Note]:
-        """The engine's notes also count the slots that pad a round, so these replace them."""
-        filled = ~self.weights.any(axis=1) & ~missing
-        for (code, outcome), rows in zip(_FILLS.items(), (filled, missing), strict=True):
-            if rows.any():
-                where = self._where(self.panel.times[np.flatnonzero(rows) // self.width])
-                yield Note(code, f"No expert is awake on {where}: {outcome}.")
-
-    def _flags(self, learner: Learner) -> Iterator[Note]:
-        starts = defaultdict(list)
-        for (start, _), why in learner.flagged.items():
-            starts[why].append(start)
-        for why, found in starts.items():
-            where = self._where(np.array(found))
-            detail = f"The observations of {where}, are scored but not learned from: {why}."
-            yield Note("observation_suspect", detail)
-
-    def _where(self, starts: Ints) -> str:
-        count, first = len(np.unique(starts)), self.setup.calendar.stamp(starts.min())
-        return f"{count} slots, the first at {first}" if count > 1 else f"1 slot, at {first}"
+def _where(setup: Setup, starts: Ints) -> str:
+    count, first = len(np.unique(starts)), setup.calendar.stamp(starts.min())
+    return f"{count} slots, the first at {first}" if count > 1 else f"1 slot, at {first}"

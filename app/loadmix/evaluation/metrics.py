@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from loadmix.arrays import Floats, Ints, compiled
+from loadmix.arrays import Floats, Ints
+from loadmix.compiler import compiled
 from loadmix.evaluation.groups import Grouping
 from loadmix.schemas.scores import IntervalScore, Split
 

@@ -10,12 +10,14 @@ import numpy as np
 
 from loadmix.arrays import Floats
 from loadmix.domain.calendar import FIRST_DATE, Calendar
+from loadmix.domain.forecast import Forecast
+from loadmix.domain.warning import Note
 from loadmix.engine.setup import DEFAULT_QUANTILES, Setup
-from loadmix.errors import InvalidInput, Note
+from loadmix.errors import InvalidInput
 from loadmix.evaluation.backtest import Progress, Update, run_backtest
 from loadmix.evaluation.inputs import to_panel
 from loadmix.evaluation.oracles.comparison import DEFAULT_SWITCHES
-from loadmix.evaluation.record import Record, Track
+from loadmix.evaluation.record import Record
 from loadmix.evaluation.scores import Scores, score
 from loadmix.evaluation.tables import forecast_columns
 from loadmix.evaluation.timing import When, onto_grid, period, read_times, usual_step, within
@@ -37,7 +39,7 @@ class Backtest:
         return self.record.panel.experts
 
     @property
-    def rules(self) -> Mapping[str, Track]:
+    def rules(self) -> Mapping[str, Forecast]:
         """Each rule's `values`, `weights`, `correction`, `quantiles`, `parameters` and `notes`."""
         return self.record.rules
 

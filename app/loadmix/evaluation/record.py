@@ -1,34 +1,11 @@
 """What was forecast and what happened, row by row: the input of every score and chart."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
-from loadmix.arrays import Floats
 from loadmix.domain.calendar import Calendar
+from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Panel
-from loadmix.errors import Note
-
-
-@dataclass(frozen=True, eq=False)
-class Track:
-    """One forecaster's output on a panel's rows, NaN where it gave no forecast."""
-
-    values: Floats
-    correction: Floats | None = None
-    quantiles: Mapping[float, Floats] = field(default_factory=dict)
-    weights: Floats | None = None  # [rows, experts], in the panel's column order
-    parameters: Mapping[str, Any] = field(default_factory=dict)
-    notes: tuple[Note, ...] = ()  # what was degraded or ignored over the whole run
-
-    def rows(self, which: slice) -> "Track":
-        return replace(
-            self,
-            values=self.values[which],
-            correction=None if self.correction is None else self.correction[which],
-            quantiles={level: values[which] for level, values in self.quantiles.items()},
-            weights=None if self.weights is None else self.weights[which],
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +14,9 @@ class Record:
 
     calendar: Calendar
     panel: Panel
-    rules: Mapping[str, Track]
-    published: Track | None = None  # as it was really issued
-    imported: Track | None = None  # the published rule, replayed on imported rounds
+    rules: Mapping[str, Forecast]
+    published: Forecast | None = None  # as it was really issued
+    imported: Forecast | None = None  # the published rule, replayed on imported rounds
     country: str | None = None  # its public holidays are a day type of their own
 
     @property
@@ -48,8 +25,8 @@ class Record:
         return max(len(self.panel.sites), 1)
 
     @property
-    def tracks(self) -> dict[str, Track]:
-        """Every track by name: `published` and `imported` where they exist, then the rules."""
+    def tracks(self) -> dict[str, Forecast]:
+        """Each mixed forecast by name: `published` and `imported` if any, then the rules."""
         issued = {"published": self.published, "imported": self.imported}
         return {name: track for name, track in issued.items() if track} | dict(self.rules)
 

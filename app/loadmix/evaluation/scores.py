@@ -7,13 +7,13 @@ import numpy as np
 
 from loadmix.arrays import Floats, Ints
 from loadmix.domain.calendar import DAY
-from loadmix.errors import Note
+from loadmix.domain.warning import Note
 from loadmix.evaluation.groups import Grouping, groupings, wall_clock
 from loadmix.evaluation.metrics import finite, measure, measure_intervals, ratio
 from loadmix.evaluation.oracles.comparison import DEFAULT_SWITCHES, Entry, line_up, oracle_forecasts
 from loadmix.evaluation.record import Record
 from loadmix.evaluation.tables import score_rows
-from loadmix.schemas.scores import ExpertScore, OracleScore, Remark, Score, Scores
+from loadmix.schemas.scores import ExpertScore, OracleScore, Score, Scores
 
 __all__ = ["Scores", "oracle_forecasts", "score", "score_rows"]
 
@@ -57,7 +57,7 @@ def score(
         rules={name: mixed[name] for name in record.rules},
         experts=_score_experts(record, observed, days, expert_groups),
         oracles=_score_oracles(entries, panel.experts, observed, days, groups),
-        warnings=[Remark.of(note) for note in notes],
+        warnings=notes,
     )
 
 

@@ -15,7 +15,8 @@ from loadmix.domain.calendar import (
     format_duration,
     instant_of,
 )
-from loadmix.errors import InvalidInput, Note
+from loadmix.domain.warning import Note
+from loadmix.errors import InvalidInput
 from loadmix.evaluation.record import Record
 
 When = str | date | datetime | None

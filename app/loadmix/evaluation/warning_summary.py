@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from loadmix.errors import Note
+from loadmix.domain.warning import Note
 from loadmix.evaluation.record import Record
 
 MOST_EXAMPLES = 3

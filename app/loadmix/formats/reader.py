@@ -8,7 +8,8 @@ import numpy as np
 from loadmix.arrays import Floats, Ints
 from loadmix.domain.calendar import Calendar, find_zone, format_duration
 from loadmix.domain.panel import Panel
-from loadmix.errors import InvalidInput, Note
+from loadmix.domain.warning import Note
+from loadmix.errors import InvalidInput
 from loadmix.formats.containers.cells import Account, listed
 from loadmix.formats.containers.detect import read_grid
 from loadmix.formats.options import ReadOptions, option

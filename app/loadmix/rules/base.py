@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 from pydantic import BaseModel, ConfigDict, Field
 
 from loadmix.arrays import Floats, Ints
-from loadmix.errors import Note
+from loadmix.domain.warning import Note
 from loadmix.rules.core.state import Stateful
 
 

@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from loadmix.errors import Note
+from loadmix.domain.warning import Note
 
 
 class _Model(BaseModel):
@@ -65,17 +65,6 @@ class OracleScore(Score):
     weights: dict[str, float] | None = Field(None, description="A fixed mix's non-zero weights.")
 
 
-class Remark(_Model):
-    """Something left out of the scores, and why."""
-
-    code: str
-    detail: str
-
-    @classmethod
-    def of(cls, note: Note) -> "Remark":
-        return cls(code=note.code, detail=note.detail)
-
-
 class Scores(_Model):
     """Forecasts, experts and oracles over a period."""
 
@@ -89,7 +78,7 @@ class Scores(_Model):
     rules: dict[str, Score]
     experts: dict[str, ExpertScore]
     oracles: dict[str, OracleScore]
-    warnings: list[Remark]
+    warnings: list[Note]
 
     @property
     def forecasts(self) -> dict[str, Score]:

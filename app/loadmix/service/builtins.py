@@ -7,7 +7,7 @@ import numpy as np
 
 from loadmix.domain.alignment import Placed
 from loadmix.domain.sealing import Entries
-from loadmix.errors import Note
+from loadmix.domain.warning import Note
 from loadmix.service.ledger import Ledger
 from loadmix.service.state.catch_up import isolated
 from loadmix.service.state.checkpoints import RuleTrack

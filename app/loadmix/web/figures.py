@@ -11,9 +11,10 @@ from pydantic_core import to_json
 
 from loadmix.arrays import Floats, Ints
 from loadmix.domain.calendar import DAY, format_clock
+from loadmix.domain.forecast import Forecast
 from loadmix.evaluation.groups import wall_clock
 from loadmix.evaluation.metrics import ratio
-from loadmix.evaluation.record import Record, Track
+from loadmix.evaluation.record import Record
 from loadmix.evaluation.scores import score
 from loadmix.schemas.scores import Score
 
@@ -41,7 +42,7 @@ def rounds_of(record: Record) -> Rounds:
     return Rounds(dates, np.array(firsts, np.int64))
 
 
-def followed(record: Record) -> Track | None:
+def followed(record: Record) -> Forecast | None:
     """What was issued, and on imported rounds the replay that stands in for it."""
     issued, replayed = record.published, record.imported
     if not issued or not replayed:
@@ -51,7 +52,7 @@ def followed(record: Record) -> Track | None:
         level: np.where(own, *(t.quantiles.get(level, absent) for t in (issued, replayed)))
         for level in {*issued.quantiles, *replayed.quantiles}
     }
-    return Track(np.where(own, issued.values, replayed.values), quantiles=quantiles)
+    return Forecast(np.where(own, issued.values, replayed.values), quantiles=quantiles)
 
 
 def recent_skill(record: Record, last: datetime.date) -> Figure:
@@ -72,10 +73,12 @@ def recent_skill(record: Record, last: datetime.date) -> Figure:
     }
 
 
-def timeline(record: Record, track: Track | None, site: int = 0, experts: bool = False) -> Figure:
+def timeline(
+    record: Record, track: Forecast | None, site: int = 0, experts: bool = False
+) -> Figure:
     """One site's forecast and observations, on the wall clock in seconds."""
     panel, rows = record.panel, slice(site, None, record.width)
-    track = track or Track(np.full(len(panel.observed), np.nan))
+    track = track or Forecast(np.full(len(panel.observed), np.nan))
     levels = sorted(track.quantiles)
     columns = zip(panel.experts, panel.forecasts[rows].T, strict=True) if experts else ()
     return {
@@ -88,7 +91,7 @@ def timeline(record: Record, track: Track | None, site: int = 0, experts: bool =
     }
 
 
-def losses(record: Record, lead: Track | None, oracles: Mapping[str, Floats]) -> Figure:
+def losses(record: Record, lead: Forecast | None, oracles: Mapping[str, Floats]) -> Figure:
     """Cumulative squared error at the end of each round.
 
     Every curve counts the same rows: those that are observed, that `lead` forecast, and where an
@@ -143,7 +146,7 @@ def _mean_weights(record: Record, weights: Floats, ranks: Ints, groups: int) -> 
     }
 
 
-def _scored(record: Record, track: Track | None) -> Score | None:
+def _scored(record: Record, track: Forecast | None) -> Score | None:
     if track is None:
         return None
     alone = Record(record.calendar, record.panel, {}, published=track)

@@ -8,7 +8,6 @@ from loadmix.domain.calendar import FIRST_DATE
 from loadmix.domain.period import Period
 from loadmix.errors import InvalidInput
 from loadmix.evaluation.scores import oracle_forecasts, score
-from loadmix.schemas.scores import Remark
 from loadmix.service.ledger import Caller
 from loadmix.service.reports.dashboard import count_flags, get_overview, read_record
 from loadmix.service.reports.dashboard_round import get_round
@@ -36,7 +35,7 @@ def history(caller: Caller, series: str, period: Period, site: str | None) -> Fi
     """Without the oracles, which take longer than all the rest."""
     record, failures = read_record(caller, series, period, site)
     scores = score(record, oracles=False)
-    scores.warnings += map(Remark.of, failures)
+    scores.warnings += failures
     rounds = get_weight_history(caller, series, period).rounds
     names = sorted({name for each in rounds for name in each.weights})
     table = np.array([[each.weights.get(name, 0) for each in rounds] for name in names])

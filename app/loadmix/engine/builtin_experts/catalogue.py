@@ -1,13 +1,8 @@
-"""Experts that loadmix computes itself, from a series' observations and covariates."""
+"""The built-in experts by name."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from importlib import import_module
 
-import numpy as np
-
-from loadmix.arrays import Floats
-from loadmix.domain.panel import Panel
 from loadmix.engine.learner import Learner
 from loadmix.engine.setup import Setup
 from loadmix.errors import InvalidInput
@@ -36,31 +31,6 @@ def build_builtin(name: str, frame: Frame) -> Rule:
     return kind(kind.options_model(), frame)
 
 
-def with_builtins(panel: Panel, setup: Setup, names: Iterable[str]) -> Panel:
-    """The panel with a column for each built-in expert, issued round by round with no hindsight."""
-    setup = replace(setup, quantiles=(), sites=panel.sites)
-    rules = {expert_name(name): build_builtin(name, setup.frame) for name in names}
-    for taken in sorted(rules.keys() & set(panel.experts)):
-        detail = f"The panel already has a column {taken!r}. Drop it, or do not ask for it again."
-        raise InvalidInput("duplicate_expert", detail, "builtins")
-    if not rules:
-        return panel
-    added = np.column_stack([builtin_column(panel, setup, rule) for rule in rules.values()])
-    confidence = panel.confidence
-    return replace(
-        panel,
-        experts=(*panel.experts, *rules),
-        forecasts=np.hstack([panel.forecasts, added]),
-        confidence=None if confidence is None else np.hstack([confidence, np.ones(added.shape)]),
-    )
-
-
-def builtin_column(panel: Panel, setup: Setup, rule: Rule) -> Floats:
-    """A standalone rule's day-ahead forecast of each row of a panel."""
-    bare = replace(panel, experts=(), forecasts=panel.forecasts[:, :0], confidence=None)
-    column = np.full((len(panel.times), setup.width), np.nan)
-    for day, issued in Learner(rule, setup).replay(bare.days(setup.calendar)):
-        held = slice(*panel.times.searchsorted([day.round.start, day.round.end]))
-        ranks = day.round.starts.searchsorted(panel.times[held])
-        column[held] = issued.values.reshape(-1, setup.width)[ranks]
-    return column.ravel()
+def builtin_learner(name: str, setup: Setup) -> Learner:
+    """Its forecast of a round is the expert's column: no hindsight, like any rule's."""
+    return Learner(build_builtin(name, setup.frame), replace(setup, quantiles=()))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from loadmix.arrays import Floats, Ints, compiled
+from loadmix.arrays import Floats, Ints
+from loadmix.compiler import compiled
 from loadmix.rules.base import Block
 from loadmix.rules.core.state import Stateful
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from loadmix.arrays import Bools, Floats
+from loadmix.domain.warning import Note
 from loadmix.engine.blocks import with_awake
 from loadmix.engine.guards.guard import REASONS, Guard
 from loadmix.engine.setup import Setup
-from loadmix.errors import Note
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.core.state import Stateful
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from loadmix.arrays import Floats
-from loadmix.errors import InvalidInput, Note
+from loadmix.domain.warning import Note
+from loadmix.errors import InvalidInput
 from loadmix.evaluation.oracles import experts
 from loadmix.evaluation.oracles.problem import Oracle, Table
 from loadmix.evaluation.record import Record

@@ -7,7 +7,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
-from loadmix.errors import InvalidInput, Note
+from loadmix.domain.warning import Note
+from loadmix.errors import InvalidInput
 
 POINT = "point"  # a row of XML, whose columns are not the user's own
 

@@ -7,7 +7,8 @@ is all the slots learned together, as errors within a day are far from independe
 
 import numpy as np
 
-from loadmix.arrays import Floats, Ints, compiled
+from loadmix.arrays import Floats, Ints
+from loadmix.compiler import compiled
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.core.state import Stateful
 from loadmix.rules.core.vectors import dot

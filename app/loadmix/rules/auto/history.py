@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from loadmix.arrays import Bools, Floats, Ints, compiled
+from loadmix.arrays import Bools, Floats, Ints
+from loadmix.compiler import compiled
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.core.state import Stateful
 

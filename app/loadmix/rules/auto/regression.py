@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from loadmix.arrays import Bools, Floats, Ints, compiled
+from loadmix.arrays import Bools, Floats, Ints
+from loadmix.compiler import compiled
 from loadmix.rules.core.state import Stateful
 
 Packed = NDArray[np.float32]

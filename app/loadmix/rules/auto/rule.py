@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from loadmix.arrays import Floats
-from loadmix.errors import Note
+from loadmix.domain.warning import Note
 from loadmix.rules.auto.blend import Blend
 from loadmix.rules.auto.correction import ISSUED, MIX, Correction
 from loadmix.rules.auto.seats import Seats

@@ -5,8 +5,8 @@ import json
 import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints
+from loadmix.domain.warning import Note
 from loadmix.engine.builtin_experts.lags import DAY
-from loadmix.errors import Note
 from loadmix.rules.base import Block
 from loadmix.rules.core.holidays import is_holiday
 from loadmix.rules.core.state import Stateful

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from loadmix.arrays import Floats, Ints, compiled
+from loadmix.arrays import Floats, Ints
+from loadmix.compiler import compiled
 from loadmix.engine.builtin_experts.lags import DAY
 from loadmix.rules.base import Options
 from loadmix.rules.contextual.extra import require

@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from loadmix.arrays import Floats, Ints, inlined
+from loadmix.arrays import Floats, Ints
+from loadmix.compiler import inlined
 from loadmix.rules.core.losses import gap, loss, slope
 from loadmix.rules.core.vectors import copy, dot, kernel, largest_size
 

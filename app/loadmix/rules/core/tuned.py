@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from loadmix.arrays import Floats
-from loadmix.errors import Note
+from loadmix.domain.warning import Note
 from loadmix.rules.base import Block, Frame, Rule
 from loadmix.rules.core.forgetting import Forgetting
 from loadmix.rules.core.grid import Grid, Ladder

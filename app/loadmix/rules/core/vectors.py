@@ -7,7 +7,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numba.extending import register_jitable
 
-from loadmix.arrays import Floats, compiled
+from loadmix.arrays import Floats
+from loadmix.compiler import compiled
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 

@@ -7,12 +7,13 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, Field
 
+from loadmix.domain.warning import Note, distinct
 from loadmix.domain.windows import FOREVER, Window, union, without
-from loadmix.errors import Conflict, InvalidInput, Note
+from loadmix.errors import Conflict, InvalidInput
 from loadmix.service.forecasts.answers import AnyForecast
 from loadmix.service.forecasts.issue import issue
 from loadmix.service.ledger import ONE_DAY, Caller, Ledger, reading, writing
-from loadmix.service.views import Notice, Time, notices
+from loadmix.service.views import Time
 
 ACTIVITY_DAYS = 30
 
@@ -45,7 +46,7 @@ class ActivityChange(BaseModel):
     expert: str
     deactivated: list[Period] = Field(description="Every period in which the expert is off.")
     forecasts: list[AnyForecast] = Field(description="The issued rounds that the call touches.")
-    warnings: list[Notice]
+    warnings: list[Note]
 
 
 def list_experts(caller: Caller, series: str) -> ExpertList:
@@ -97,7 +98,7 @@ def set_active(
             expert=expert,
             deactivated=_periods(ledger, expert),
             forecasts=forecasts,
-            warnings=notices(notes)
+            warnings=distinct(notes)
             + [each for view in forecasts for each in view.warnings if each.code == "round_closed"],
         )
 

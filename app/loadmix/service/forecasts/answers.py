@@ -6,12 +6,12 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from loadmix.domain.forecast import Forecast
 from loadmix.domain.round_inputs import Sheet
-from loadmix.errors import Note
+from loadmix.domain.warning import Note, distinct
 from loadmix.service.ledger import Ledger
 from loadmix.service.state.checkpoints import named_track
-from loadmix.service.views import Notice, Time, Values, listed, notices
+from loadmix.service.stored_forecast import Forecast
+from loadmix.service.views import Time, Values, listed
 from loadmix.store.owned import StoredRow
 
 
@@ -38,7 +38,7 @@ class Heading(BaseModel):
     issued_at: Time | None
     issued_by: str | None = Field(description="The name of the key that made the call.")
     learned_until: Time | None = Field(description="The end of the last slot learned from.")
-    warnings: list[Notice]
+    warnings: list[Note]
 
 
 class ForecastView(Curves, Heading):
@@ -106,7 +106,7 @@ def _present(
         "unit": config.unit,
         "start": ledger.stamp(ledger.calendar.round(day).start),
         "resolution": config.resolution,
-        "warnings": notices(notes),
+        "warnings": distinct(notes),
     }
     if not config.sites:
         return ForecastView(**heading, **_curves(forecast, slice(None)))

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.arrays import Bools
-from loadmix.domain.forecast import Forecast
+from loadmix.domain.forecast import Forecast as Issued
 from loadmix.domain.limits import OPEN_ROUNDS
 from loadmix.domain.panel import Day
 from loadmix.domain.round_inputs import Sheet
 from loadmix.domain.settings import SeriesConfig
-from loadmix.engine.learner import Issued
+from loadmix.domain.warning import Note
 from loadmix.engine.snapshot import STATE_FORMAT
-from loadmix.errors import InvalidInput, Note
+from loadmix.errors import InvalidInput
 from loadmix.service.forecasts.answers import AnyForecast, stored_view
 from loadmix.service.forecasts.warnings import (
     absence_notes,
@@ -26,6 +26,7 @@ from loadmix.service.forecasts.warnings import (
 from loadmix.service.ledger import Ledger
 from loadmix.service.state.catch_up import isolated
 from loadmix.service.state.checkpoints import RuleTrack
+from loadmix.service.stored_forecast import Forecast
 from loadmix.store.owned import StoredRow
 
 _LAST_RESORT = "uniform:guard=true"

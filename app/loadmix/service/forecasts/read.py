@@ -7,16 +7,17 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from loadmix.domain.calendar import check_date
-from loadmix.domain.forecast import Forecast
 from loadmix.domain.limits import MOST_VALUES_READ
 from loadmix.domain.period import Period
-from loadmix.errors import InvalidInput, Note, NotFound
+from loadmix.domain.warning import Note, distinct
+from loadmix.errors import InvalidInput, NotFound
 from loadmix.service.forecasts.answers import AnyForecast, replayed_view, stored_view
 from loadmix.service.forecasts.submit import as_sent
 from loadmix.service.ledger import Caller, Ledger, reading
 from loadmix.service.observations.observe import Flag, read_flags
 from loadmix.service.state.checkpoints import find_rule, named_track
-from loadmix.service.views import Notice, Time, Values, notices
+from loadmix.service.stored_forecast import Forecast
+from loadmix.service.views import Time, Values
 from loadmix.store.owned import StoredRow
 
 
@@ -30,7 +31,7 @@ class VersionView(BaseModel):
     experts: dict[str, Values | dict[str, Values]] = Field(
         description="The experts' values that it was made from; null where asleep."
     )
-    warnings: list[Notice]
+    warnings: list[Note]
 
 
 class VersionList(BaseModel):
@@ -153,5 +154,5 @@ def _version_view(ledger: Ledger, row: StoredRow) -> VersionView:
         learned_until=ledger.stamp(row.learned_until),
         values=as_sent(ledger, forecast.values),
         experts={name: as_sent(ledger, values) for name, values in inputs},
-        warnings=notices(Note(*pair) for pair in row.warnings),
+        warnings=distinct(Note(*pair) for pair in row.warnings),
     )

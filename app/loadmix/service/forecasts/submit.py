@@ -13,13 +13,14 @@ from loadmix.domain.calendar import check_date
 from loadmix.domain.limits import check_name, check_round_size
 from loadmix.domain.round_inputs import Sheet
 from loadmix.domain.sealing import Entries
+from loadmix.domain.warning import Note, distinct
 from loadmix.engine.builtin_experts.catalogue import expert_name
-from loadmix.errors import InvalidInput, Note, NotFound
+from loadmix.errors import InvalidInput, NotFound
 from loadmix.service.builtins import submit_builtins
 from loadmix.service.forecasts.answers import AnyForecast, replayed_view
 from loadmix.service.forecasts.issue import issue, no_awake_expert
 from loadmix.service.ledger import ONE_DAY, Caller, Ledger, reading, writing
-from loadmix.service.views import Notice, Time, Values, listed, notices
+from loadmix.service.views import Time, Values, listed
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Receipt(BaseModel):
     changed: bool = Field(description="False when the same values were already stored.")
     version: int | None = Field(description="The round's newest version; null until it is issued.")
     forecast: AnyForecast | None = Field(description="That version; null for an expert's key.")
-    warnings: list[Notice]
+    warnings: list[Note]
 
 
 class SubmissionView(BaseModel):
@@ -106,7 +107,7 @@ def enter_own(ledger: Ledger, submission: Submission, notes: tuple[Note, ...] = 
         changed=bool(entries.changed),
         version=sheet.version or None,
         forecast=forecast,
-        warnings=notices(all_notes),
+        warnings=distinct(all_notes),
     )
 
 

@@ -4,7 +4,7 @@ from loadmix.arrays import Bools
 from loadmix.domain.panel import Day
 from loadmix.domain.round_inputs import Sheet
 from loadmix.domain.settings import LEARNING, SeriesConfig
-from loadmix.errors import Note
+from loadmix.domain.warning import Note
 from loadmix.service.ledger import Ledger
 
 

@@ -11,10 +11,11 @@ from loadmix.arrays import Floats
 from loadmix.domain.alignment import Given, by_site, check_length, spread
 from loadmix.domain.calendar import DAY, Round
 from loadmix.domain.round_inputs import Sheet
-from loadmix.errors import InvalidInput, Note
+from loadmix.domain.warning import Note, counted, distinct
+from loadmix.errors import InvalidInput
 from loadmix.service.ledger import ONE_DAY, Caller, Ledger, writing
 from loadmix.service.state.catch_up import catch_up
-from loadmix.service.views import Notice, Time, counted, notices
+from loadmix.service.views import Time
 from loadmix.store.blobs import unpack
 
 RECENT_ROUNDS = 7
@@ -36,7 +37,7 @@ class ObservationReceipt(BaseModel):
     missing: int = Field(description="Nulls. They leave a stored value as it is.")
     flagged: list[Flag]
     learned_until: Time | None = Field(description="What the next round will have learned from.")
-    warnings: list[Notice]
+    warnings: list[Note]
 
 
 @dataclass
@@ -104,7 +105,7 @@ class Intake:
             missing=self.missing,
             flagged=flagged,
             learned_until=ledger.stamp(learned_until),
-            warnings=notices([*notes, *self._notes(flagged), *failures]),
+            warnings=distinct([*notes, *self._notes(flagged), *failures]),
         )
 
     def _record(self, start: int, end: int) -> None:

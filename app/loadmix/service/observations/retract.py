@@ -11,17 +11,17 @@ from pydantic import BaseModel
 
 from loadmix.domain.period import Period
 from loadmix.domain.round_inputs import Sheet
+from loadmix.domain.warning import Note, distinct
 from loadmix.errors import Conflict
 from loadmix.service.ledger import Caller, Ledger, writing
 from loadmix.service.observations.observe import recent_rmse, site_name
 from loadmix.service.state.catch_up import catch_up
-from loadmix.service.views import Notice, notices
 
 
 class Retraction(BaseModel):
     series: str
     removed: int
-    warnings: list[Notice]
+    warnings: list[Note]
 
 
 def retract(caller: Caller, series: str, period: Period) -> Retraction:
@@ -50,7 +50,7 @@ def retract(caller: Caller, series: str, period: Period) -> Retraction:
             ledger.summarise(observed_until=until, recent_rmse=until and recent_rmse(ledger, until))
             ledger.record("retract", removed=removed)
         return Retraction(
-            series=series, removed=len(removed), warnings=notices(catch_up(ledger)[1])
+            series=series, removed=len(removed), warnings=distinct(catch_up(ledger)[1])
         )
 
 

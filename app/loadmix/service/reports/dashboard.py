@@ -7,7 +7,8 @@ from pydantic import BaseModel
 
 from loadmix.domain.period import Period
 from loadmix.domain.settings import SeriesConfig
-from loadmix.errors import Note, NotFound
+from loadmix.domain.warning import Note
+from loadmix.errors import NotFound
 from loadmix.evaluation.record import Record
 from loadmix.service.ledger import Caller, Ledger, reading
 from loadmix.service.observations.observe import read_flags

@@ -6,14 +6,14 @@ import numpy as np
 from pydantic import BaseModel
 
 from loadmix.arrays import Floats
-from loadmix.domain.forecast import Forecast, rearranged
-from loadmix.errors import Note
+from loadmix.domain.warning import Note, distinct
 from loadmix.service.forecasts.answers import Curves, Heading, curves_by_site
 from loadmix.service.forecasts.read import get_forecast
 from loadmix.service.ledger import Caller, Ledger, reading
 from loadmix.service.observations.observe import Flag, read_flags, site_name
 from loadmix.service.reports.dashboard import site_rows
-from loadmix.service.views import Notice, Time, Values, listed, notices
+from loadmix.service.stored_forecast import Forecast, rearranged
+from loadmix.service.views import Time, Values, listed
 from loadmix.store.owned import StoredRow
 
 
@@ -34,7 +34,7 @@ class Version(BaseModel):
     issued_at: Time
     issued_by: str
     values: Values
-    warnings: list[Notice]
+    warnings: list[Note]
     change: Change | None
 
 
@@ -104,7 +104,7 @@ def _version(
         issued_at=ledger.calendar.stamp(row.issued_at),
         issued_by=row.issued_by,
         values=listed(own.values[rows]),
-        warnings=notices(Note(*pair) for pair in row.warnings),
+        warnings=distinct(Note(*pair) for pair in row.warnings),
         change=change,
     )
 

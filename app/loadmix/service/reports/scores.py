@@ -6,17 +6,19 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from loadmix.arrays import Floats
-from loadmix.domain.forecast import Forecast, rearranged
+from loadmix.domain.forecast import Forecast as Track
 from loadmix.domain.limits import MOST_VALUES_IN_IMPORT
 from loadmix.domain.panel import Day, Panel
 from loadmix.domain.period import Period
-from loadmix.errors import InvalidInput, Note
-from loadmix.evaluation.record import Record, Track
+from loadmix.domain.warning import Note
+from loadmix.errors import InvalidInput
+from loadmix.evaluation.record import Record
 from loadmix.evaluation.scores import score
-from loadmix.schemas.scores import Remark, Scores
+from loadmix.schemas.scores import Scores
 from loadmix.service.ledger import Caller, Ledger, reading
 from loadmix.service.state.catch_up import isolated
 from loadmix.service.state.checkpoints import RuleTrack
+from loadmix.service.stored_forecast import Forecast, rearranged
 
 
 class ScoresView(Scores):
@@ -30,7 +32,7 @@ def get_scores(
     with reading(caller, series) as ledger:
         record, failures = build_record(ledger, period)
     scores = score(record, oracles, splits)
-    scores.warnings += map(Remark.of, failures)
+    scores.warnings += failures
     return ScoresView(**dict(scores), series=series, unit=ledger.config.unit)
 
 

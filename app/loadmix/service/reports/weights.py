@@ -7,11 +7,11 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel, Field
 
-from loadmix.domain.forecast import Forecast, mean_weights
 from loadmix.domain.period import Period
 from loadmix.errors import InvalidInput
 from loadmix.service.ledger import Caller, Ledger, reading
 from loadmix.service.state.checkpoints import named_track
+from loadmix.service.stored_forecast import Forecast, mean_weights
 from loadmix.service.views import Time
 
 
@@ -51,7 +51,7 @@ def get_weights(
         sheet.confidence = {}
         learner = track.learner_at(day)
         learner.enrol(sorted(ledger.experts))
-        block, _ = learner.block(sheet.day(ledger.deactivated if active is None else {}))
+        block = learner.block(sheet.day(ledger.deactivated if active is None else {}))
         rows = learner.rule.predict(block).weights if learner.experts else block.awake
         slots = rows.reshape(sheet.round.size, sheet.width, len(learner.experts)).mean(axis=1)
         mean = mean_weights(slots)

@@ -8,20 +8,20 @@ from sqlalchemy import Connection
 
 from loadmix.domain.limits import check_name
 from loadmix.domain.settings import GRID, LEARNING, SeriesConfig
+from loadmix.domain.warning import Note, distinct
 from loadmix.engine.builtin_experts.catalogue import expert_name
-from loadmix.errors import Conflict, Note
+from loadmix.errors import Conflict
 from loadmix.service.builtins import backfill
 from loadmix.service.ledger import Caller, Ledger, reading, writing
 from loadmix.service.state.catch_up import catch_up, forget
 from loadmix.service.state.checkpoints import every_track
 from loadmix.service.state.warmup import warm
-from loadmix.service.views import Notice, notices
 from loadmix.store import series as table
 
 
 class SeriesView(SeriesConfig):
     name: str
-    warnings: list[Notice] = Field(default_factory=list)
+    warnings: list[Note] = Field(default_factory=list)
 
 
 class SeriesPage(BaseModel):
@@ -39,7 +39,7 @@ def put_series(caller: Caller, name: str, given: SeriesConfig) -> tuple[SeriesVi
         notes: list[Note] = []
         if config.model_dump() != ledger.config.model_dump():
             notes = _reset_notes(ledger.config, config, given) + _change(ledger, config)
-        return SeriesView(name=name, warnings=notices(notes), **config.model_dump()), created
+        return SeriesView(name=name, warnings=distinct(notes), **config.model_dump()), created
 
 
 def find_or_create(

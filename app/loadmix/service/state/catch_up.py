@@ -6,11 +6,11 @@ from contextlib import contextmanager
 
 from sqlalchemy.exc import SQLAlchemyError
 
+from loadmix.domain.warning import Note, counted
 from loadmix.domain.windows import FOREVER
-from loadmix.errors import LoadmixError, Note
+from loadmix.errors import LoadmixError
 from loadmix.service.ledger import Ledger
 from loadmix.service.state.checkpoints import RuleTrack, every_track
-from loadmix.service.views import counted
 
 log = logging.getLogger(__name__)
 

@@ -7,16 +7,17 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from loadmix.domain.forecast import Forecast
+from loadmix.domain.forecast import Forecast as Issued
 from loadmix.domain.panel import Day
 from loadmix.engine import snapshot
 from loadmix.engine.builtin_experts.catalogue import build_builtin, expert_name
-from loadmix.engine.learner import Issued, Learner
+from loadmix.engine.learner import Learner
 from loadmix.engine.setup import Setup
 from loadmix.errors import NotFound
 from loadmix.rules.base import Frame, Rule
 from loadmix.rules.catalogue import parse_spec
 from loadmix.service.ledger import ONE_DAY, Ledger
+from loadmix.service.stored_forecast import Forecast
 from loadmix.store.blobs import UNREADABLE, pack, unpack
 from loadmix.store.owned import Owned, StoredRow
 from loadmix.store.statements import Condition

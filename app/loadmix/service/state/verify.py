@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from loadmix.domain.forecast import Forecast, close
+from loadmix.domain.warning import Note
 from loadmix.domain.windows import FOREVER
 from loadmix.engine import snapshot
 from loadmix.engine.learner import Learner
-from loadmix.errors import Note
 from loadmix.service.ledger import Caller, Ledger, reading, writing
 from loadmix.service.state.catch_up import catch_up, forget, isolated
 from loadmix.service.state.checkpoints import RuleTrack, every_track
+from loadmix.service.stored_forecast import Forecast, close
 from loadmix.store.blobs import UNREADABLE, unpack
 from loadmix.store.owned import Owned
 

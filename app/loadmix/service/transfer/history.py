@@ -17,13 +17,13 @@ from loadmix.domain.limits import (
 )
 from loadmix.domain.panel import Day, Panel
 from loadmix.domain.sealing import Entries
-from loadmix.errors import InvalidInput, Note
+from loadmix.domain.warning import Note, counted, distinct
+from loadmix.errors import InvalidInput
 from loadmix.service.builtins import backfill
 from loadmix.service.forecasts.answers import AnyForecast
 from loadmix.service.forecasts.issue import issue
 from loadmix.service.ledger import Caller, Ledger, writing
 from loadmix.service.observations.observe import Intake, ObservationReceipt
-from loadmix.service.views import Notice, counted, notices
 
 Tick = Callable[[], None]
 
@@ -37,7 +37,7 @@ class HistoryReceipt(BaseModel):
     rounds_changed: int = Field(description="Rounds whose forecasts were new or different.")
     observations: ObservationReceipt
     forecasts: list[AnyForecast] = Field(description="Issued rounds that the import changed.")
-    warnings: list[Notice]
+    warnings: list[Note]
 
 
 def import_lists(
@@ -102,7 +102,7 @@ def import_days(
         rounds_changed=len(work.changed),
         observations=observations,
         forecasts=forecasts,
-        warnings=notices(work.notes) + observations.warnings,
+        warnings=distinct(work.notes) + observations.warnings,
     )
 
 

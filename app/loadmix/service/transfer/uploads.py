@@ -17,7 +17,8 @@ from loadmix.domain.calendar import DAY, check_date
 from loadmix.domain.limits import MOST_ROUNDS_IN_CALL
 from loadmix.domain.panel import Panel
 from loadmix.domain.settings import GRID, SeriesConfig
-from loadmix.errors import Conflict, InvalidInput, Note
+from loadmix.domain.warning import Note, counted
+from loadmix.errors import Conflict, InvalidInput
 from loadmix.formats.options import ReadOptions
 from loadmix.formats.reader import Need, Reading, read_panel
 from loadmix.service.forecasts.answers import AnyForecast
@@ -26,7 +27,6 @@ from loadmix.service.ledger import Caller, Ledger, reading, writing
 from loadmix.service.observations.observe import Intake, ObservationReceipt, observe_rounds
 from loadmix.service.series.settings import find_or_create, prepared
 from loadmix.service.transfer.history import HistoryReceipt, Tick, import_panel
-from loadmix.service.views import counted
 
 
 class Upload(NamedTuple):
