@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,9 @@ from loadmix.domain.calendar import Calendar, Round, check_date
 from loadmix.errors import InvalidInput
 
 LARGEST_VALUE = 1e15
+
+ExpertQuantiles = Mapping[tuple[str, float], Floats]
+"""By expert and level, [rows] each; NaN where not given. Each expert is also among `experts`."""
 
 
 class Day(NamedTuple):
@@ -23,6 +27,7 @@ class Day(NamedTuple):
     covariates: Mapping[str, Floats]  # [rows] each; NaN where unknown
     confidence: Floats | None = None  # [rows, experts] in [0, 1]; None means 1
     confirmed: Bools | None = None  # [rows]; observations that no guard may set aside
+    expert_quantiles: ExpertQuantiles = MappingProxyType({})
 
     def awake(self) -> Bools:
         """[rows, experts], before any guard has spoken."""
@@ -44,6 +49,7 @@ class Panel:
     covariates: Mapping[str, Floats] = field(default_factory=dict)
     confidence: Floats | None = None
     sites: tuple[str, ...] = ()
+    expert_quantiles: ExpertQuantiles = field(default_factory=dict)
 
     def days(self, calendar: Calendar) -> Iterator[Day]:
         """The rounds that hold a row, each whole, with experts in the order of their names."""
@@ -64,6 +70,9 @@ class Panel:
                 rows.take(self.observed, np.nan),
                 {name: rows.take(values, np.nan) for name, values in self.covariates.items()},
                 None if confidence is None else rows.take(confidence, 1.0),
+                expert_quantiles={
+                    key: rows.take(values, np.nan) for key, values in self.expert_quantiles.items()
+                },
             )
             first = last
 
