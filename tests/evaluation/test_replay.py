@@ -13,6 +13,7 @@ from loadmix.engine.setup import Setup
 from loadmix.errors import InvalidInput
 from loadmix.evaluation.backtest import run_backtest
 from loadmix.evaluation.record import Record
+from loadmix.evaluation.scores import score
 from loadmix.evaluation.warning_summary import digest
 from tests.support.panels import PARIS, make_panel, needs_shared, play, shared_panel
 
@@ -93,6 +94,15 @@ def test_values_set_aside_reach_the_notes_even_in_the_last_round():
     notes = dict(track_of(panel, setup=replace(BARE, bounds=(0.0, None))).notes)
     assert "'e0'" in notes["expert_suspect"]
     assert "1 slot, at 2021-03-22T11:30:00+01:00" in notes["observation_suspect"]
+
+
+def test_a_flagged_observation_is_counted_and_scored_like_a_missing_one():
+    broken, blank = make_panel(days=2), make_panel(days=2)
+    broken.observed[70], blank.observed[70] = 5e9, np.nan
+    setup = replace(BARE, bounds=(0.0, 1e6))
+    one, other = (score(run_backtest(each, setup, ["uniform"])) for each in (broken, blank))
+    assert (one.flagged, one.pending, one.observed) == (1, other.pending - 1, other.observed)
+    assert (one.rules, one.experts, one.oracles) == (other.rules, other.experts, other.oracles)
 
 
 def test_the_digest_counts_repeats_and_names_a_rule_only_if_it_is_alone():

@@ -58,8 +58,9 @@ def show(run: Run, scores: Scores, splits: Sequence[str]) -> None:
     console = open_console()
     size = f"{len(scores.experts)} experts, {scores.observed:,} observed slots"
     pending = f", {scores.pending:,} pending" if scores.pending else ""
+    flagged = f", {scores.flagged:,} flagged and not scored" if scores.flagged else ""
     unit = f", in {run.unit}" if run.unit else ""
-    console.print(plain(f"{run.file}: {size}{pending}{unit}", "bold"))
+    console.print(plain(f"{run.file}: {size}{pending}{flagged}{unit}", "bold"))
     settings = ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in run.settings.items())
     how = "; ".join(shorten(line, 100, placeholder=" …") for line in run.how)
     for line in (f"From {scores.start} to {scores.end}", f"With {settings}", f"Read as: {how}"):

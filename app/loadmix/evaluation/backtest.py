@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from loadmix.arrays import Floats, Ints
+from loadmix.arrays import Bools, Floats, Ints
 from loadmix.domain.calendar import Round
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day, Panel
@@ -63,7 +63,15 @@ def run_backtest(
 
     learners = {text: Learner(spec.build(frame), setup, history) for text, spec in specs.items()}
     tracks = {text: _run(panel, each, history, progress) for text, each in learners.items()}
-    return Record(setup.calendar, panel, tracks, country=country)
+    flagged = next((flagged_rows(panel, each.flagged) for each in learners.values()), None)
+    return Record(setup.calendar, panel, tracks, country=country, flagged=flagged)
+
+
+def flagged_rows(panel: Panel, flags: Iterable[tuple[int, int]]) -> Bools:
+    """Which rows of a panel are among some (slot start, site)."""
+    width = max(len(panel.sites), 1)
+    rows = (panel.times[:, None] * width + np.arange(width)).ravel()
+    return np.isin(rows, [start * width + site for start, site in flags])
 
 
 def with_builtins(panel: Panel, setup: Setup, names: Iterable[str]) -> Panel:
@@ -153,7 +161,7 @@ def _flag_notes(learner: Learner) -> Iterator[Note]:
         starts[why].append(start)
     for why, found in starts.items():
         where = _where(learner.setup, np.array(found))
-        detail = f"The observations of {where}, are scored but not learned from: {why}."
+        detail = f"The observations of {where}, are set aside: {why}."
         yield Note("observation_suspect", detail)
 
 

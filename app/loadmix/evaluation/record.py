@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from loadmix.arrays import Bools
 from loadmix.domain.calendar import Calendar
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Panel
@@ -18,6 +21,14 @@ class Record:
     published: Forecast | None = None  # as it was really issued
     imported: Forecast | None = None  # the published rule, replayed on imported rounds
     country: str | None = None  # its public holidays are a day type of their own
+    flagged: Bools | None = None  # [rows]; observations set aside, which no score counts
+
+    @property
+    def scored_panel(self) -> Panel:
+        """The panel with its flagged observations left blank."""
+        if self.flagged is None:
+            return self.panel
+        return replace(self.panel, observed=np.where(self.flagged, np.nan, self.panel.observed))
 
     @property
     def width(self) -> int:
@@ -50,4 +61,5 @@ class Record:
             rules={name: track.rows(rows) for name, track in self.rules.items()},
             published=self.published and self.published.rows(rows),
             imported=self.imported and self.imported.rows(rows),
+            flagged=None if self.flagged is None else self.flagged[rows],
         )

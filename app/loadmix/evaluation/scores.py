@@ -26,12 +26,13 @@ def score(
     splits: bool = True,
     switches: Sequence[int] = DEFAULT_SWITCHES,
 ) -> Scores:
-    """Score every observed slot. `switches` are the limits of the best sequences of experts."""
-    panel, calendar = record.panel, record.calendar
+    """Score every sound observation. `switches` are the limits of the best sequences of experts."""
+    panel, calendar = record.scored_panel, record.calendar
     local = wall_clock(calendar, panel.times).repeat(record.width)
     days = np.unique(local // DAY, return_inverse=True)[1]
     observed = np.ascontiguousarray(panel.observed, dtype=np.float64)
     known = int(np.count_nonzero(~np.isnan(observed)))
+    pending = int(np.count_nonzero(np.isnan(record.panel.observed)))
     groups = groupings(record, local) if splits else {}
     entries, notes = line_up(record, tuple(switches)) if oracles else ({}, ())
 
@@ -51,7 +52,8 @@ def score(
         end=last and calendar.stamp(last.ends[last.ends.searchsorted(times[0], "right")]),
         slots=len(observed),
         observed=known,
-        pending=len(observed) - known,
+        pending=pending,
+        flagged=len(observed) - known - pending,
         published=record.published and mixed["published"],
         imported=record.imported and mixed["imported"],
         rules={name: mixed[name] for name in record.rules},

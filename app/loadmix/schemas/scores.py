@@ -71,8 +71,9 @@ class Scores(_Model):
     start: str | None = Field(description="The start of the first slot.")
     end: str | None = Field(description="The end of the last slot.")
     slots: int = Field(description="Slots in the period; with sites, each site counts.")
-    observed: int
+    observed: int = Field(description="Slots with an observation that is scored.")
     pending: int = Field(description="Slots with no observation, which no score counts.")
+    flagged: int = Field(0, description="Observations set aside, which no score counts either.")
     published: Score | None = Field(description="The forecast as it was really issued.")
     imported: Score | None = Field(description="The published rule replayed on imported rounds.")
     rules: dict[str, Score]

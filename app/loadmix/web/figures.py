@@ -97,7 +97,7 @@ def losses(record: Record, lead: Forecast | None, oracles: Mapping[str, Floats])
     Every curve counts the same rows: those that are observed, that `lead` forecast, and where an
     expert is awake. A forecaster that misses any of them cannot be compared, and is left out.
     """
-    panel, rounds = record.panel, rounds_of(record)
+    panel, rounds = record.scored_panel, rounds_of(record)
     if lead is None or not rounds.dates:
         return {"dates": [], "lead": None, "rules": {}, "oracles": {}}
     awake = ~np.isnan(panel.forecasts)
@@ -149,7 +149,7 @@ def _mean_weights(record: Record, weights: Floats, ranks: Ints, groups: int) -> 
 def _scored(record: Record, track: Forecast | None) -> Score | None:
     if track is None:
         return None
-    alone = Record(record.calendar, record.panel, {}, published=track)
+    alone = Record(record.calendar, record.scored_panel, {}, published=track)
     found = score(alone, oracles=False, splits=False).published
     return found if found and found.slots else None
 

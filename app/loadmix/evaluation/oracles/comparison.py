@@ -59,7 +59,7 @@ def _solve(record: Record, switches: tuple[int, ...]) -> Lineup:
     from loadmix.evaluation.oracles.mixes import one_thread
 
     try:
-        table = Table(record.panel)
+        table = Table(record.scored_panel)
     except InvalidInput as error:
         return {}, (Note("oracle_left_out", f"There are no oracles. {error.detail}"),)
     entries, notes = {}, []

@@ -128,6 +128,7 @@ function drawReport() {
       "p.quiet",
       period,
       `${counted(scores.observed, "observed slot")} · ${counted(run.experts.length, "expert")}`,
+      scores.flagged > 0 && ` · ${counted(scores.flagged, "flagged observation")}, not scored`,
     ),
     scored
       ? headline(run)
