@@ -10,7 +10,7 @@ from loadmix.errors import InvalidInput
 from loadmix.rules.base import Frame
 from loadmix.rules.catalogue import parse_spec
 from loadmix.rules.contextual.features import rest
-from loadmix.rules.contextual.sample import MOST_ROWS, History, single
+from loadmix.rules.contextual.sample import MOST_ROWS, Sample, single
 from loadmix.rules.contextual.trees import TreeOptions, Trees
 from loadmix.rules.core.holidays import check_country
 from loadmix.rules.linear.lasso import lasso
@@ -57,20 +57,20 @@ def test_listing_the_rules_does_not_import_the_extra():
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
 
 
-def test_history_keeps_recent_days_whole_thins_older_ones_and_drops_the_oldest():
-    history, nothing = History(days=730, values=1), np.zeros((480, 1), np.float32)
+def test_a_sample_keeps_recent_days_whole_thins_older_ones_and_drops_the_oldest():
+    sample, nothing = Sample(days=730, values=1), np.zeros((480, 1), np.float32)
     for start in np.arange(1000 * 48).reshape(-1, 480) * 1800:
-        history.add(start, nothing, nothing)
-    counts = np.histogram(history.ages(), [0, 30, 335, 365, 700, 730, 1000])[0]
-    assert MOST_ROWS - 5 <= len(history) <= MOST_ROWS
+        sample.add(start, nothing, nothing)
+    counts = np.histogram(sample.ages(), [0, 30, 335, 365, 700, 730, 1000])[0]
+    assert MOST_ROWS - 5 <= len(sample) <= MOST_ROWS
     assert counts[0] == 30 * 48 and counts[5] == 0
     assert counts[2] == pytest.approx(2 * counts[4], rel=0.1) and counts[4] > 30
 
 
-def test_history_holds_fewer_rows_when_there_are_many_experts():
-    history = History(days=730, values=500)
-    history.add(np.arange(3000), np.zeros((3000, 1), np.float32), np.zeros((3000, 500), np.float32))
-    assert history.values.nbytes == 2_000_000
+def test_a_sample_holds_fewer_rows_when_there_are_many_experts():
+    sample = Sample(days=730, values=500)
+    sample.add(np.arange(3000), np.zeros((3000, 1), np.float32), np.zeros((3000, 500), np.float32))
+    assert sample.values.nbytes == 2_000_000
 
 
 def test_stored_trees_send_rows_to_the_leaves_that_scikit_learn_does(monkeypatch):
@@ -83,9 +83,9 @@ def test_stored_trees_send_rows_to_the_leaves_that_scikit_learn_does(monkeypatch
 
     monkeypatch.setattr(Trees, "_grow", spy)
     features = single(np.random.default_rng(0).normal(size=(300, 3)))
-    history, trees = History(10, 1), Trees(TreeOptions(trees=5), "", "")
-    history.add(np.arange(300), features, features[:, :1])
-    trees.fit(history, np.sin(3 * features[:, :2], dtype=np.float64))
+    sample, trees = Sample(10, 1), Trees(TreeOptions(trees=5), "", "")
+    sample.add(np.arange(300), features, features[:, :1])
+    trees.fit(sample, np.sin(3 * features[:, :2], dtype=np.float64))
     leaves = np.array(grown)
     np.testing.assert_array_equal(trees.locate(features), leaves)
     same = leaves[:, :7, None] == leaves[:, None, :]
@@ -95,12 +95,12 @@ def test_stored_trees_send_rows_to_the_leaves_that_scikit_learn_does(monkeypatch
 
 
 def test_refits_start_daily_and_slow_down_to_the_set_period():
-    history, trees = History(730, 1), Trees(TreeOptions(trees=1, leaf=1, refit=7), "", "")
+    sample, trees = Sample(730, 1), Trees(TreeOptions(trees=1, leaf=1, refit=7), "", "")
     row, fits = np.zeros((1, 1), np.float32), []
     for day in range(40):
-        history.add(np.array([day * DAY]), row, row)
-        if trees.due(history):
-            trees.fit(history, np.zeros((len(history), 1)))
+        sample.add(np.array([day * DAY]), row, row)
+        if trees.due(sample):
+            trees.fit(sample, np.zeros((len(sample), 1)))
             fits.append(day)
     assert fits == [1, 2, 3, 5, 8, 12, 18, 25, 32, 39]
 

@@ -9,7 +9,7 @@ from loadmix.arrays import Floats
 from loadmix.domain.warning import Note
 from loadmix.errors import InvalidInput
 from loadmix.evaluation.oracles import experts
-from loadmix.evaluation.oracles.problem import Oracle, Table
+from loadmix.evaluation.oracles.problem import FitData, Oracle
 from loadmix.evaluation.record import Record
 
 DEFAULT_SWITCHES = (5, 50)
@@ -27,11 +27,11 @@ class Entry(NamedTuple):
     oracle: Oracle
 
 
-Lineup = tuple[dict[str, Entry], tuple[Note, ...]]
-_Plan = tuple[str, str, bool, Callable[[Table], Oracle]]  # name, title, affordable, solver
+Comparison = tuple[dict[str, Entry], tuple[Note, ...]]
+_Plan = tuple[str, str, bool, Callable[[FitData], Oracle]]  # name, title, affordable, solver
 
 # A page asks for the scores and the forecasts of one record: it is solved once.
-_SOLVED: WeakKeyDictionary[Record, dict[tuple[int, ...], Lineup]] = WeakKeyDictionary()
+_SOLVED: WeakKeyDictionary[Record, dict[tuple[int, ...], Comparison]] = WeakKeyDictionary()
 
 
 def oracle_forecasts(
@@ -45,7 +45,7 @@ def oracle_forecasts(
     return {name: e.oracle.forecast for name, e in entries.items() if e.oracle.row_weights is None}
 
 
-def line_up(record: Record, switches: tuple[int, ...] = DEFAULT_SWITCHES) -> Lineup:
+def line_up(record: Record, switches: tuple[int, ...] = DEFAULT_SWITCHES) -> Comparison:
     """The oracles of a record by name, and a note for each that is left out."""
     for most in switches:
         experts.check_switches(most)
@@ -55,20 +55,20 @@ def line_up(record: Record, switches: tuple[int, ...] = DEFAULT_SWITCHES) -> Lin
     return solved[switches]
 
 
-def _solve(record: Record, switches: tuple[int, ...]) -> Lineup:
+def _solve(record: Record, switches: tuple[int, ...]) -> Comparison:
     from loadmix.evaluation.oracles.mixes import one_thread
 
     try:
-        table = Table(record.scored_panel)
+        data = FitData(record.scored_panel)
     except InvalidInput as error:
         return {}, (Note("oracle_left_out", f"There are no oracles. {error.detail}"),)
     entries, notes = {}, []
     with one_thread():
-        for name, title, affordable, solver in (*_fixed(table), *_sequences(table, switches)):
+        for name, title, affordable, solver in (*_fixed(data), *_sequences(data, switches)):
             why = "It is too costly at this size: take a shorter period, or call it from Python."
             if affordable:
                 try:
-                    entries[name] = Entry(title, solver(table))
+                    entries[name] = Entry(title, solver(data))
                     continue
                 except InvalidInput as error:
                     why = error.detail
@@ -76,21 +76,21 @@ def _solve(record: Record, switches: tuple[int, ...]) -> Lineup:
     return entries, tuple(notes)
 
 
-def _fixed(table: Table) -> Iterator[_Plan]:
+def _fixed(data: FitData) -> Iterator[_Plan]:
     from loadmix.evaluation.oracles import mixes
 
-    rows, count = table.present.shape
+    rows, count = data.present.shape
     factor = rows * count**2 <= MOST_FACTORING
-    steps = min(int(MOST_SEARCHING / (table.condensed_size * count)), mixes.STEPS)
+    steps = min(int(MOST_SEARCHING / (data.condensed_size * count)), mixes.STEPS)
     search = factor and steps >= FEWEST_STEPS
     convex = cache(partial(mixes.convex, steps=steps))
 
-    def renormalised(table: Table) -> Oracle:
-        return mixes.linear_renormalised(table, convex(table), steps * 25 // max(count, 25))
+    def renormalised(data: FitData) -> Oracle:
+        return mixes.linear_renormalised(data, convex(data), steps * 25 // max(count, 25))
 
     always = partial(experts.expert, always_awake=True)
     by_mass = partial(mixes.convex_by_mass, steps=steps)
-    few_sets = factor and len(mixes.without_confidence(table).awake_sets) <= MOST_AWAKE_SETS
+    few_sets = factor and len(mixes.without_confidence(data).awake_sets) <= MOST_AWAKE_SETS
     yield "uniform", "Uniform mix", True, experts.uniform
     yield "best_expert", "Best expert, where awake", True, experts.expert
     yield "best_always_awake", "Best always-awake expert", True, always
@@ -101,10 +101,10 @@ def _fixed(table: Table) -> Iterator[_Plan]:
     yield "best_by_awake_set", "Best mix for each awake set", few_sets, mixes.by_awake_set
 
 
-def _sequences(table: Table, switches: tuple[int, ...]) -> Iterator[_Plan]:
+def _sequences(data: FitData, switches: tuple[int, ...]) -> Iterator[_Plan]:
     for most in sorted(set(switches)):
         title = f"Best sequence, {most} switch{'es' * (most != 1)}"
-        affordable = table.present.size * (most + 50) <= MOST_SWEEPING or most >= len(table.index)
+        affordable = data.present.size * (most + 50) <= MOST_SWEEPING or most >= len(data.index)
         yield f"best_sequence_{most}", title, affordable, partial(experts.sequence, switches=most)
     unlimited = partial(experts.sequence, switches=None)
     yield "best_sequence_any", "Best sequence, any switches", True, unlimited

@@ -5,50 +5,50 @@ import numpy as np
 from loadmix.arrays import Floats, Ints
 from loadmix.compiler import compiled
 from loadmix.errors import InvalidInput
-from loadmix.evaluation.oracles.problem import Oracle, Table
+from loadmix.evaluation.oracles.problem import FitData, Oracle
 
 
-def uniform(table: Table) -> Oracle:
-    return table.oracle(table.uniform)
+def uniform(data: FitData) -> Oracle:
+    return data.oracle(data.uniform)
 
 
-def expert(table: Table, always_awake: bool = False) -> Oracle:
+def expert(data: FitData, always_awake: bool = False) -> Oracle:
     """The lowest RMSE of an expert on the rows where it is awake."""
-    counts = table.present.sum(axis=0)
-    eligible = counts == len(table.index) if always_awake else counts > 0
+    counts = data.present.sum(axis=0)
+    eligible = counts == len(data.index) if always_awake else counts > 0
     if not eligible.any():
         raise InvalidInput("no_such_oracle", "No expert is awake on every slot.", "forecasts")
-    means = np.where(eligible, table.mean_losses, np.inf)
+    means = np.where(eligible, data.mean_losses, np.inf)
     best = int(np.lexsort((-counts, means))[0])
-    forecast = np.where(table.present[:, best], table.rows.forecasts[:, best], np.nan)
+    forecast = np.where(data.present[:, best], data.rows.forecasts[:, best], np.nan)
     weights = (np.arange(len(counts)) == best).astype(np.float64)
-    return table.oracle(forecast, table.panel.experts[best], weights)
+    return data.oracle(forecast, data.panel.experts[best], weights)
 
 
-def sequence(table: Table, switches: int | None) -> Oracle:
+def sequence(data: FitData, switches: int | None) -> Oracle:
     """The best admissible sequence of experts with at most `switches` changes; None for any.
 
     Sites share the sequence. A site where the chosen expert sleeps gets the uniform mix.
     """
     if switches is not None:
         check_switches(switches)
-    observed, forecasts, _ = table.rows
-    width = max(len(table.panel.sites), 1)
+    observed, forecasts, _ = data.rows
+    width = max(len(data.panel.sites), 1)
     if width == 1:
         slot = np.arange(len(observed))
-        losses = np.where(table.present, table.losses, np.inf)
+        losses = np.where(data.present, data.losses, np.inf)
     else:
-        _, firsts, slot = np.unique(table.index // width, return_index=True, return_inverse=True)
-        by_row = np.where(table.present, table.losses, ((table.uniform - observed) ** 2)[:, None])
-        admissible = np.logical_or.reduceat(table.present, firsts)
+        _, firsts, slot = np.unique(data.index // width, return_index=True, return_inverse=True)
+        by_row = np.where(data.present, data.losses, ((data.uniform - observed) ** 2)[:, None])
+        admissible = np.logical_or.reduceat(data.present, firsts)
         losses = np.where(admissible, np.add.reduceat(by_row, firsts), np.inf)
     path = _best_path(losses, len(losses) if switches is None else switches)
     cells = np.arange(len(observed)), path[slot]
     forecast = forecasts[cells]
     if width > 1:
-        forecast = np.where(table.present[cells], forecast, table.uniform)
+        forecast = np.where(data.present[cells], forecast, data.uniform)
     used = int(np.count_nonzero(np.diff(path)))
-    return table.oracle(forecast, f"{used} switch{'es' * (used != 1)}", choices=cells[1])
+    return data.oracle(forecast, f"{used} switch{'es' * (used != 1)}", choices=cells[1])
 
 
 def check_switches(switches: object) -> None:
@@ -58,7 +58,7 @@ def check_switches(switches: object) -> None:
 
 
 def _best_path(losses: Floats, switches: int) -> Ints:
-    """Dynamic programming in O(T·N·m) time and O(N·m) memory beyond `losses`, which is spent.
+    """Dynamic programming in O(T·N·m) time and O(N·m) memory beyond `losses`, which it overwrites.
 
     As in Hirschberg's algorithm, a sweep from each end settles the expert of the middle slot and
     the number of switches on either side of it. Each half is then solved in the same way.

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares, minimize, nnls
 from threadpoolctl import ThreadpoolController
 
 from loadmix.arrays import Floats
-from loadmix.evaluation.oracles.problem import Oracle, Rows, Table
+from loadmix.evaluation.oracles.problem import FitData, Oracle, Rows
 
 Objective = Callable[[Floats], tuple[float, Floats]]  # weights → loss and its gradient
 
@@ -29,13 +29,13 @@ def _pools() -> Any:
     return ThreadpoolController()
 
 
-def convex(table: Table, steps: int = STEPS) -> Oracle:
+def convex(data: FitData, steps: int = STEPS) -> Oracle:
     """The best weights on the simplex, renormalised on each row's awake experts.
 
     With sleepers the loss is not convex, and this is the best of several local searches.
     """
-    rows, detail = table.condensed, ""
-    if len(table.awake_sets) == 1:
+    rows, detail = data.condensed, ""
+    if len(data.awake_sets) == 1:
         weights = _on_simplex(rows.errors, rows.awake[0])
     else:
         errors = rows.errors * rows.awake
@@ -47,17 +47,17 @@ def convex(table: Table, steps: int = STEPS) -> Oracle:
             gradient = slopes @ errors - (slopes * residuals) @ rows.awake
             return float(residuals @ residuals), gradient
 
-        weights, detail = _search(table, loss, _starts(table), steps)
-    return table.oracle(table.mixed(weights), detail, weights)
+        weights, detail = _search(data, loss, _starts(data), steps)
+    return data.oracle(data.mixed(weights), detail, weights)
 
 
-def convex_by_mass(table: Table, steps: int = STEPS) -> Oracle:
+def convex_by_mass(data: FitData, steps: int = STEPS) -> Oracle:
     """Devaine's convex mix: each row counts for the mass q(E) that is awake on it."""
-    rows, detail = table.condensed, ""
-    if len(table.awake_sets) == 1 and table.panel.confidence is None:
+    rows, detail = data.condensed, ""
+    if len(data.awake_sets) == 1 and data.panel.confidence is None:
         weights = _on_simplex(rows.errors, rows.awake[0])
     else:
-        errors, activity = rows.errors * rows.awake, table.rows.awake.sum(axis=0)
+        errors, activity = rows.errors * rows.awake, data.rows.awake.sum(axis=0)
 
         def loss(weights: Floats) -> tuple[float, Floats]:
             mass, total = rows.awake @ weights, activity @ weights
@@ -66,27 +66,27 @@ def convex_by_mass(table: Table, steps: int = STEPS) -> Oracle:
             slopes = 2 * residuals @ errors - residuals**2 @ rows.awake
             return mean, (slopes - mean * activity) / total
 
-        weights, detail = _search(table, loss, iter([np.ones(len(activity))]), steps)
-    mass = table.rows.awake @ weights
-    return table.oracle(table.mixed(weights), detail, weights, row_weights=mass)
+        weights, detail = _search(data, loss, iter([np.ones(len(activity))]), steps)
+    mass = data.rows.awake @ weights
+    return data.oracle(data.mixed(weights), detail, weights, row_weights=mass)
 
 
-def linear(table: Table) -> Oracle:
+def linear(data: FitData) -> Oracle:
     """Least squares, with a sleeper's forecast at zero."""
-    weights = _least_squares(table.condensed)
-    return table.oracle(table.rows.forecasts @ weights, weights=weights)
+    weights = _least_squares(data.condensed)
+    return data.oracle(data.rows.forecasts @ weights, weights=weights)
 
 
-def linear_renormalised(table: Table, start: Oracle, steps: int = STEPS) -> Oracle:
+def linear_renormalised(data: FitData, start: Oracle, steps: int = STEPS) -> Oracle:
     """Gaillard's linear mix: the awake weights are scaled to the sum of all the weights.
 
     With sleepers this is a local search from the convex mix `start`, so it is never worse.
     """
-    if len(table.awake_sets) == 1 and table.panel.confidence is None:
-        return linear(table)
-    used = table.present.any(axis=0)
-    observed, forecasts, awake = table.condensed
-    size = np.abs(table.condensed.errors).max() or 1.0
+    if len(data.awake_sets) == 1 and data.panel.confidence is None:
+        return linear(data)
+    used = data.present.any(axis=0)
+    observed, forecasts, awake = data.condensed
+    size = np.abs(data.condensed.errors).max() or 1.0
     observed, trusted, awake = observed / size, (forecasts * awake)[:, used] / size, awake[:, used]
 
     def residuals(weights: Floats) -> Any:
@@ -110,26 +110,26 @@ def linear_renormalised(table: Table, start: Oracle, steps: int = STEPS) -> Orac
     weights = np.zeros(used.shape)
     weights[used] = found.x
     detail = "" if found.success else _UNFINISHED
-    return table.oracle(weights.sum() * table.mixed(weights), detail, weights)
+    return data.oracle(weights.sum() * data.mixed(weights), detail, weights)
 
 
-def by_awake_set(table: Table, on_simplex: bool = True) -> Oracle:
+def by_awake_set(data: FitData, on_simplex: bool = True) -> Oracle:
     """The best convex (or linear) mix for each distinct set of awake experts."""
-    table = without_confidence(table)
-    forecast = np.empty(len(table.index))
-    for rows, small in zip(table.awake_sets, table.condensed_sets, strict=True):
+    data = without_confidence(data)
+    forecast = np.empty(len(data.index))
+    for rows, small in zip(data.awake_sets, data.condensed_sets, strict=True):
         weights = _on_simplex(small.errors, small.awake[0]) if on_simplex else _least_squares(small)
-        forecast[rows] = table.rows.forecasts[rows] @ weights
-    count = len(table.awake_sets)
-    return table.oracle(forecast, f"{count} awake set{'s' * (count > 1)}")
+        forecast[rows] = data.rows.forecasts[rows] @ weights
+    count = len(data.awake_sets)
+    return data.oracle(forecast, f"{count} awake set{'s' * (count > 1)}")
 
 
-def without_confidence(table: Table) -> Table:
-    panel = table.panel
+def without_confidence(data: FitData) -> FitData:
+    panel = data.panel
     if panel.confidence is None:
-        return table
+        return data
     forecasts = np.where(panel.confidence > 0, panel.forecasts, np.nan)
-    return Table(replace(panel, forecasts=forecasts, confidence=None))
+    return FitData(replace(panel, forecasts=forecasts, confidence=None))
 
 
 def _least_squares(rows: Rows) -> Floats:
@@ -158,19 +158,21 @@ def _on_simplex(errors: Floats, trust: Floats) -> Floats:
     return weights / float(weights.sum())
 
 
-def _starts(table: Table) -> Iterator[Floats]:
+def _starts(data: FitData) -> Iterator[Floats]:
     """Even weights, then weights that favour the specialists, then each good expert in turn."""
-    counts = np.maximum(table.present.sum(axis=0), 1)
+    counts = np.maximum(data.present.sum(axis=0), 1)
     yield np.ones(len(counts))
     yield (counts.min() / counts) ** 2
-    ranked = np.argsort(table.mean_losses, kind="stable")
+    ranked = np.argsort(data.mean_losses, kind="stable")
     for favourite in ranked[:6]:
         yield np.where(np.arange(len(counts)) == favourite, 1.0, 0.05 / len(counts))
 
 
-def _search(table: Table, loss: Objective, starts: Iterator[Floats], steps: int) -> tuple[Any, str]:
+def _search(
+    data: FitData, loss: Objective, starts: Iterator[Floats], steps: int
+) -> tuple[Any, str]:
     """Descend on log(loss) in the roots of the weights, each scaled by its expert's RMSE."""
-    sizes = np.sqrt(table.mean_losses)
+    sizes = np.sqrt(data.mean_losses)
     used = np.isfinite(sizes)
     typical = sizes[used & (sizes > 0)].min(initial=sizes[used].max()) or 1.0
     scale = np.where(used, typical / np.maximum(sizes, typical), 0.0)
@@ -181,8 +183,8 @@ def _search(table: Table, loss: Objective, starts: Iterator[Floats], steps: int)
         return np.log(value + tiny), 2 * roots * scale * gradient / (value + tiny)
 
     # The search never reports worse than the uniform mix or a lone expert.
-    steady = table.present.all(axis=0)
-    lone = (table.mean_losses.argmin(), np.where(steady, table.mean_losses, np.inf).argmin())
+    steady = data.present.all(axis=0)
+    lone = (data.mean_losses.argmin(), np.where(steady, data.mean_losses, np.inf).argmin())
     found = [used.astype(np.float64), *(1.0 * (np.arange(len(used)) == j) for j in lone)]
     converged = False
     with np.errstate(all="ignore"):

@@ -35,7 +35,7 @@ class Rows(NamedTuple):
         return np.where(self.awake > 0, self.forecasts - self.observed[:, None], 0.0)
 
 
-class Table:
+class FitData:
     """The observed rows of a panel that have an expert awake."""
 
     def __init__(self, panel: Panel) -> None:
@@ -121,7 +121,7 @@ class Table:
         choices: Ints | None = None,
         row_weights: Floats | None = None,
     ) -> Oracle:
-        """Score a forecast of this table's rows, and lay it on the panel's."""
+        """Score a forecast of these rows, and lay it on the panel's."""
         counts = ~np.isnan(forecast) * (1.0 if row_weights is None else row_weights)
         loss = np.nansum(counts * (forecast - self.rows.observed) ** 2)
         return Oracle(

@@ -9,23 +9,23 @@ from typing import Any
 
 from loadmix.evaluation.inputs import to_panel
 from loadmix.evaluation.oracles import experts, mixes
-from loadmix.evaluation.oracles.problem import Oracle, Table
+from loadmix.evaluation.oracles.problem import FitData, Oracle
 
 
-def _table(observed: Any, forecasts: Any, layout: dict[str, Any]) -> Table:
-    return Table(to_panel(observed, forecasts, **layout)[0])
+def _data(observed: Any, forecasts: Any, layout: dict[str, Any]) -> FitData:
+    return FitData(to_panel(observed, forecasts, **layout)[0])
 
 
 def uniform_mix(observed: Any, forecasts: Any = None, **layout: Any) -> Oracle:
     """The mean of the awake experts."""
-    return experts.uniform(_table(observed, forecasts, layout))
+    return experts.uniform(_data(observed, forecasts, layout))
 
 
 def best_expert(
     observed: Any, forecasts: Any = None, *, always_awake: bool = False, **layout: Any
 ) -> Oracle:
     """The expert with the lowest RMSE where it is awake, or the best of those that never sleep."""
-    return experts.expert(_table(observed, forecasts, layout), always_awake)
+    return experts.expert(_data(observed, forecasts, layout), always_awake)
 
 
 def best_convex(
@@ -37,7 +37,7 @@ def best_convex(
     """
     with mixes.one_thread():
         solver = mixes.convex_by_mass if weighted else mixes.convex
-        return solver(_table(observed, forecasts, layout))
+        return solver(_data(observed, forecasts, layout))
 
 
 def best_linear(
@@ -47,11 +47,11 @@ def best_linear(
 
     With `renormalised`, the weights of the awake experts are scaled to the sum of all the weights.
     """
-    table = _table(observed, forecasts, layout)
+    data = _data(observed, forecasts, layout)
     with mixes.one_thread():
         if renormalised:
-            return mixes.linear_renormalised(table, mixes.convex(table))
-        return mixes.linear(table)
+            return mixes.linear_renormalised(data, mixes.convex(data))
+        return mixes.linear(data)
 
 
 def best_by_awake_set(
@@ -59,11 +59,11 @@ def best_by_awake_set(
 ) -> Oracle:
     """The best convex weights, or `linear` ones, for each distinct set of awake experts."""
     with mixes.one_thread():
-        return mixes.by_awake_set(_table(observed, forecasts, layout), on_simplex=not linear)
+        return mixes.by_awake_set(_data(observed, forecasts, layout), on_simplex=not linear)
 
 
 def best_sequence(
     observed: Any, forecasts: Any = None, *, switches: int | None = None, **layout: Any
 ) -> Oracle:
     """The best sequence of awake experts with at most `switches` changes; None allows any."""
-    return experts.sequence(_table(observed, forecasts, layout), switches)
+    return experts.sequence(_data(observed, forecasts, layout), switches)

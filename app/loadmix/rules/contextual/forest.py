@@ -50,12 +50,12 @@ class Forest(ContextRule):
         return np.stack([block.awake, block.awake * losses], axis=2).reshape(len(observed), -1)
 
     def remember(self, start: Ints, features: Singles, values: Singles) -> None:
-        self.trees.follow(features, self.history.add(start, features, values))
-        if self.trees.due(self.history):
-            self.trees.fit(self.history, self._targets())
+        self.trees.follow(features, self.sample.add(start, features, values))
+        if self.trees.due(self.sample):
+            self.trees.fit(self.sample, self._targets())
 
     def weigh(self, features: Singles, awake: Floats) -> Floats:
-        sums = normalised(self._closeness(features)) @ self.history.values.astype(np.float64)
+        sums = normalised(self._closeness(features)) @ self.sample.values.astype(np.float64)
         mass, losses = sums[:, 0::2], sums[:, 1::2] / safe(sums[:, 0::2])
         # An expert seldom seen in this context is taken for a typical one.
         belief = mass / (mass + _DOUBT)
@@ -67,14 +67,14 @@ class Forest(ContextRule):
 
     def _closeness(self, features: Singles) -> Floats:
         if not self.trees.fitted:
-            return np.ones((len(features), len(self.history)))
+            return np.ones((len(features), len(self.sample)))
         if self.options.proximity:
-            return self.trees.proximity(features) / (1 + self.history.ages() / _HALF_AGE)
+            return self.trees.proximity(features) / (1 + self.sample.ages() / _HALF_AGE)
         return self.trees.proximity(features, by_leaf=True)
 
     def _targets(self) -> Floats:
         """Each expert's absolute error less the row's median: splits should change who is best."""
-        values = self.history.values.astype(np.float64)
+        values = self.sample.values.astype(np.float64)
         awake, errors = values[:, 0::2], np.sqrt(values[:, 1::2] / safe(values[:, 0::2]))
         targets = awake * (errors - median_of(errors, awake > 0))
         sizes = np.abs(targets).ravel()

@@ -69,16 +69,16 @@ class LocalRidge(ContextRule):
 
     def _moments(self, features: Singles) -> tuple[Floats, Floats]:
         """For each slot, the weighted sum of its neighbours' outer products, and of the weights."""
-        count = min(self.options.neighbours, max(len(self.history) // 4, _FEWEST))
+        count = min(self.options.neighbours, max(len(self.sample) // 4, _FEWEST))
         which, distances = nearest(self._distances(features), count)
         kernel = np.maximum(1 - 1e-9 - distances / safe(distances.max(axis=1, keepdims=True)), 0)
-        rows = self.history.values.take(which, axis=0).astype(np.float64)
+        rows = self.sample.values.take(which, axis=0).astype(np.float64)
         rows *= np.sqrt(kernel)[:, :, None]
         return rows.transpose(0, 2, 1) @ rows, kernel.sum(axis=1)
 
     def _distances(self, features: Singles) -> Floats:
-        """[slots, history], squared. What a slot lacks is left out; a past row's gap is average."""
-        centre, spread, past = self.history.centred()
+        """[slots, sample], squared. What a slot lacks is left out; a past row's gap is average."""
+        centre, spread, past = self.sample.centred()
         stretch = np.where(spread > 0, _COVARIATE / safe(spread), 0.0)
         stretch[: len(_CALENDAR)] = _CALENDAR
         stretch[len(_CALENDAR) : len(_CALENDAR) + 3] *= _LOAD / _COVARIATE
@@ -88,5 +88,5 @@ class LocalRidge(ContextRule):
         new[~known] = 0
         distances: Floats = np.hstack([known, -2 * new]) @ np.vstack([past**2, past])
         distances += (new**2).sum(axis=1, keepdims=True)
-        distances += _AGE * np.log1p(self.history.ages() / 7)
+        distances += _AGE * np.log1p(self.sample.ages() / 7)
         return distances

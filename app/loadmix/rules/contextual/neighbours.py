@@ -1,4 +1,4 @@
-"""Picks the rows of a history that lie nearest to new ones, and regresses on them."""
+"""Picks the rows of a sample that lie nearest to new ones, and regresses on them."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,7 @@ _SHRINKAGE, _FLOOR = 0.2, 0.2
 
 
 def chunks(count: int) -> Iterator[slice]:
-    """Rows a few at a time, so that a table of rows × history stays small."""
+    """Rows a few at a time, so that a table of rows × sample stays small."""
     return (slice(first, first + _CHUNK) for first in range(0, count, _CHUNK))
 
 

@@ -19,7 +19,7 @@ from loadmix.rules.contextual.mixing import (
     plain_mean,
 )
 from loadmix.rules.contextual.neighbours import chunks
-from loadmix.rules.contextual.sample import History, Singles, single
+from loadmix.rules.contextual.sample import Sample, Singles, single
 from loadmix.rules.core.grid import Grid
 from loadmix.rules.core.holidays import check_country
 from loadmix.rules.options import LONGEST_WINDOW
@@ -34,17 +34,17 @@ class ContextOptions(Options):
 class ContextRule(Calibrated):
     """A slot has one context for all its sites, so they share their weights.
 
-    The history holds loads in multiples of `unit`, the largest of the first ones learned from.
+    The sample holds loads in multiples of `unit`, the largest of the first ones learned from.
     """
 
-    saved: ClassVar[tuple[str, ...]] = ("grid", "history", "lags", "covariates", "unit")
+    saved: ClassVar[tuple[str, ...]] = ("grid", "sample", "lags", "covariates", "unit")
     columns: ClassVar[tuple[int, int]]  # of a record: how many in common, and for each expert
 
     def __init__(self, options: ContextOptions, frame: Frame, grid: Grid) -> None:
         super().__init__(options, frame)
         if frame.country:
             check_country(frame.country)
-        self.grid, self.history = grid, History(options.window, self.columns[0])
+        self.grid, self.sample = grid, Sample(options.window, self.columns[0])
         self.lags, self.covariates = Lags(frame), Covariates()
         self.unit = 0.0
 
@@ -57,12 +57,12 @@ class ContextRule(Calibrated):
         """Weights [points, slots, sites, experts], given confidences [slots, sites, experts]."""
 
     def add_experts(self, names: Sequence[str]) -> None:
-        self.history.widen(len(names) * self.columns[1])
+        self.sample.widen(len(names) * self.columns[1])
 
     def predict(self, block: Block) -> Prediction:
         lags = np.column_stack([self.lags.latest(block, period) for period in (1, 7)])
         shape = (len(self.grid.points), *block.awake.shape)
-        if len(self.history):
+        if len(self.sample):
             features = self._features(block, lags)
             awake = block.awake.reshape(len(features), self.frame.sites, -1)
             parts = [self.weigh(features[some], awake[some]) for some in chunks(len(features))]
@@ -86,7 +86,7 @@ class ContextRule(Calibrated):
         self.remember(block.start[rows], features[rows], single(values[rows]))
 
     def remember(self, start: Ints, features: Singles, values: Singles) -> None:
-        self.history.add(start, features, values)
+        self.sample.add(start, features, values)
 
     def _features(self, block: Block, lags: Floats) -> Singles:
         """For each slot: calendar, date, the plain mean, its change on both lags, covariates."""

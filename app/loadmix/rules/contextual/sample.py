@@ -19,7 +19,7 @@ def single(values: Floats) -> Singles:
     return np.clip(values, -_LARGEST, _LARGEST).astype(np.float32)
 
 
-class History(Stateful):
+class Sample(Stateful):
     """Rows of context and of values, none older than `days`. An unknown feature is NaN.
 
     Past its capacity it drops the rows with the largest age × draw, where the draws are spread
@@ -81,3 +81,6 @@ class History(Stateful):
             staleness = ((ages + 1) * self.draw)[kept]
             kept = kept[staleness < np.partition(staleness, capacity)[capacity]]
         return kept
+
+
+History = Sample

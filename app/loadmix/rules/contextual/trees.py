@@ -12,7 +12,7 @@ from loadmix.engine.builtin_experts.lags import DAY
 from loadmix.rules.base import Options
 from loadmix.rules.contextual.extra import require
 from loadmix.rules.contextual.mixing import median_of
-from loadmix.rules.contextual.sample import History, Singles
+from loadmix.rules.contextual.sample import Sample, Singles
 from loadmix.rules.core.state import Stateful
 
 Leaves = NDArray[np.uint16]
@@ -30,7 +30,7 @@ class TreeOptions(Options):
 
 
 class Trees(Stateful):
-    """The trees' nodes end to end, and the leaf in which each row of a history falls."""
+    """The trees' nodes end to end, and the leaf in which each row of a sample falls."""
 
     saved = ("roots", "feature", "threshold", "children", "middle", "leaves", "fitted_at", "born")
 
@@ -42,38 +42,38 @@ class Trees(Stateful):
         self.threshold = np.empty(0)
         self.children = np.empty((0, 2), np.int16)  # counted from the tree's root
         self.middle = np.empty(0)  # stands for a missing feature
-        self.leaves: Leaves = np.empty((0, 0), np.uint16)  # [trees, rows of the history]
+        self.leaves: Leaves = np.empty((0, 0), np.uint16)  # [trees, rows of the sample]
         self.fitted_at = self.born = 0
 
     @property
     def fitted(self) -> bool:
         return len(self.roots) > 0
 
-    def due(self, history: History) -> bool:
+    def due(self, sample: Sample) -> bool:
         """Fit each time that the series has aged by half, and at least every `refit` days."""
         if not self.fitted:
-            return len(history) >= 2 * self.options.leaf
+            return len(sample) >= 2 * self.options.leaf
         wait = np.clip((self.fitted_at - self.born) / 2, DAY, self.options.refit * DAY)
-        return bool(history.start[-1] - self.fitted_at >= wait - DAY / 4)
+        return bool(sample.start[-1] - self.fitted_at >= wait - DAY / 4)
 
-    def fit(self, history: History, targets: Floats) -> None:
-        """Grow trees that explain `targets`, a row for each of the history's."""
+    def fit(self, sample: Sample, targets: Floats) -> None:
+        """Grow trees that explain `targets`, a row for each of the sample's."""
         if not self.fitted:
-            self.born = int(history.start[0])
-        self.fitted_at = int(history.start[-1])
-        features = history.features.astype(np.float64)
+            self.born = int(sample.start[0])
+        self.fitted_at = int(sample.start[-1])
+        features = sample.features.astype(np.float64)
         self.middle = median_of(features.T, ~np.isnan(features.T))[:, 0]
         features = np.where(np.isnan(features), self.middle, features)
         # Ranks and whole numbers make every sum exact: no unit or column order decides a tie.
         levels, ranks = zip(*(np.unique(f, return_inverse=True) for f in features.T), strict=True)
         table = np.column_stack(ranks).astype(np.float32)
         whole = np.rint(targets * (_LEVELS / (np.sqrt(np.mean(targets**2)) or 1.0)))
-        random = np.random.RandomState([self.options.seed, history.count % 2**32])
+        random = np.random.RandomState([self.options.seed, sample.count % 2**32])
         self._store([self._grow(table, whole, random) for _ in range(self.options.trees)], levels)
-        self.leaves = self.locate(history.features)
+        self.leaves = self.locate(sample.features)
 
     def follow(self, features: Singles, kept: Ints) -> None:
-        """Keep step with `History.add`."""
+        """Keep step with `Sample.add`."""
         if self.fitted:
             self.leaves = np.hstack([self.leaves, self.locate(features)]).take(kept, axis=1)
 
@@ -86,7 +86,7 @@ class Trees(Stateful):
         return leaves
 
     def proximity(self, features: Singles, by_leaf: bool = False) -> Floats:
-        """[rows, history]: the share of the trees in which two rows fall in the same leaf.
+        """[rows, sample]: the share of the trees in which two rows fall in the same leaf.
 
         With `by_leaf` a tree's vote is split among the rows of the leaf, as in a forest's mean.
         """

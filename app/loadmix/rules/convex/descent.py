@@ -36,19 +36,19 @@ def _project(point: Floats) -> None:
 
 
 @kernel
-def _step(own: Floats, dials: Floats) -> float:
+def _step(own: Floats, scalars: Floats) -> float:
     spread = 1e-250
     for j in range(own.shape[1]):
         spread += own[_SPREAD, j]
-    return float(dials[ETA] / np.sqrt(spread))
+    return float(scalars[ETA] / np.sqrt(spread))
 
 
 @kernel
-def _weigh(own: Floats, dials: Floats, prior: Floats, awake: Floats, out: Floats) -> None:
-    if dials[VARIANT] == _OGD:
+def _weigh(own: Floats, scalars: Floats, prior: Floats, awake: Floats, out: Floats) -> None:
+    if scalars[VARIANT] == _OGD:
         copy(own[_POINT], out)
         return
-    step, total = _step(own, dials), 0.0
+    step, total = _step(own, scalars), 0.0
     for j in range(len(out)):
         total += prior[j] if awake[j] > 0 else 0.0
     for j in range(len(out)):
@@ -60,13 +60,13 @@ def _weigh(own: Floats, dials: Floats, prior: Floats, awake: Floats, out: Floats
 
 
 @kernel
-def _update(own: Floats, dials: Floats, prior: Floats, present: Floats, regret: Floats) -> None:
+def _update(own: Floats, scalars: Floats, prior: Floats, present: Floats, regret: Floats) -> None:
     for j in range(len(regret)):
         own[_SPREAD, j] += regret[j] ** 2
-    step = _step(own, dials) if dials[VARIANT] == _OGD else 1.0
+    step = _step(own, scalars) if scalars[VARIANT] == _OGD else 1.0
     for j in range(len(regret)):
         own[_POINT, j] += step * regret[j]
-    if dials[VARIANT] == _OGD:
+    if scalars[VARIANT] == _OGD:
         _project(own[_POINT])
 
 

@@ -11,15 +11,15 @@ from loadmix.rules.options import RegretRateOptions
 
 
 @kernel
-def _weigh(own: Floats, dials: Floats, prior: Floats, awake: Floats, out: Floats) -> None:
-    eta = dials[ETA]
+def _weigh(own: Floats, scalars: Floats, prior: Floats, awake: Floats, out: Floats) -> None:
+    eta = scalars[ETA]
     for j in range(len(out)):
         out[j] = eta * own[0, j]
     exponentiate(out, prior, awake)
 
 
 @kernel
-def _update(own: Floats, dials: Floats, prior: Floats, present: Floats, regret: Floats) -> None:
+def _update(own: Floats, scalars: Floats, prior: Floats, present: Floats, regret: Floats) -> None:
     for j in range(len(regret)):
         own[0, j] += regret[j]
 

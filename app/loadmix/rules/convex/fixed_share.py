@@ -46,21 +46,21 @@ def _share(own: Floats, alpha: float, prior: Floats, present: Floats) -> None:
 
 
 @kernel
-def _move(own: Floats, dials: Floats, prior: Floats, present: Floats) -> bool:
-    if dials[VARIANT] == _KEEP:
+def _move(own: Floats, scalars: Floats, prior: Floats, present: Floats) -> bool:
+    if scalars[VARIANT] == _KEEP:
         return False
     anyone, changed = False, False
     for j in range(len(present)):
         anyone |= present[j] > 0
         changed |= (present[j] > 0) != (own[_MEMBER, j] > 0)
-    if moves := anyone and (changed or dials[ALPHA] > 0):
-        _share(own, dials[ALPHA], prior, present)
+    if moves := anyone and (changed or scalars[ALPHA] > 0):
+        _share(own, scalars[ALPHA], prior, present)
     return moves
 
 
 @kernel
-def _weigh(own: Floats, dials: Floats, prior: Floats, awake: Floats, out: Floats) -> None:
-    if dials[ALPHA] > 0:
+def _weigh(own: Floats, scalars: Floats, prior: Floats, awake: Floats, out: Floats) -> None:
+    if scalars[ALPHA] > 0:
         copy(own[_MASS], out)
     else:
         copy(own[_GAIN], out)
@@ -68,12 +68,12 @@ def _weigh(own: Floats, dials: Floats, prior: Floats, awake: Floats, out: Floats
 
 
 @kernel
-def _update(own: Floats, dials: Floats, prior: Floats, present: Floats, regret: Floats) -> None:
-    eta = dials[ETA]
+def _update(own: Floats, scalars: Floats, prior: Floats, present: Floats, regret: Floats) -> None:
+    eta = scalars[ETA]
     for j in range(len(regret)):
         own[_GAIN, j] += eta * regret[j]
-    if dials[VARIANT] == _KEEP and dials[ALPHA] > 0:
-        _share(own, dials[ALPHA], prior, prior)
+    if scalars[VARIANT] == _KEEP and scalars[ALPHA] > 0:
+        _share(own, scalars[ALPHA], prior, prior)
 
 
 @entry

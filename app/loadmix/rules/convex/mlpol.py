@@ -15,11 +15,11 @@ _REGRET, _SPREAD = range(2)
 
 
 @kernel
-def _weigh(own: Floats, dials: Floats, prior: Floats, awake: Floats, out: Floats) -> None:
-    largest = max(dials[PEAK] ** 2, 1e-250)
+def _weigh(own: Floats, scalars: Floats, prior: Floats, awake: Floats, out: Floats) -> None:
+    largest = max(scalars[PEAK] ** 2, 1e-250)
     for j in range(len(out)):
         out[j] = prior[j] * max(own[_REGRET, j], 0.0) / (own[_SPREAD, j] + largest)
-    mass, alpha = dot(out, awake), dials[ALPHA]
+    mass, alpha = dot(out, awake), scalars[ALPHA]
     if mass == 0:
         copy(prior, out)
     elif alpha > 0:
@@ -29,7 +29,7 @@ def _weigh(own: Floats, dials: Floats, prior: Floats, awake: Floats, out: Floats
 
 
 @kernel
-def _update(own: Floats, dials: Floats, prior: Floats, present: Floats, regret: Floats) -> None:
+def _update(own: Floats, scalars: Floats, prior: Floats, present: Floats, regret: Floats) -> None:
     for j in range(len(regret)):
         own[_REGRET, j] += regret[j]
         own[_SPREAD, j] += regret[j] ** 2

@@ -42,7 +42,7 @@ def _mean_log_weight(own: Floats, variant: float, prior: Floats, among: Floats) 
 
 
 @kernel
-def _move(own: Floats, dials: Floats, prior: Floats, present: Floats) -> bool:
+def _move(own: Floats, scalars: Floats, prior: Floats, present: Floats) -> bool:
     """Give a newcomer the others' typical rate, and the score that makes its weight their mean."""
     newcomers, veterans = 0, 0
     for j in range(len(prior)):
@@ -50,7 +50,7 @@ def _move(own: Floats, dials: Floats, prior: Floats, present: Floats) -> bool:
         newcomers += present[j] > 0 and own[_SPREAD, j] <= _NO_HISTORY
     if not (newcomers and veterans):
         return False
-    variant, log_spread, log_peak = dials[VARIANT], 0.0, 0.0
+    variant, log_spread, log_peak = scalars[VARIANT], 0.0, 0.0
     for j in range(len(prior)):
         if own[_SPREAD, j] > _NO_HISTORY:
             log_spread += np.log(own[_SPREAD, j]) / veterans
@@ -67,15 +67,15 @@ def _move(own: Floats, dials: Floats, prior: Floats, present: Floats) -> bool:
 
 
 @kernel
-def _weigh(own: Floats, dials: Floats, prior: Floats, awake: Floats, out: Floats) -> None:
+def _weigh(own: Floats, scalars: Floats, prior: Floats, awake: Floats, out: Floats) -> None:
     for j in range(len(out)):
-        out[j] = _log_weight(own, dials[VARIANT], j) if awake[j] > 0 else 0.0
+        out[j] = _log_weight(own, scalars[VARIANT], j) if awake[j] > 0 else 0.0
     exponentiate(out, prior, awake)
 
 
 @kernel
-def _update(own: Floats, dials: Floats, prior: Floats, present: Floats, regret: Floats) -> None:
-    variant = dials[VARIANT]
+def _update(own: Floats, scalars: Floats, prior: Floats, present: Floats, regret: Floats) -> None:
+    variant = scalars[VARIANT]
     for j in range(len(regret)):
         gain = regret[j]
         if present[j] > 0:
@@ -102,7 +102,7 @@ class _SecondOrder(Recursive):
     fields, sums = 4, 2
 
     def forget(self) -> None:
-        """Who sleeps for longer than the rule remembers comes back as a newcomer.
+        """An expert asleep for longer than the rule remembers comes back as a newcomer.
 
         Its V would otherwise fade, and it would wake with a rate that takes all the weight.
         """

@@ -13,7 +13,7 @@ from loadmix.rules.options import RegretRateOptions
 
 
 @kernel
-def _weigh(own: Floats, dials: Floats, prior: Floats, awake: Floats, out: Floats) -> None:
+def _weigh(own: Floats, scalars: Floats, prior: Floats, awake: Floats, out: Floats) -> None:
     copy(own[0], out)
     exponentiate(out, prior, awake)
 
@@ -29,8 +29,8 @@ def _log_mass(logs: Floats, prior: Floats, present: Floats) -> float:
 
 
 @kernel
-def _update(own: Floats, dials: Floats, prior: Floats, present: Floats, regret: Floats) -> None:
-    logs, eta = own[0], dials[ETA]
+def _update(own: Floats, scalars: Floats, prior: Floats, present: Floats, regret: Floats) -> None:
+    logs, eta = own[0], scalars[ETA]
     before = _log_mass(logs, prior, present)
     for j in range(len(logs)):
         logs[j] += eta * regret[j]

@@ -17,7 +17,7 @@ _TIE = 1 + 1e-9
 
 
 class Ladder(NamedTuple):
-    """The values that `auto` may try: ratio ** rung × (the data's scale) ** power."""
+    """The values that calibration may try: ratio ** rung × (the data's scale) ** power."""
 
     ratio: float
     start: range  # the first rungs

@@ -8,7 +8,7 @@ import numpy as np
 from loadmix.arrays import Floats
 from loadmix.rules.base import Block, Prediction
 from loadmix.rules.core.grid import Ladder
-from loadmix.rules.core.steps import ALPHA, DIALS, ETA, PEAK, VARIANT, Job
+from loadmix.rules.core.steps import ALPHA, ETA, PEAK, SCALARS, VARIANT, Job
 from loadmix.rules.core.tuned import Tuned
 
 RATES = Ladder(2.0, start=range(-10, -2), reach=None, stride=2, power=-1)
@@ -23,7 +23,7 @@ class Recursive(Tuned):
     loop: ClassVar[Callable[[Job], None]]
     fields: ClassVar[int] = 1  # numbers kept for each expert, all 0 at first
     sums: ClassVar[int] = 1  # how many of the first fields are sums, to be forgotten
-    saved = ("grid", "forgetting", "own", "dials", "buckets")
+    saved = ("grid", "forgetting", "own", "scalars", "buckets")
 
     @property
     def variant(self) -> int:
@@ -36,19 +36,19 @@ class Recursive(Tuned):
         return getattr(self.options, "eta", None) == "theory"
 
     def reset(self) -> None:
-        cells = (len(self.grid.points), self.lanes)
+        cells = (len(self.grid.points), self.phases)
         self.own = np.zeros((*cells, self.fields, 0))
         self.buckets = np.zeros((int(bool(self.forgetting.window)), *cells, self.sums, 0))
-        self.dials = np.zeros((*cells, DIALS))
-        self.dials[..., VARIANT] = self.variant
+        self.scalars = np.zeros((*cells, SCALARS))
+        self.scalars[..., VARIANT] = self.variant
         self.rescale()
-        memory = self.forgetting.span * self.frame.slots_per_day / self.lanes
+        memory = self.forgetting.span * self.frame.slots_per_day / self.phases
         gradient, sites = self.options.gradient, self.frame.sites
         self._settings = self.loss, self.tau, gradient, sites, self.theory, float(memory)
 
     def rescale(self) -> None:
         for name, values in zip(self.grid.names, self.grid.values().T, strict=True):
-            self.dials[..., {"eta": ETA, "alpha": ALPHA}[name]] = values[:, None]
+            self.scalars[..., {"eta": ETA, "alpha": ALPHA}[name]] = values[:, None]
 
     def widen(self, count: int) -> None:
         self.own, self.buckets = (
@@ -86,13 +86,13 @@ class Recursive(Tuned):
 
     def append(self, other: Self) -> None:
         self.own = np.concatenate([self.own, other.own])
-        self.dials = np.concatenate([self.dials, other.dials])
+        self.scalars = np.concatenate([self.scalars, other.scalars])
         self.buckets = np.concatenate([self.buckets, other.buckets], axis=1)
 
     def parameters(self) -> dict[str, Any]:
         shown = super().parameters()
-        if self.theory and self.dials[..., PEAK].all():
-            shown["eta_now"] = float(self.dials[self.grid.best, :, ETA].mean())
+        if self.theory and self.scalars[..., PEAK].all():
+            shown["eta_now"] = float(self.scalars[self.grid.best, :, ETA].mean())
         return shown
 
     def _run(
@@ -100,4 +100,6 @@ class Recursive(Tuned):
     ) -> None:
         facts = block.forecasts, block.awake, block.phase, observed
         settings = (*self._settings, self.grid.best)
-        type(self).loop((own, self.dials, self.prior, *facts, weights, mixes, self._work, settings))
+        type(self).loop(
+            (own, self.scalars, self.prior, *facts, weights, mixes, self._work, settings)
+        )

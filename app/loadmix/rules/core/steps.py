@@ -1,13 +1,13 @@
 """The slot-by-slot loop of the convex rules. Each rule supplies three compiled hooks.
 
-- `move(own, dials, prior, present)` enters a slot, before anything is observed. It returns
+- `move(own, scalars, prior, present)` enters a slot, before anything is observed. It returns
   whether it changed the weights. `present` is positive for the experts awake at any site.
-- `weigh(own, dials, prior, awake, out)` writes non-negative weights, at any scale. The loop
+- `weigh(own, scalars, prior, awake, out)` writes non-negative weights, at any scale. The loop
   multiplies them by the confidences and renormalises.
-- `update(own, dials, prior, present, regret)` learns from a slot's regrets, summed over the sites
+- `update(own, scalars, prior, present, regret)` learns from a slot's regrets, summed over the sites
   that reported. It may overwrite `regret`.
 
-`own` is the rule's state, [fields, experts]; `dials` holds the numbers indexed below.
+`own` is the rule's state, [fields, experts]; `scalars` holds the numbers indexed below.
 """
 
 from typing import Any
@@ -19,32 +19,32 @@ from loadmix.compiler import inlined
 from loadmix.rules.core.losses import gap, loss, slope
 from loadmix.rules.core.vectors import copy, dot, kernel, largest_size
 
-ETA, ALPHA, VARIANT, STEPS, PEAK, DIALS = range(6)  # PEAK is the largest |regret| so far
+ETA, ALPHA, VARIANT, STEPS, PEAK, SCALARS = range(6)  # PEAK is the largest |regret| so far
 
 # Loss, tau, gradient, sites, whether eta is `theory`, most steps remembered, point published.
 Settings = tuple[int, float, bool, int, bool, float, int]
-# State [points, lanes, fields, experts], dials [points, lanes, DIALS], prior; a block's forecasts,
-# awake, phase and observations; weights and mixes to write, or empty; work space [4, experts].
+# State [points, phases, fields, experts], scalars [points, phases, SCALARS], prior; a block's
+# forecasts, awake, phase and observations; weights and mixes to write, or empty; work [4, experts].
 Job = tuple[Floats, Floats, Floats, Floats, Floats, Ints, Floats, Floats, Floats, Floats, Settings]
 
 
 @inlined
 def run(move: Any, weigh: Any, update: Any, job: Job) -> None:
     """Take every grid point through a block. With no observation, this is a day-ahead forecast."""
-    state, all_dials, prior, forecasts, awake, phase, observed, weights, mixes, work, settings = job
+    state, numbers, prior, forecasts, awake, phase, observed, weights, mixes, work, settings = job
     kind, tau, gradient, sites, theory, memory, published = settings
     shares, regret, union, reported = work[0], work[1], work[2], work[3]
     for point in range(len(state)):
         stale = True
         for first in range(0, len(observed), sites):
-            lane = phase[first] if state.shape[1] > 1 else 0
-            own, dials = state[point, lane], all_dials[point, lane]
+            at = phase[first] if state.shape[1] > 1 else 0
+            own, scalars = state[point, at], numbers[point, at]
             present = awake[first] if sites == 1 else _union(awake, first, sites, union)
-            stale |= move(own, dials, prior, present) or state.shape[1] > 1
+            stale |= move(own, scalars, prior, present) or state.shape[1] > 1
             reports = 0
             for row in range(first, first + sites):
                 if stale or _differs(awake, row):
-                    weigh(own, dials, prior, awake[row], shares)
+                    weigh(own, scalars, prior, awake[row], shares)
                     anyone, stale = _renormalise(shares, awake[row]), False
                 mix = dot(shares, forecasts[row]) if anyone else np.nan
                 if len(mixes):
@@ -58,13 +58,13 @@ def run(move: Any, weigh: Any, update: Any, job: Job) -> None:
                         _gather(awake[row], reported, reports)
                     reports += 1
             if reports:
-                _count(dials, regret, theory, memory)
-                update(own, dials, prior, present if sites == 1 else reported, regret)
+                _count(scalars, regret, theory, memory)
+                update(own, scalars, prior, present if sites == 1 else reported, regret)
                 stale = True
 
 
 @kernel
-def stay(own: Floats, dials: Floats, prior: Floats, present: Floats) -> bool:
+def stay(own: Floats, scalars: Floats, prior: Floats, present: Floats) -> bool:
     """The `move` of a rule whose weights change only when it learns."""
     return False
 
@@ -130,8 +130,8 @@ def _add_regret(
 
 
 @kernel
-def _count(dials: Floats, regret: Floats, theory: bool, memory: float) -> None:
-    peak = max(dials[PEAK], largest_size(regret))
-    dials[STEPS], dials[PEAK] = min(dials[STEPS] + 1, memory), peak
+def _count(scalars: Floats, regret: Floats, theory: bool, memory: float) -> None:
+    peak = max(scalars[PEAK], largest_size(regret))
+    scalars[STEPS], scalars[PEAK] = min(scalars[STEPS] + 1, memory), peak
     if theory:
-        dials[ETA] = np.sqrt(2 * np.log(len(regret)) / dials[STEPS]) / max(peak, 1e-100)
+        scalars[ETA] = np.sqrt(2 * np.log(len(regret)) / scalars[STEPS]) / max(peak, 1e-100)

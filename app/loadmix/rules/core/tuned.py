@@ -29,7 +29,7 @@ class Tuned(Rule):
         self.loss, self.tau = LOSSES[given.get("loss", "square")], given.get("tau", 0.5)
         self.grid = Grid({name: given[name] for name in self.ladders}, self.ladders)
         self.forgetting = Forgetting(frame, given.get("discount", 1.0), given.get("window"))
-        self.lanes = frame.slots_per_day if options.per_slot else 1
+        self.phases = frame.slots_per_day if options.per_slot else 1  # times of day learned apart
         self.names: list[str] = []
         self.prior = np.zeros(0)
         self.notes: tuple[Note, ...] = ()

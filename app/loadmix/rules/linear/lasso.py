@@ -65,7 +65,7 @@ def _descend(gram: Floats, costs: Floats, weights: Floats, work: Floats, active:
             count += 1
     factored = count * 0  # a literal 0 would have `_factor` compiled twice
     for _ in range(10 * size + 10):
-        # Σu is fixed, so taking `least` off every pull changes nothing but spares precision.
+        # Σu is fixed, so subtracting `least` from every pull only improves the precision.
         for a in range(count):
             target[a], pull[a] = 1.0, signs[a] * costs[active[a]] - least
         _factor(gram, active, factored, count, work)

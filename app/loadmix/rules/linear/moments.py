@@ -6,17 +6,17 @@ from loadmix.arrays import Floats, Ints
 from loadmix.errors import InvalidInput
 from loadmix.rules.core.state import Stateful
 
-MOST_SETS = 64  # fits kept beyond four for each lane; the longest unused makes way
+MOST_SETS = 64  # fits kept, plus four for each phase; past that the least recently used is dropped
 MOST_CELLS = 25_000_000  # 200 MB of sums
 
 
 class Moments(Stateful):
-    """Σffᵀ and Σyf for each key. A key is a lane and then a flag for each expert."""
+    """Σffᵀ and Σyf for each key. A key is a phase and then a flag for each expert."""
 
     saved = ("keys", "used", "sums")
 
-    def __init__(self, copies: int, lanes: int) -> None:
-        self.limit = MOST_SETS + 4 * lanes
+    def __init__(self, copies: int, phases: int) -> None:
+        self.limit = MOST_SETS + 4 * phases
         self.keys = np.zeros((0, 1), np.int64)
         self.used = np.zeros(0, np.int64)
         # [buckets, keys, copies, 1 + experts, experts]: Σyf, and under it Σffᵀ

@@ -54,7 +54,7 @@ class Ridge(Tuned):
         return bool(self.options.sleepers == "renormalise")
 
     def reset(self) -> None:
-        self.moments = Moments(len(self.grid.points) if self.own_fill else 1, self.lanes)
+        self.moments = Moments(len(self.grid.points) if self.own_fill else 1, self.phases)
 
     def widen(self, count: int) -> None:
         known = len(self.prior) - count
@@ -89,13 +89,13 @@ class Ridge(Tuned):
             self.moments.add(key, inputs, observed[rows], block.start[rows][-1])
 
     def _groups(self, block: Block, used: Bools) -> Iterator[tuple[Ints, Ints]]:
-        """The rows of each separate regression, with its key: the lane, then who takes part."""
+        """The rows of each separate regression, with its key: the phase, then who takes part."""
         rows = np.flatnonzero(used)
         keys = np.zeros((len(rows), 1 + len(self.prior)), np.int64)
-        if self.lanes == 1 and self.options.sleepers != "partition":
+        if self.phases == 1 and self.options.sleepers != "partition":
             yield from [(key, rows) for key in keys[:1]]
             return
-        keys[:, 0] = block.phase[rows] % self.lanes
+        keys[:, 0] = block.phase[rows] % self.phases
         if self.options.sleepers == "partition":
             keys[:, 1:] = block.awake[rows] > 0
         groups: dict[bytes, list[int]] = {}
@@ -113,7 +113,7 @@ class Ridge(Tuned):
         return np.asarray(shares / shares.sum(axis=1, keepdims=True))
 
     def _inputs(self, key: Ints, forecasts: Floats, awake: Floats, fill: Floats | None) -> Floats:
-        """The regressors, [copies, rows, experts]: doubt and sleep are made up by `fill`."""
+        """The regressors, [copies, rows, experts]. `fill` supplies what confidence leaves out."""
         if self.options.sleepers == "zero":
             return (awake * forecasts)[None]
         if fill is None:

@@ -28,7 +28,7 @@ _AUTO = {
     "concavity": (0.0, 1.0),
 }
 _SHARPNESS = 20.0
-_BUDGET = 256  # sets of awake experts × experts: past it, a round makes do with a single fit
+_BUDGET = 256  # sets of awake experts × experts: past it, one fit serves the whole round
 
 
 class SparseOptions(Options):
