@@ -14,7 +14,7 @@ from loadmix.errors import InvalidInput
 from loadmix.evaluation.backtest import run_backtest
 from loadmix.evaluation.record import Record
 from loadmix.evaluation.scores import score
-from loadmix.evaluation.warning_summary import digest
+from loadmix.evaluation.warning_summary import summarise_warnings
 from tests.support.panels import PARIS, make_panel, needs_shared, play, shared_panel
 
 BARE = Setup(PARIS, quantiles=())
@@ -105,12 +105,12 @@ def test_a_flagged_observation_is_counted_and_scored_like_a_missing_one():
     assert (one.rules, one.experts, one.oracles) == (other.rules, other.experts, other.oracles)
 
 
-def test_the_digest_counts_repeats_and_names_a_rule_only_if_it_is_alone():
+def test_the_summary_counts_repeats_and_names_a_rule_only_if_it_is_alone():
     panel, shared = make_panel(days=1), Note("fallback_used", "Filled.")
     many = [Note("expert_suspect", f"Day {day}.") for day in range(10)]
     tracks = {"a": Forecast(panel.observed, notes=(shared, *many))}
     tracks["b"] = Forecast(panel.observed, notes=(shared,))
-    details = [note.detail for note in digest(Record(PARIS, panel, tracks))]
+    details = [note.detail for note in summarise_warnings(Record(PARIS, panel, tracks))]
     assert details == [
         "Filled.",
         *(f"a: Day {d}." for d in range(3)),

@@ -10,7 +10,7 @@ import pytest
 from loadmix.domain.calendar import Calendar
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Panel
-from loadmix.evaluation.oracles import comparison as lineup
+from loadmix.evaluation.oracles import comparison
 from loadmix.evaluation.record import Record
 from loadmix.evaluation.scores import Scores, oracle_forecasts, score, score_rows
 from tests.support.panels import PARIS, make_panel
@@ -163,8 +163,8 @@ def test_with_500_experts_costly_work_is_left_out_and_said_so():
 
 
 def test_a_search_that_runs_out_of_steps_says_that_its_figure_is_a_bound(monkeypatch):
-    monkeypatch.setattr(lineup, "MOST_SEARCHING", 1)
-    monkeypatch.setattr(lineup, "FEWEST_STEPS", 0)
+    monkeypatch.setattr(comparison, "MOST_SEARCHING", 1)
+    monkeypatch.setattr(comparison, "FEWEST_STEPS", 0)
     oracles = score(Record(PARIS, make_panel(days=3), {})).oracles
     assert "may be lower" in oracles["best_convex"].detail
 

@@ -102,7 +102,7 @@ def backtest(
     from loadmix.evaluation.backtest import run_backtest
     from loadmix.evaluation.oracles.comparison import DEFAULT_SWITCHES
     from loadmix.evaluation.scores import score
-    from loadmix.evaluation.warning_summary import digest
+    from loadmix.evaluation.warning_summary import summarise_warnings
     from loadmix.rules.catalogue import DEFAULT_RULE, parse_spec
 
     rules = list(dict.fromkeys(parse_spec(text).text for text in rule or [DEFAULT_RULE]))
@@ -125,7 +125,12 @@ def backtest(
     if by and By.site in by and not panel.sites:
         notes += (Note("no_sites", "The file has no sites to split by: see --site-column."),)
     run = summary.Run(
-        file.name, unit or read.unit, update.value, read.how, (*notes, *digest(record)), record
+        file.name,
+        unit or read.unit,
+        update.value,
+        read.how,
+        (*notes, *summarise_warnings(record)),
+        record,
     )
     if output:
         from loadmix.evaluation.tables import forecast_rows

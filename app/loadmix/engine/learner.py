@@ -24,7 +24,7 @@ NEVER = -(2**62)
 REVIEW = 28 * DAY
 """How far behind the cutoff a guard may still change its verdict on an observation."""
 
-History = Callable[[], Iterable[Day]]
+AllDays = Callable[[], Iterable[Day]]
 """Gives every round of the series from the first. Called only when a grid grows."""
 
 
@@ -50,7 +50,7 @@ class Learner(Stateful):
 
     saved = ("rule", "screen", "intervals", "recent", "cutoff", "issued_start", "learned_until")
 
-    def __init__(self, rule: Rule, setup: Setup, history: History | None = None) -> None:
+    def __init__(self, rule: Rule, setup: Setup, history: AllDays | None = None) -> None:
         self.rule, self.setup, self.history = rule, setup, history
         self.width = setup.width
         frame = rule.frame
@@ -242,7 +242,7 @@ class Learner(Stateful):
                 np.ascontiguousarray(waiting.quantiles[rows][own]),
             )
 
-    def _grow(self, extra: Rule, history: History) -> None:
+    def _grow(self, extra: Rule, history: AllDays) -> None:
         follower = Learner(extra, replace(self.setup, quantiles=()))
         for _ in follower.replay(
             takewhile(lambda d: d.round.start <= self.issued_start, history())

@@ -13,7 +13,7 @@ from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day, Panel
 from loadmix.domain.warning import Note
 from loadmix.engine.builtin_experts.catalogue import builtin_learner, expert_name
-from loadmix.engine.learner import History, Learner
+from loadmix.engine.learner import AllDays, Learner
 from loadmix.engine.setup import Setup
 from loadmix.errors import InvalidInput
 from loadmix.evaluation.assembly import assemble
@@ -126,7 +126,7 @@ def _slot_by_slot(days: Sequence[Day], delay: int, width: int) -> Iterator[Day]:
             )
 
 
-def _run(panel: Panel, learner: Learner, history: History, progress: Progress | None) -> Forecast:
+def _run(panel: Panel, learner: Learner, history: AllDays, progress: Progress | None) -> Forecast:
     def rounds() -> Iterator[tuple[Round, Forecast]]:
         done, day = 0, None
         for day, forecast in learner.replay(history()):

@@ -21,7 +21,7 @@ from loadmix.evaluation.record import Record
 from loadmix.evaluation.scores import Scores, score
 from loadmix.evaluation.tables import forecast_columns
 from loadmix.evaluation.timing import When, onto_grid, period, read_times, usual_step, within
-from loadmix.evaluation.warning_summary import digest
+from loadmix.evaluation.warning_summary import summarise_warnings
 from loadmix.rules.catalogue import DEFAULT_RULE
 
 
@@ -157,7 +157,7 @@ def backtest(
         raise InvalidInput("unknown_rule", "rules is empty. Name one, such as 'auto'.", "rules")
     panel = replace(panel, times=instants)
     record = run_backtest(panel, setup, specs, update, progress, _texts(builtins, "builtins"))
-    return Backtest(record, (*notes, *digest(record)), times is not None)
+    return Backtest(record, (*notes, *summarise_warnings(record)), times is not None)
 
 
 def _undated(calendar: Calendar) -> tuple[Note, ...]:

@@ -10,7 +10,12 @@ from loadmix.domain.calendar import DAY
 from loadmix.domain.warning import Note
 from loadmix.evaluation.groups import Grouping, groupings, wall_clock
 from loadmix.evaluation.metrics import finite, measure, measure_intervals, ratio
-from loadmix.evaluation.oracles.comparison import DEFAULT_SWITCHES, Entry, line_up, oracle_forecasts
+from loadmix.evaluation.oracles.comparison import (
+    DEFAULT_SWITCHES,
+    Entry,
+    oracle_forecasts,
+    solve_oracles,
+)
 from loadmix.evaluation.record import Record
 from loadmix.evaluation.tables import score_rows
 from loadmix.schemas.scores import ExpertScore, OracleScore, Score, Scores
@@ -34,7 +39,7 @@ def score(
     known = int(np.count_nonzero(~np.isnan(observed)))
     pending = int(np.count_nonzero(np.isnan(record.panel.observed)))
     groups = groupings(record, local) if splits else {}
-    entries, notes = line_up(record, tuple(switches)) if oracles else ({}, ())
+    entries, notes = solve_oracles(record, tuple(switches)) if oracles else ({}, ())
 
     expert_groups = groups
     if len(panel.experts) * sum(len(g.labels) for g in groups.values()) > MOST_EXPERT_GROUPS:

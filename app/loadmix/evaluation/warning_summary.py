@@ -8,7 +8,7 @@ from loadmix.evaluation.record import Record
 MOST_EXAMPLES = 3
 
 
-def digest(record: Record) -> tuple[Note, ...]:
+def summarise_warnings(record: Record) -> tuple[Note, ...]:
     """The first warnings of each kind and a count of the rest. Rules that agree share a note."""
     raised_by: dict[Note, list[str]] = defaultdict(list)
     for name, track in record.tracks.items():

@@ -41,11 +41,11 @@ def oracle_forecasts(
 
     The mix weighted by awake mass is left out, as its rows do not count alike.
     """
-    entries, _ = line_up(record, tuple(switches))
+    entries, _ = solve_oracles(record, tuple(switches))
     return {name: e.oracle.forecast for name, e in entries.items() if e.oracle.row_weights is None}
 
 
-def line_up(record: Record, switches: tuple[int, ...] = DEFAULT_SWITCHES) -> Comparison:
+def solve_oracles(record: Record, switches: tuple[int, ...] = DEFAULT_SWITCHES) -> Comparison:
     """The oracles of a record by name, and a note for each that is left out."""
     for most in switches:
         experts.check_switches(most)
