@@ -54,6 +54,7 @@ class Record:
             forecasts=panel.forecasts[rows],
             covariates={name: values[rows] for name, values in panel.covariates.items()},
             confidence=None if panel.confidence is None else panel.confidence[rows],
+            expert_quantiles={key: values[rows] for key, values in panel.expert_quantiles.items()},
         )
         return replace(
             self,
