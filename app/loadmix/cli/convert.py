@@ -72,13 +72,13 @@ def _as_csv(read: "Columns", timezone: str, reading: ReadOptions) -> str:
 
 def _names(read: "Columns", reading: ReadOptions) -> list[str]:
     """The file's own names, changed only so that the result reads back with no option."""
-    from loadmix.formats.tables.context_columns import COVARIATE, is_aside
-    from loadmix.formats.values.units import known_unit, stated_unit, without_unit
+    from loadmix.formats.spelling.units import known_unit, stated_unit, without_unit
+    from loadmix.formats.tables.context_columns import COVARIATE, is_context
 
     names = []
     for at, goal in enumerate(read.goals):
         name = "observed" if goal.observed and reading.observed else goal.name
-        if at in read.roles.covariates and not is_aside(name):
+        if at in read.roles.covariates and not is_context(name):
             name = COVARIATE + name
         unit, written = known_unit(goal.target or ""), stated_unit(name)
         if unit != written and unit and (written or unit != "MW"):

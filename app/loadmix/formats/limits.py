@@ -9,7 +9,7 @@ MOST_ROWS = 3_000_000
 MOST_COLUMNS = 5_000
 WIDEST_ROW = 16_384  # with the empty cells that a spreadsheet leaves
 MOST_CELLS = 20_000_000
-MOST_TRACKS = 100_000  # columns times sites
+MOST_VARIABLES = 100_000  # columns times sites
 MOST_ELEMENTS = 6_000_000  # of XML, a workbook's included
 MOST_XML_SLOTS = 1_000_000
 

@@ -10,13 +10,13 @@ from loadmix.domain.calendar import Calendar, find_zone, format_duration
 from loadmix.domain.panel import Panel
 from loadmix.domain.warning import Note
 from loadmix.errors import InvalidInput
-from loadmix.formats.containers.cells import Account, listed
-from loadmix.formats.containers.detect import read_grid
+from loadmix.formats.account import Account, listed
+from loadmix.formats.containers.detect import read_cells
 from loadmix.formats.options import ReadOptions, option
-from loadmix.formats.tables.context_columns import read_asides
+from loadmix.formats.spelling.units import known_unit, same_unit, without_unit
+from loadmix.formats.tables.context_columns import read_context
 from loadmix.formats.tables.day_rows import unfold_days
-from loadmix.formats.tables.layout import Track, find_layout
-from loadmix.formats.tables.pivot import Cube, pivot
+from loadmix.formats.tables.layout import Variable, find_layout
 from loadmix.formats.tables.roles import Need as Need
 from loadmix.formats.tables.roles import Roles, assign_roles
 from loadmix.formats.tables.table import find_table
@@ -24,7 +24,7 @@ from loadmix.formats.times.columns import choose_time_columns
 from loadmix.formats.times.timeline import read_timeline
 from loadmix.formats.times.zones import offsets_at
 from loadmix.formats.values.fit import Goal, fit
-from loadmix.formats.values.units import known_unit, same_unit, without_unit
+from loadmix.formats.values.pivot import FileValues, pivot
 
 
 class Reading(NamedTuple):
@@ -63,8 +63,8 @@ def read_panel(
     )
     roles, values, account = read.roles, read.values, read.account
     experts = _plain_names([read.goals[at] for at in roles.experts])
-    asides = [(read.goals[at].name, values[at]) for at in roles.covariates]
-    covariates, confidence = read_asides(asides, experts)
+    context = [(read.goals[at].name, values[at]) for at in roles.covariates]
+    covariates, confidence = read_context(context, experts)
     missing = np.full(values.shape[1], np.nan)
     panel = Panel(
         read.times,
@@ -96,50 +96,58 @@ def read_columns(
 ) -> Columns:
     """With `one_unit` and no `unit`, columns are converted to the unit of the observations."""
     zone, account = find_zone(timezone), Account()
-    table = find_table(read_grid(data, options, zone, account), options, account)
+    table = find_table(read_cells(data, options, zone, account), options, account)
     table = unfold_days(table, account)
     time_columns = choose_time_columns(table, options)
-    layout = find_layout(table, time_columns, sites, need != "observations", options, account)
+    layout = find_layout(
+        table,
+        time_columns.used,
+        time_columns.spare,
+        sites,
+        need != "observations",
+        options,
+        account,
+    )
     expected = calendar.resolution if calendar else None
     timeline = read_timeline(table, time_columns, layout.groups, zone, expected, options, account)
-    roles = assign_roles(layout.tracks, need, options, account)
-    tracks, roles = [layout.tracks[at] for at in roles.all], roles.renumbered()
-    cube = pivot(table, layout, tracks, timeline, options, account)
+    roles = assign_roles(layout.variables, need, options, account)
+    variables, roles = [layout.variables[at] for at in roles.all], roles.renumbered()
+    in_file = pivot(table, layout, variables, timeline, options, account)
 
     def place(start: int) -> str:
         return table.row(int(np.argmax(timeline.starts == start))).capitalize()
 
     if calendar is None:
-        _check_own_grid(cube, place)
-    account.say(f"Slots in the file: {len(cube.times)} of {_steps(cube)}")
-    goals = _goals(tracks, roles, unit, one_unit, options, account)
-    fitted = fit(cube, goals, calendar, place, options, account)
-    values = fitted.values.reshape(len(tracks), -1)
+        _check_own_grid(in_file, place)
+    account.say(f"Slots in the file: {len(in_file.times)} of {_steps(in_file)}")
+    goals = _goals(variables, roles, unit, one_unit, options, account)
+    fitted = fit(in_file, goals, calendar, place, options, account)
+    values = fitted.values.reshape(len(variables), -1)
     return Columns(fitted.times, layout.sites, goals, values, roles, fitted.resolution, account)
 
 
-def _steps(cube: Cube) -> str:
-    steps = sorted({int(cube.lengths.min()), int(cube.lengths.max())})
+def _steps(in_file: FileValues) -> str:
+    steps = sorted({int(in_file.lengths.min()), int(in_file.lengths.max())})
     return " to ".join(map(format_duration, steps))
 
 
-def _check_own_grid(cube: Cube, place: Callable[[int], str]) -> None:
+def _check_own_grid(in_file: FileValues, place: Callable[[int], str]) -> None:
     """Rows must keep to one grid, in elapsed time or on the wall clock."""
-    step = int(np.gcd.reduce(cube.lengths, axis=None))
+    step = int(np.gcd.reduce(in_file.lengths, axis=None))
     strays = []
-    for times in (cube.times, cube.times + offsets_at(cube.times, cube.zone)):
+    for times in (in_file.times, in_file.times + offsets_at(in_file.times, in_file.zone)):
         phases, counts = np.unique(times % step, return_counts=True)
         strays.append(np.flatnonzero(times % step != phases[counts.argmax()]))
-    if len(fewest := min(strays, key=len)) and not cube.stated:
+    if len(fewest := min(strays, key=len)) and not in_file.stated:
         detail = (
-            f"{place(cube.times[fewest[0]])} is off the {format_duration(step)} grid of the other "
-            f"rows. Correct its time, or give {option('file_resolution', 'DURATION')}."
+            f"{place(in_file.times[fewest[0]])} is off the {format_duration(step)} grid of the "
+            f"other rows. Correct its time, or give {option('file_resolution', 'DURATION')}."
         )
         raise InvalidInput("off_grid", detail, "time")
 
 
 def _goals(
-    tracks: Sequence[Track],
+    variables: Sequence[Variable],
     roles: Roles,
     unit: str | None,
     one_unit: bool,
@@ -148,19 +156,19 @@ def _goals(
 ) -> list[Goal]:
     measured = roles.experts if roles.observed is None else [roles.observed, *roles.experts]
     given = options.file_unit and (known_unit(options.file_unit) or options.file_unit)
-    stated = {at: given or tracks[at].unit for at in measured}
+    stated = {at: given or variables[at].unit for at in measured}
     units = list(dict.fromkeys(filter(None, stated.values())))
     if units:
         account.say(f"Stated unit: {listed(units)}")
     unit = unit or (units[0] if units and one_unit else None)
-    bare = [tracks[at].name for at in measured if not stated[at]]
+    bare = [variables[at].name for at in measured if not stated[at]]
     if unit and bare and not all(same_unit(each, unit) for each in units):
         account.warn("unit_assumed", f"{listed(bare, 8)}: no unit is stated, so taken as {unit}.")
     return [
-        Goal(track.name, stated[at] or unit, unit or stated[at], at == roles.observed)
+        Goal(variable.name, stated[at] or unit, unit or stated[at], at == roles.observed)
         if at in stated
-        else Goal(track.name, None, None, False)
-        for at, track in enumerate(tracks)
+        else Goal(variable.name, None, None, False)
+        for at, variable in enumerate(variables)
     ]
 
 

@@ -9,13 +9,13 @@ from typing import overload
 import numpy as np
 
 from loadmix.formats import limits
-from loadmix.formats.containers.cells import Clean
-from loadmix.formats.values.numbers import is_number
+from loadmix.formats.cells import CleanCells
+from loadmix.formats.spelling.numbers import is_number
 
 _UNDATED_LINE = re.compile(r"\n(?!\d{4}-\d\d-\d\d)")
 
 
-def read_clean(text: str) -> Clean | None:
+def read_clean(text: str) -> CleanCells | None:
     """None unless there is one header, then rows of one width: an ISO date and unquoted cells."""
     header, _, body = (text.replace("\r\n", "\n") if "\r" in text else text).partition("\n")
     body = body.rstrip("\n")
@@ -42,7 +42,7 @@ def read_clean(text: str) -> Clean | None:
     except ValueError:
         return None
     columns: list[Sequence[str]] = [_Column(lines, at) for at in range(len(names))]
-    return Clean(names, columns, dict(zip(numeric, values.T.copy(), strict=True)))
+    return CleanCells(names, columns, dict(zip(numeric, values.T.copy(), strict=True)))
 
 
 class _Column(Sequence[str]):

@@ -10,16 +10,17 @@ from itertools import islice
 
 from loadmix.errors import InvalidInput
 from loadmix.formats import limits
-from loadmix.formats.containers.cells import Account, Clean, Grid, shown, unreadable
+from loadmix.formats.account import Account, shown, unreadable
+from loadmix.formats.cells import Cells, CleanCells
 from loadmix.formats.containers.clean_csv import read_clean
 from loadmix.formats.options import ReadOptions, option
-from loadmix.formats.times.spellings import parse_label
+from loadmix.formats.spelling.times import parse_label
 
 _NAMED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 _HINT = re.compile(r'"?sep=([^\w\r\n"])"?[^\w\r\n]*(?=[\r\n])', re.IGNORECASE)
 
 
-def read_delimited(text: str, options: ReadOptions, account: Account) -> Grid | Clean:
+def read_delimited(text: str, options: ReadOptions, account: Account) -> Cells | CleanCells:
     separator = options.separator
     if hint := _HINT.match(text):
         text, separator = text[hint.end() :], separator or hint[1]
@@ -33,7 +34,7 @@ def read_delimited(text: str, options: ReadOptions, account: Account) -> Grid | 
         return clean
     rows = _rows(text, separator)
     limits.check_count(max(map(len, rows), default=0), limits.WIDEST_ROW, "cells in a row")
-    return Grid(rows, separator, unfinished=not text.endswith(("\n", "\r")))
+    return Cells(rows, separator, unfinished=not text.endswith(("\n", "\r")))
 
 
 def _named(given: str) -> str:

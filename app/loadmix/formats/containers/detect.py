@@ -8,7 +8,8 @@ import zlib
 from datetime import tzinfo
 
 from loadmix.formats import limits
-from loadmix.formats.containers.cells import Account, Clean, Grid, listed, shown, unreadable
+from loadmix.formats.account import Account, listed, shown, unreadable
+from loadmix.formats.cells import Cells, CleanCells
 from loadmix.formats.containers.delimited import read_delimited
 from loadmix.formats.containers.encoding import decode
 from loadmix.formats.containers.entsoe import read_entsoe
@@ -28,9 +29,9 @@ _XML = re.compile(r"\s*<([?!]|[\w:.-]+(\s|/>|>\s*<))")
 _FENCE = re.compile(r"\A\s*```\w*|```\s{0,9}\Z")
 
 
-def read_grid(
+def read_cells(
     data: bytes, options: ReadOptions, zone: tzinfo, account: Account, packed: bool = False
-) -> Grid | Clean:
+) -> Cells | CleanCells:
     """`packed` says that the data came out of an archive, and so may not be another."""
     limits.check_size(len(data))
     for mark, kind in _FOREIGN.items():
@@ -38,11 +39,11 @@ def read_grid(
             raise unreadable(f"The file is {kind}. Save it as plain xlsx or CSV.")
     if data.startswith((_ZIP, _GZIP)):
         content = _unpack(data, options, account)
-        if isinstance(content, Grid):
+        if isinstance(content, Cells):
             return content
         if packed:
             raise unreadable("The file is an archive within an archive. Unpack it first.")
-        return read_grid(content, options, zone, account, packed=True)
+        return read_cells(content, options, zone, account, packed=True)
     text = decode(data, options.encoding, account)
     if "```" in text[:20]:
         text = _FENCE.sub("", text)
@@ -55,7 +56,7 @@ def read_grid(
     return read_delimited(text, options, account)
 
 
-def _unpack(data: bytes, options: ReadOptions, account: Account) -> Grid | bytes:
+def _unpack(data: bytes, options: ReadOptions, account: Account) -> Cells | bytes:
     try:
         if data.startswith(_GZIP):
             return _gunzip(data, account)

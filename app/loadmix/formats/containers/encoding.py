@@ -4,7 +4,7 @@ import codecs
 import re
 
 from loadmix.errors import InvalidInput
-from loadmix.formats.containers.cells import Account, shown, unreadable
+from loadmix.formats.account import Account, shown, unreadable
 from loadmix.formats.options import option
 
 _MARKS = (

@@ -7,21 +7,14 @@ from typing import TYPE_CHECKING
 from loadmix.domain.calendar import DAY, format_duration, instant_of, parse_duration, utc_stamp
 from loadmix.errors import InvalidInput, TooLarge
 from loadmix.formats import limits
-from loadmix.formats.containers.cells import POINT, Account, Grid, Number, shown, unreadable
+from loadmix.formats.account import Account, shown, unreadable
+from loadmix.formats.cells import POINT, Cells, Number
+from loadmix.formats.spelling.units import ENTSOE_UNITS
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
 
-UNIT_CODES = {
-    "W": "WTT",
-    "kW": "KWT",
-    "MW": "MAW",
-    "GW": "A90",
-    "kWh": "KWH",
-    "MWh": "MWH",
-    "GWh": "GWH",
-}
-_UNITS = {code: unit for unit, code in UNIT_CODES.items()}
+_UNITS = {code: unit for unit, code in ENTSOE_UNITS.items()}
 _PROCESSES = {
     "A16": "observed",
     "A01": "day-ahead",
@@ -47,7 +40,7 @@ def refuse_entities(found: bool) -> None:
         raise TooLarge("xml_entities", detail, "file")
 
 
-def read_entsoe(text: str, zone: tzinfo, account: Account) -> Grid:
+def read_entsoe(text: str, zone: tzinfo, account: Account) -> Cells:
     root = _parse(text)
     process = _text(root, "process.processType")
     series = [each for each in root.findall("TimeSeries") if _text(each, "cancelledTS") != "A01"]
@@ -66,7 +59,7 @@ def read_entsoe(text: str, zone: tzinfo, account: Account) -> Grid:
                 for start, value in zip(starts, values, strict=True)
             ]
     account.say(f"ENTSO-E GL_MarketDocument with {len(series)} time series")
-    return Grid(rows, record=POINT)
+    return Cells(rows, record=POINT)
 
 
 def _parse(text: str) -> "Element":

@@ -6,20 +6,21 @@ from typing import Any
 
 from loadmix.domain.calendar import DAY, instant_of, parse_duration, utc_stamp
 from loadmix.formats import limits
-from loadmix.formats.containers.cells import Account, Grid, Number, listed, shown, unreadable
-from loadmix.formats.times.spellings import parse_label
+from loadmix.formats.account import Account, listed, shown, unreadable
+from loadmix.formats.cells import Cells, Number
+from loadmix.formats.spelling.times import parse_label
 
 _SHAPES = 'Send a list of records, such as [{"time": "2024-01-31T12:00Z", "observed": 512}].'
 
 
-def read_json(text: str, account: Account) -> Grid:
+def read_json(text: str, account: Account) -> Cells:
     limits.check_count(text.count(","), limits.MOST_CELLS // 2, "JSON values")
     try:
         rows = _table(_parse(text))
     except RecursionError:
         raise unreadable(f"The JSON is nested too deeply. {_SHAPES}") from None
     account.say("JSON")
-    return Grid([[_text(cell) for cell in row] for row in rows], record="record")
+    return Cells([[_text(cell) for cell in row] for row in rows], record="record")
 
 
 def _parse(text: str) -> Any:

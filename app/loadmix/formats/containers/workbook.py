@@ -11,7 +11,8 @@ from typing import Any
 
 from loadmix.errors import InvalidInput, LoadmixError
 from loadmix.formats import limits
-from loadmix.formats.containers.cells import Account, Grid, Number, listed, shown, unreadable
+from loadmix.formats.account import Account, listed, shown, unreadable
+from loadmix.formats.cells import Cells, Number
 from loadmix.formats.containers.entsoe import refuse_entities
 from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.tables.header import SEARCHED_ROWS, holds_table
@@ -24,7 +25,7 @@ _HALF_SECOND = timedelta(milliseconds=500)
 
 def read_workbook(
     data: bytes, archive: zipfile.ZipFile, options: ReadOptions, account: Account
-) -> Grid:
+) -> Cells:
     from openpyxl import load_workbook
 
     _inspect(archive, account)
@@ -33,7 +34,7 @@ def read_workbook(
             book = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
             sheet = _choose(book.worksheets, options)
             account.say(f"Workbook, sheet {shown(sheet.title)}")
-            return Grid(list(_rows(sheet)))
+            return Cells(list(_rows(sheet)))
     except LoadmixError:
         raise
     except Exception as error:  # openpyxl has no error class of its own for a damaged part

@@ -6,23 +6,23 @@ import numpy as np
 
 from loadmix.arrays import Floats
 from loadmix.errors import InvalidInput
-from loadmix.formats.containers.cells import listed, shown
+from loadmix.formats.account import listed, shown
 
 COVARIATE, CONFIDENCE = "covariate:", "confidence:"
 
 
-def is_aside(name: str) -> bool:
+def is_context(name: str) -> bool:
     return name.lower().startswith((COVARIATE, CONFIDENCE))
 
 
-def read_asides(
+def read_context(
     columns: Sequence[tuple[str, Floats]], experts: tuple[str, ...]
 ) -> tuple[dict[str, Floats], Floats | None]:
     """The covariates by name, and the confidence of each expert if any is given."""
     covariates: dict[str, Floats] = {}
     confidence = None
     for header, values in columns:
-        name = header.partition(":")[2].strip() if is_aside(header) else header
+        name = header.partition(":")[2].strip() if is_context(header) else header
         if not header.lower().startswith(CONFIDENCE):
             if not name or name in covariates:
                 detail = f"The covariate {shown(header)} needs a name of its own. Rename it."

@@ -3,17 +3,17 @@
 import re
 
 from loadmix.formats import limits
-from loadmix.formats.containers.cells import Account
-from loadmix.formats.tables import vocabulary as words
-from loadmix.formats.tables.table import Table
-from loadmix.formats.times.spellings import parse_clock
-from loadmix.formats.values.numbers import is_numeric
+from loadmix.formats.account import Account
+from loadmix.formats.spelling import vocabulary as words
+from loadmix.formats.spelling.numbers import is_numeric
+from loadmix.formats.spelling.times import parse_clock
+from loadmix.formats.tables.table import FileTable
 
 _RANK = re.compile(r"(h|he|hr|hour|heure|stunde|sp|hh|period)? ?(\d{1,3})")
 _SLOTS_IN_A_DAY = (24, 25, 48, 50, 96, 100)
 
 
-def unfold_days(table: Table, account: Account) -> Table:
+def unfold_days(table: FileTable, account: Account) -> FileTable:
     """The same table with a row for each slot, if it is of that kind."""
     everything = range(len(table.names))
     name, slots = "time", {at: table.names[at] for at in everything if parse_clock(table.names[at])}
@@ -54,7 +54,7 @@ def unfold_days(table: Table, account: Account) -> Table:
     columns = [[table.columns[at][row] for row, _ in cells] for at in others]
     columns += [[slots[at] for _, at in cells], [table.columns[at][row] for row, at in cells]]
     unit = table.units.get(next(iter(slots)))
-    return Table(
+    return FileTable(
         [*(table.names[at] for at in others), name, "value"],
         list(columns),
         [table.numbers[row] for row, _ in cells],

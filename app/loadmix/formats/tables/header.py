@@ -5,10 +5,10 @@ from collections import Counter
 from typing import NamedTuple
 
 from loadmix.formats.options import ReadOptions
-from loadmix.formats.tables import vocabulary as words
-from loadmix.formats.times.spellings import number_as_label, parse_clock, parse_label
-from loadmix.formats.values.numbers import is_missing, is_number
-from loadmix.formats.values.units import known_unit
+from loadmix.formats.spelling import vocabulary as words
+from loadmix.formats.spelling.numbers import is_missing, is_number
+from loadmix.formats.spelling.times import number_as_label, parse_clock, parse_label
+from loadmix.formats.spelling.units import known_unit
 
 SEARCHED_ROWS = 150
 _SEARCHED_CELLS = 20_000

@@ -8,18 +8,18 @@ import numpy as np
 from loadmix.arrays import Ints
 from loadmix.errors import InvalidInput
 from loadmix.formats import limits
-from loadmix.formats.containers.cells import POINT, Account, listed, shown
+from loadmix.formats.account import Account, listed, shown
+from loadmix.formats.cells import POINT
 from loadmix.formats.options import ReadOptions, option
-from loadmix.formats.tables import vocabulary as words
-from loadmix.formats.tables.context_columns import is_aside
+from loadmix.formats.spelling import vocabulary as words
+from loadmix.formats.spelling.numbers import is_missing, is_numeric, unit_in_cells
+from loadmix.formats.spelling.units import known_unit, stated_unit
+from loadmix.formats.tables.context_columns import is_context
 from loadmix.formats.tables.name_columns import read_names, read_sites
-from loadmix.formats.tables.table import Table, match_name
-from loadmix.formats.times.columns import TimeColumns
-from loadmix.formats.values.numbers import is_missing, is_numeric, unit_in_cells
-from loadmix.formats.values.units import known_unit, stated_unit
+from loadmix.formats.tables.table import FileTable, match_name
 
 
-class Track(NamedTuple):
+class Variable(NamedTuple):
     """The values that go by one name: a whole column, or some rows of a long table's."""
 
     name: str
@@ -30,7 +30,7 @@ class Track(NamedTuple):
 
 
 class Layout(NamedTuple):
-    tracks: list[Track]
+    variables: list[Variable]
     numeric: list[int]
     sites: tuple[str, ...]
     site_of: Ints  # for each row
@@ -39,50 +39,51 @@ class Layout(NamedTuple):
 
 
 def find_layout(
-    table: Table,
-    times: TimeColumns,
+    table: FileTable,
+    times: list[int],
+    unused_times: Sequence[int],
     sites: tuple[str, ...],
     experts: bool,
     options: ReadOptions,
     account: Account,
 ) -> Layout:
     """`experts` says that forecasts are wanted, so that a column such as `source` may name them."""
-    free = [at for at in range(len(table.names)) if at not in (*times.used, *times.spare)]
+    free = [at for at in range(len(table.names)) if at not in (*times, *unused_times)]
     site = _take_site(table, free, options.site_column)
     numeric = _numeric(table, free, options, account)
     unit = _take_unit(table, free, numeric)
     label, value = _long_columns(table, times, free, numeric, options, experts)
     if text := [at for at in free if at not in numeric and at not in (label, value)]:
         table.ignore(text, "they hold text", account)
-    sites, site_of = read_sites(table, site, times.used, sites, account)
+    sites, site_of = read_sites(table, site, times, sites, account)
     whole = [at for at in numeric if at not in (label, value)]
     if label is not None:
         whole = _beside_long(table, whole, options, account)
-    tracks = [_track(table, table.names[at], at, None, unit) for at in whole]
+    variables = [_variable(table, table.names[at], at, None, unit) for at in whole]
     groups = site_of
     if label is not None and value is not None:
         named, valued = shown(table.names[label]), shown(table.names[value])
         if table.row_word != POINT:
             account.say(f"Long table: names in {named}, values in {valued}")
-        keys = times.used if site is None else [*times.used, site]
+        keys = times if site is None else [*times, site]
         names, codes = read_names(table, label, keys, account)
         limits.check_count(len(names), limits.MOST_COLUMNS, "names of experts")
         by_name = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-        tracks += [
-            _track(table, *each, unit)
+        variables += [
+            _variable(table, *each, unit)
             for each in zip(names, [value] * len(names), by_name, strict=True)
         ]
         groups, whole = site_of * len(names) + codes, [*whole, value]
-    return Layout(tracks, whole, sites, site_of, groups, label is not None)
+    return Layout(variables, whole, sites, site_of, groups, label is not None)
 
 
-def _take_site(table: Table, free: list[int], given: str | None) -> int | None:
+def _take_site(table: FileTable, free: list[int], given: str | None) -> int | None:
     found = [table.find(given, "site_column")] if given else table.named(words.SITE, free)[:1]
     free[:] = [at for at in free if at not in found]
     return next(iter(found), None)
 
 
-def _take_unit(table: Table, free: list[int], numeric: list[int]) -> int | None:
+def _take_unit(table: FileTable, free: list[int], numeric: list[int]) -> int | None:
     for column in table.named(words.UNIT, free):
         if column not in numeric:
             free.remove(column)
@@ -90,28 +91,30 @@ def _take_unit(table: Table, free: list[int], numeric: list[int]) -> int | None:
     return None
 
 
-def _chosen(table: Table, options: ReadOptions) -> set[int | None]:
+def _chosen(table: FileTable, options: ReadOptions) -> set[int | None]:
     wanted = [options.observed or "", *options.experts, *options.covariates]
     wanted += [part for name in wanted for part in name.split(",")]
     return {match_name(name, table.names) for name in wanted if name}
 
 
 def _beside_long(
-    table: Table, columns: list[int], options: ReadOptions, account: Account
+    table: FileTable, columns: list[int], options: ReadOptions, account: Account
 ) -> list[int]:
     """A long table's other columns hold observations or covariates, never experts."""
     chosen = _chosen(table, options) | set(table.named(words.OBSERVED | words.LOAD, columns))
     kept = [
         at
         for at in columns
-        if at in chosen or is_aside(table.names[at]) or words.has(table.names[at], words.ACTUAL)
+        if at in chosen or is_context(table.names[at]) or words.has(table.names[at], words.ACTUAL)
     ]
     if others := [at for at in columns if at not in kept]:
         table.ignore(others, "the table is long", account)
     return kept
 
 
-def _numeric(table: Table, free: list[int], options: ReadOptions, account: Account) -> list[int]:
+def _numeric(
+    table: FileTable, free: list[int], options: ReadOptions, account: Account
+) -> list[int]:
     named = _chosen(table, options) | set(table.named(words.OBSERVED, free))
     counters = [at for at in free if at not in named and _is_counter(table, at)]
     if counters:
@@ -129,7 +132,7 @@ def _numeric(table: Table, free: list[int], options: ReadOptions, account: Accou
     return numeric
 
 
-def _is_counter(table: Table, column: int) -> bool:
+def _is_counter(table: FileTable, column: int) -> bool:
     """Row numbers, and parts of the date that repeat the time column."""
     key, cells = words.key(table.names[column]), table.columns[column]
     if key not in words.INDEX | words.CALENDAR or not all(map(str.isdecimal, cells)):
@@ -145,8 +148,8 @@ def _is_counter(table: Table, column: int) -> bool:
 
 
 def _long_columns(
-    table: Table,
-    times: TimeColumns,
+    table: FileTable,
+    times: list[int],
     free: list[int],
     numeric: list[int],
     options: ReadOptions,
@@ -167,7 +170,9 @@ def _long_columns(
     if repeats:
         labels = labels or numbered or [at for at in text if len(set(table.columns[at])) > 1]
     observed = table.named(words.OBSERVED, numeric)
-    plain = [at for at in numeric if at not in labels + observed and not is_aside(table.names[at])]
+    plain = [
+        at for at in numeric if at not in labels + observed and not is_context(table.names[at])
+    ]
     if not (sure or repeats or (experts and values and len(plain) == 1)):
         return None, None
     values = values or plain
@@ -183,14 +188,16 @@ def _long_columns(
     return None, None
 
 
-def _times_repeat(table: Table, times: TimeColumns) -> bool:
+def _times_repeat(table: FileTable, times: list[int]) -> bool:
     """More often than sites and clock changes explain."""
-    keys = [*times.used, *table.named(words.SITE, range(len(table.names)))]
+    keys = [*times, *table.named(words.SITE, range(len(table.names)))]
     distinct = len(set(zip(*(table.columns[at] for at in keys), strict=True)))
     return distinct < 0.8 * len(table.numbers)
 
 
-def _track(table: Table, name: str, column: int, rows: Ints | None, units: int | None) -> Track:
+def _variable(
+    table: FileTable, name: str, column: int, rows: Ints | None, units: int | None
+) -> Variable:
     unit = stated_unit(name) or stated_unit(table.names[column])
     if column in table.values:
         empty = bool(np.isnan(table.values[column][slice(None) if rows is None else rows]).all())
@@ -199,13 +206,13 @@ def _track(table: Table, name: str, column: int, rows: Ints | None, units: int |
         unit, empty = unit or unit_in_cells(cells), all(map(is_missing, cells))
     if unit is None and units is not None:
         stated = {known_unit(cell) or cell.strip() for cell in set(_cells(table, units, rows))}
-        if len(stated - {""}) > 1 and not is_aside(name):
+        if len(stated - {""}) > 1 and not is_context(name):
             detail = f"{shown(name)} comes in several units: {listed(sorted(stated))}. Use one."
             raise InvalidInput("mixed_units", detail, "unit")
         unit = max(stated) or None
-    return Track(name, column, rows, unit or table.units.get(column), empty)
+    return Variable(name, column, rows, unit or table.units.get(column), empty)
 
 
-def _cells(table: Table, column: int, rows: Ints | None) -> Sequence[str]:
+def _cells(table: FileTable, column: int, rows: Ints | None) -> Sequence[str]:
     cells = table.columns[column]
     return cells if rows is None else [cells[row] for row in rows.tolist()]

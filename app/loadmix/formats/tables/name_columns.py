@@ -6,14 +6,15 @@ import numpy as np
 
 from loadmix.arrays import Ints
 from loadmix.errors import InvalidInput
-from loadmix.formats.containers.cells import Account, coded, distinct, listed, shown
+from loadmix.formats.account import Account, listed, shown
+from loadmix.formats.cells import coded, distinct
 from loadmix.formats.options import option
-from loadmix.formats.tables import vocabulary as words
-from loadmix.formats.tables.table import Table
+from loadmix.formats.spelling import vocabulary as words
+from loadmix.formats.tables.table import FileTable
 
 
 def read_names(
-    table: Table, column: int, keys: list[int], account: Account
+    table: FileTable, column: int, keys: list[int], account: Account
 ) -> tuple[list[str], Ints]:
     """A column's distinct names, and each row's. `keys` are the columns that give a row's slot."""
     cells, codes = coded(table.columns[column])
@@ -53,7 +54,7 @@ def _usual_spellings(names: list[str], family_of: Ints, codes: Ints, slots: Ints
 
 
 def read_sites(
-    table: Table, column: int | None, keys: list[int], known: tuple[str, ...], account: Account
+    table: FileTable, column: int | None, keys: list[int], known: tuple[str, ...], account: Account
 ) -> tuple[tuple[str, ...], Ints]:
     """The sites, sorted unless they are `known`, and each row's."""
     if column is None:

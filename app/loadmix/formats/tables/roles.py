@@ -5,19 +5,19 @@ from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 from loadmix.errors import InvalidInput
-from loadmix.formats.containers.cells import Account, listed, shown
+from loadmix.formats.account import Account, listed, shown
 from loadmix.formats.options import ReadOptions, option
-from loadmix.formats.tables import vocabulary as words
-from loadmix.formats.tables.context_columns import CONFIDENCE, is_aside
-from loadmix.formats.tables.layout import Track
+from loadmix.formats.spelling import vocabulary as words
+from loadmix.formats.spelling.units import without_unit
+from loadmix.formats.tables.context_columns import CONFIDENCE, is_context
+from loadmix.formats.tables.layout import Variable
 from loadmix.formats.tables.table import match_name, unknown_column
-from loadmix.formats.values.units import without_unit
 
 Need = Literal["both", "forecasts", "observations", "any"]
 
 
 class Roles(NamedTuple):
-    """Ranks in the list of tracks."""
+    """Ranks in the list of variables."""
 
     observed: int | None
     experts: list[int]
@@ -29,7 +29,7 @@ class Roles(NamedTuple):
         return sorted([*observed, *self.experts, *self.covariates])
 
     def renumbered(self) -> "Roles":
-        """As ranks among the tracks that have a role."""
+        """As ranks among the variables that have a role."""
         ranks = {at: rank for rank, at in enumerate(self.all)}
         observed = None if self.observed is None else ranks[self.observed]
         return Roles(
@@ -38,9 +38,9 @@ class Roles(NamedTuple):
 
 
 def assign_roles(
-    tracks: Sequence[Track], need: Need, options: ReadOptions, account: Account
+    variables: Sequence[Variable], need: Need, options: ReadOptions, account: Account
 ) -> Roles:
-    names = [track.name for track in tracks]
+    names = [variable.name for variable in variables]
     experts = _named(options.experts, names, "experts")
     covariates = _named(options.covariates, names, "covariates")
     given = _named((options.observed,), names, "observed", split=False) if options.observed else []
@@ -48,16 +48,16 @@ def assign_roles(
         detail = f"{shown(names[twice])} is given two roles. Name it in one option only."
         raise InvalidInput("invalid_option", detail, "experts")
     free = [at for at in range(len(names)) if at not in {*given, *experts, *covariates}]
-    asides = [at for at in free if is_aside(names[at])]
-    free = [at for at in free if not is_aside(names[at])]
-    observed = given[0] if given else _find_observed(tracks, free, need, account)
+    context = [at for at in free if is_context(names[at])]
+    free = [at for at in free if not is_context(names[at])]
+    observed = given[0] if given else _find_observed(variables, free, need, account)
     free = [at for at in free if at != observed]
     if need == "observations":
         experts = []
     elif not experts:
         experts = _find_experts(names, free, observed, need)
     left_out = {CONFIDENCE + names[at] for at in set(free) - set(experts)}
-    covariates += [at for at in asides if names[at] not in left_out]
+    covariates += [at for at in context if names[at] not in left_out]
     roles = Roles(observed, experts, covariates)
     _check(names, roles)
     chosen = set(roles.all)
@@ -105,15 +105,15 @@ _OBSERVED_BY: tuple[Callable[[str], bool], ...] = (
 
 
 def _find_observed(
-    tracks: Sequence[Track], free: list[int], need: Need, account: Account
+    variables: Sequence[Variable], free: list[int], need: Need, account: Account
 ) -> int | None:
-    names = [track.name for track in tracks]
+    names = [variable.name for variable in variables]
     tests = _OBSERVED_BY if need in ("both", "observations") or len(free) > 1 else _OBSERVED_BY[:-1]
     if need == "forecasts" and not any(words.has(names[at], words.FORECAST) for at in free):
         tests = _OBSERVED_BY[:3]
     found = next(filter(None, ([at for at in free if test(names[at])] for test in tests)), [])
     if need == "observations" and not found:
-        found = [at for at in free if not tracks[at].empty] or free
+        found = [at for at in free if not variables[at].empty] or free
         if len(found) == 1 and words.has(names[found[0]], words.FORECAST):
             detail = f"{shown(names[found[0]])} was read as observations, despite its name."
             account.warn("forecast_as_observed", detail)

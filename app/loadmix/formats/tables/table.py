@@ -6,9 +6,13 @@ from dataclasses import dataclass, field
 from loadmix.arrays import Floats
 from loadmix.errors import InvalidInput
 from loadmix.formats import limits
-from loadmix.formats.containers.cells import Account, Clean, Grid, listed, shown, unreadable
+from loadmix.formats.account import Account, listed, shown, unreadable
+from loadmix.formats.cells import Cells, CleanCells
 from loadmix.formats.options import ReadOptions, option
-from loadmix.formats.tables import vocabulary as words
+from loadmix.formats.spelling import vocabulary as words
+from loadmix.formats.spelling.numbers import is_number
+from loadmix.formats.spelling.times import number_as_label, parse_clock, parse_label
+from loadmix.formats.spelling.units import known_unit, title_unit, without_unit
 from loadmix.formats.tables.header import (
     Start,
     find_start,
@@ -16,13 +20,10 @@ from loadmix.formats.tables.header import (
     is_numeric_time,
     is_units_row,
 )
-from loadmix.formats.times.spellings import number_as_label, parse_clock, parse_label
-from loadmix.formats.values.numbers import is_number
-from loadmix.formats.values.units import known_unit, title_unit, without_unit
 
 
 @dataclass
-class Table:
+class FileTable:
     names: list[str]
     columns: list[Sequence[str]]
     numbers: Sequence[int]  # of each row, as the user counts them
@@ -68,32 +69,35 @@ def unknown_column(wanted: str, names: Sequence[str], name: str) -> InvalidInput
     return InvalidInput("unknown_column", detail, name)
 
 
-def find_table(grid: Grid | Clean, options: ReadOptions, account: Account) -> Table:
-    if isinstance(grid, Clean):
-        names, numbers = list(map(words.clean_name, grid.names)), range(2, len(grid.columns[0]) + 2)
+def find_table(source: Cells | CleanCells, options: ReadOptions, account: Account) -> FileTable:
+    if isinstance(source, CleanCells):
+        names, numbers = (
+            list(map(words.clean_name, source.names)),
+            range(2, len(source.columns[0]) + 2),
+        )
         account.say("Column names: row 1")
-        return Table(names, grid.columns, numbers, separator=",", values=grid.values)
-    start = find_start(grid.rows, options, 0 if grid.record else None)
+        return FileTable(names, source.columns, numbers, separator=",", values=source.values)
+    start = find_start(source.rows, options, 0 if source.record else None)
     if start is None:
-        raise _no_table(grid)
-    header = [] if start.header is None else grid.rows[start.header]
+        raise _no_table(source)
+    header = [] if start.header is None else source.rows[start.header]
     limits.check_count(len(header), limits.WIDEST_ROW, "cells in a row")
     names = [words.clean_name(cell) for cell in header]
-    body = _Body(grid, start, names, options)
+    body = _Body(source, start, names, options)
     table = body.table()
     body.report(account)
     if start.header is None:
         account.say("No header: columns are called 'column 1', 'column 2' and so on")
-    elif not grid.record:
+    elif not source.record:
         account.say(f"Column names: row {start.header + 1}")
-        title = " ".join(" ".join(row) for row in grid.rows[: start.header])
+        title = " ".join(" ".join(row) for row in source.rows[: start.header])
         if unit := title_unit(title):
             table.units = dict.fromkeys(range(len(table.names)), unit) | table.units
     return table
 
 
-def _no_table(grid: Grid) -> InvalidInput:
-    filled = [row for row in grid.rows[:200] if "".join(row).strip()]
+def _no_table(source: Cells) -> InvalidInput:
+    filled = [row for row in source.rows[:200] if "".join(row).strip()]
     if len(filled) < 2:
         return InvalidInput("no_rows", "The file has no rows of data under a header.", "file")
     names = max(filled, key=len)
@@ -109,31 +113,31 @@ def _no_table(grid: Grid) -> InvalidInput:
 class _Body:
     """Sorts the rows under a header into data and the rest."""
 
-    def __init__(self, grid: Grid, start: Start, names: list[str], options: ReadOptions) -> None:
-        self.grid, self.names, self.options = grid, names, options
+    def __init__(self, source: Cells, start: Start, names: list[str], options: ReadOptions) -> None:
+        self.source, self.names, self.options = source, names, options
         self.first = 0 if start.header is None else start.header + 1
         self.dates = self._numeric_dates() if start.dates is None else start.dates
         self.spelled = start.dates is not None
-        self.shift = 0 if grid.record else 1
+        self.shift = 0 if source.record else 1
         self.units: dict[int, str] = {}
         self.skipped: list[int] = []
         self.short: list[int] = []
 
     def _numeric_dates(self) -> int:
-        for row in self.grid.rows[self.first : self.first + 3]:
+        for row in self.source.rows[self.first : self.first + 3]:
             for column, (name, cell) in enumerate(zip(self.names, row, strict=False)):
                 if is_numeric_time(name, cell, self.options):
                     return column
         return next(at for at, name in enumerate(self.names) if words.key(name) in words.YEAR)
 
-    def table(self) -> Table:
-        rows, dates = self.grid.rows, self.dates
+    def table(self) -> FileTable:
+        rows, dates = self.source.rows, self.dates
         is_date = parse_label if self.spelled else _is_numeric_date
         cells = [row[dates] if len(row) > dates else "" for row in rows[self.first :]]
         known = {cell for cell in set(cells) if is_date(cell)}
         kept = [rank for rank, cell in enumerate(cells, self.first) if cell in known]
         if not kept:
-            raise _no_table(self.grid)
+            raise _no_table(self.source)
         if len(kept) < len(cells):
             others = (rank for rank, cell in enumerate(cells, self.first) if cell not in known)
             kept = sorted(
@@ -141,14 +145,14 @@ class _Body:
             )
         columns = self._columns(kept)
         numbers = [rank + self.shift for rank in kept]
-        word, separator = self.grid.record or "row", self.grid.separator
-        return Table(self.names, columns, numbers, word, separator, self.units)
+        word, separator = self.source.record or "row", self.source.separator
+        return FileTable(self.names, columns, numbers, word, separator, self.units)
 
     def _is_data(self, rank: int, first: int, last: int) -> bool:
         """For a row with no date: skip it if it holds no data, and refuse it if it does."""
-        row = self.grid.rows[rank]
+        row = self.source.rows[rank]
         filled = [cell.strip() for cell in row if cell.strip()]
-        if not filled or row == self.grid.rows[self.first - 1]:
+        if not filled or row == self.source.rows[self.first - 1]:
             return False
         own = row[self.dates].strip() if len(row) > self.dates else ""
         if rank < first and is_units_row(row[: self.dates] + row[self.dates + 1 :]):
@@ -172,7 +176,7 @@ class _Body:
         return False
 
     def _columns(self, kept: list[int]) -> list[Sequence[str]]:
-        rows = [self.grid.rows[rank] for rank in kept]
+        rows = [self.source.rows[rank] for rank in kept]
         if not self.names:
             self.names = [f"column {at + 1}" for at in range(len(rows[0]))]
         while len(self.names) > self.dates + 1 and not self.names[-1]:
@@ -182,7 +186,7 @@ class _Body:
         limits.check_shape(len(rows), width)
         for at in [at for at, row in enumerate(rows) if len(row) != width]:
             rows[at] = self._fitted(kept[at], width)
-        if self.grid.unfinished and self.short == [len(self.grid.rows) - 1] and len(kept) > 1:
+        if self.source.unfinished and self.short == [len(self.source.rows) - 1] and len(kept) > 1:
             raise unreadable(
                 f"{self._row(kept[-1])} stops short, as if the file were cut off. "
                 "Download it again, or complete the row."
@@ -190,7 +194,7 @@ class _Body:
         return list(zip(*rows, strict=True))
 
     def _fitted(self, rank: int, width: int) -> list[str]:
-        row = self.grid.rows[rank]
+        row = self.source.rows[rank]
         if "".join(row[width:]).strip():
             detail = (
                 f"{self._row(rank)} has more cells than the {width} named columns "
@@ -198,16 +202,16 @@ class _Body:
                 f"separator; or give {option('header_row', 'N')} or {option('separator', 'SIGN')}."
             )
             raise InvalidInput("too_many_cells", detail, "file")
-        if len(row) < width and self.grid.separator:
+        if len(row) < width and self.source.separator:
             self.short.append(rank)
         return row[:width] + [""] * (width - len(row))
 
     def _row(self, rank: int) -> str:
-        return f"{(self.grid.record or 'row').capitalize()} {rank + self.shift}"
+        return f"{(self.source.record or 'row').capitalize()} {rank + self.shift}"
 
     def report(self, account: Account) -> None:
         if self.skipped:
-            text = " ".join(self.grid.rows[self.skipped[0]]).strip()
+            text = " ".join(self.source.rows[self.skipped[0]]).strip()
             account.warn(
                 "rows_ignored",
                 f"{self._rows(self.skipped)}: left out for want of a time ({shown(text)}).",

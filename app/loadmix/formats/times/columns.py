@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from loadmix.errors import InvalidInput
-from loadmix.formats.containers.cells import listed
+from loadmix.formats.account import listed
 from loadmix.formats.options import ReadOptions, option
-from loadmix.formats.tables import vocabulary as words
+from loadmix.formats.spelling import vocabulary as words
+from loadmix.formats.spelling.times import Clock, parse_clock, parse_label
 from loadmix.formats.tables.header import is_numeric_time
-from loadmix.formats.tables.table import Table
-from loadmix.formats.times.spellings import Clock, parse_clock, parse_label
+from loadmix.formats.tables.table import FileTable
 
 _PERIOD_NAMES = words.PERIOD | {"settlement period", "settlementperiod", "hour ending", "time"}
 _SHORT_NAMES = {name for name in _PERIOD_NAMES if len(name) < 4}
@@ -33,7 +33,7 @@ class TimeColumns(NamedTuple):
         return [*self.date, *(column for column in others if column is not None)]
 
 
-def choose_time_columns(table: Table, options: ReadOptions) -> TimeColumns:
+def choose_time_columns(table: FileTable, options: ReadOptions) -> TimeColumns:
     kinds = {
         at: kind for at in range(len(table.names)) if (kind := _kind(_sample(table.columns[at])))
     }
@@ -61,7 +61,7 @@ def _sample(cells: Sequence[str]) -> list[str]:
     return [cell for cell in (*cells[:6], *cells[6 :: len(cells) // 13 + 1]) if cell.strip()]
 
 
-def _numeric_times(table: Table, options: ReadOptions) -> dict[int, str]:
+def _numeric_times(table: FileTable, options: ReadOptions) -> dict[int, str]:
     kinds = {}
     for at, name in enumerate(table.names):
         cells = _sample(table.columns[at])
@@ -85,7 +85,7 @@ def _kind(cells: list[str]) -> str | None:
     return "count" if counts > half else None
 
 
-def _given(table: Table, options: ReadOptions, kinds: dict[int, str]) -> TimeColumns:
+def _given(table: FileTable, options: ReadOptions, kinds: dict[int, str]) -> TimeColumns:
     names = options.time_column
     if len(names) == 1 and names[0] not in table.names:
         names = tuple(names[0].split(","))
@@ -100,7 +100,7 @@ def _given(table: Table, options: ReadOptions, kinds: dict[int, str]) -> TimeCol
     return TimeColumns((columns[0],), clock=columns[1])
 
 
-def _found(table: Table, kinds: dict[int, str]) -> TimeColumns:
+def _found(table: FileTable, kinds: dict[int, str]) -> TimeColumns:
     stamps, dates, clocks, counts = (
         _of(kinds, each) for each in ("stamp", "date", "clock", "count")
     )
@@ -134,20 +134,20 @@ def _found(table: Table, kinds: dict[int, str]) -> TimeColumns:
     return TimeColumns(date, period=next(iter(periods), None), minute=minute)
 
 
-def _repeats(table: Table, columns: tuple[int, ...]) -> bool:
+def _repeats(table: FileTable, columns: tuple[int, ...]) -> bool:
     head = list(zip(*(table.columns[at][:200] for at in columns), strict=True))
     return len(set(head)) < len(head)
 
 
-def _is_issue(table: Table, column: int) -> bool:
+def _is_issue(table: FileTable, column: int) -> bool:
     return words.has(table.names[column], words.ISSUE)
 
 
-def _clocks(table: Table, column: int) -> list[Clock]:
+def _clocks(table: FileTable, column: int) -> list[Clock]:
     return [label[1] for label in map(parse_label, _sample(table.columns[column])) if label]
 
 
-def _one(table: Table, columns: list[int]) -> int:
+def _one(table: FileTable, columns: list[int]) -> int:
     """Of several columns of times, the one that starts the slot and leaves no doubt of its zone."""
     names = table.names
     for test in (
@@ -168,7 +168,7 @@ def _one(table: Table, columns: list[int]) -> int:
     return (zoned or columns)[0]
 
 
-def _differ_by_zone(table: Table, columns: list[int]) -> bool:
+def _differ_by_zone(table: FileTable, columns: list[int]) -> bool:
     """Whether the columns may be one time in several zones."""
     firsts = [clock for at in columns for clock in _clocks(table, at)[:1]]
     instants = {
@@ -178,7 +178,7 @@ def _differ_by_zone(table: Table, columns: list[int]) -> bool:
     return len(instants) <= 1 and min(repeats) >= 0.9 * max(repeats)
 
 
-def _ambiguous(table: Table, columns: list[int]) -> InvalidInput:
+def _ambiguous(table: FileTable, columns: list[int]) -> InvalidInput:
     detail = (
         f"Several columns could give the time: {listed([table.names[at] for at in columns])}. "
         f"Choose with {option('time_column', 'NAME')}, given twice for a date and a time."

@@ -8,9 +8,9 @@ import numpy as np
 from loadmix.arrays import Ints
 from loadmix.domain.calendar import FIRST_DATE, LAST_DATE
 from loadmix.errors import InvalidInput
-from loadmix.formats.containers.cells import Account
+from loadmix.formats.account import Account
 from loadmix.formats.options import option
-from loadmix.formats.times.spellings import DateParts, full_year
+from loadmix.formats.spelling.times import DateParts, full_year
 
 _ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 _LAST_DAY = (LAST_DATE - FIRST_DATE).days

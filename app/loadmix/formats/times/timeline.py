@@ -9,12 +9,13 @@ import numpy as np
 from loadmix.arrays import Bools, Ints
 from loadmix.domain.calendar import DAY, format_duration, parse_duration
 from loadmix.errors import InvalidInput
-from loadmix.formats.containers.cells import POINT, Account, distinct, listed
+from loadmix.formats.account import Account, listed
+from loadmix.formats.cells import POINT, distinct
 from loadmix.formats.options import ReadOptions, option
-from loadmix.formats.tables import vocabulary as words
-from loadmix.formats.tables.table import Table
+from loadmix.formats.spelling import vocabulary as words
+from loadmix.formats.tables.table import FileTable
 from loadmix.formats.times.columns import TimeColumns
-from loadmix.formats.times.periods import follows_wall_clock, period_starts, tell_periods
+from loadmix.formats.times.periods import follows_wall_clock, period_starts, tell_numbering
 from loadmix.formats.times.steps import tell_step, trusted_lengths
 from loadmix.formats.times.wall_clock import NO_OFFSET, TimeCells, Walls
 from loadmix.formats.times.zones import (
@@ -39,7 +40,7 @@ class Timeline(NamedTuple):
 
 
 def read_timeline(
-    table: Table,
+    table: FileTable,
     columns: TimeColumns,
     groups: Ints,
     zone: tzinfo,
@@ -63,7 +64,7 @@ def read_timeline(
 class _Reader:
     def __init__(
         self,
-        table: Table,
+        table: FileTable,
         columns: TimeColumns,
         groups: Ints,
         zone: tzinfo,
@@ -103,7 +104,9 @@ class _Reader:
             seconds = numbers // 100 * 3600 + numbers % 100 * 60  # 1230 for 12:30
             return walls._replace(walls=walls.walls + seconds, lengths=None)
         name = self.cells.table.names[column]
-        periods = tell_periods(name, numbers, days, self.zone, self.step, self.marks, self.expected)
+        periods = tell_numbering(
+            name, numbers, days, self.zone, self.step, self.marks, self.expected
+        )
         self.step, self.marks = periods.step, "start"
         self.account.say(f"Periods count from {periods.base} at midnight")
         hourly = periods.step == 3600 and words.has(name, words.HOUR)

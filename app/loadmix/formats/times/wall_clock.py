@@ -10,11 +10,9 @@ import numpy as np
 from loadmix.arrays import Ints
 from loadmix.domain.calendar import DAY, parse_duration
 from loadmix.errors import InvalidInput
-from loadmix.formats.containers.cells import Account, coded, shown
-from loadmix.formats.tables.table import Table
-from loadmix.formats.times.columns import TimeColumns
-from loadmix.formats.times.dates import read_dates
-from loadmix.formats.times.spellings import (
+from loadmix.formats.account import Account, shown
+from loadmix.formats.cells import coded
+from loadmix.formats.spelling.times import (
     Clock,
     DateParts,
     Label,
@@ -25,6 +23,9 @@ from loadmix.formats.times.spellings import (
     parse_clock,
     parse_label,
 )
+from loadmix.formats.tables.table import FileTable
+from loadmix.formats.times.columns import TimeColumns
+from loadmix.formats.times.dates import read_dates
 
 NO_OFFSET = 2**20
 
@@ -53,7 +54,7 @@ class _Coded(NamedTuple, Generic[_T]):
 
 class TimeCells:
     def __init__(
-        self, table: Table, columns: TimeColumns, order: str | None, account: Account
+        self, table: FileTable, columns: TimeColumns, order: str | None, account: Account
     ) -> None:
         self.table, self.columns, self.order, self.account = table, columns, order, account
 

@@ -1,85 +1,35 @@
 """Columns of text to numbers: missing values, decimal marks and thousands."""
 
-import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from math import nan
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from loadmix.arrays import Floats
 from loadmix.domain.panel import LARGEST_VALUE
 from loadmix.errors import InvalidInput
-from loadmix.formats.containers.cells import Number, shown
+from loadmix.formats.account import shown
+from loadmix.formats.cells import Number
 from loadmix.formats.options import ReadOptions, option
-from loadmix.formats.values.units import known_unit
-
-if TYPE_CHECKING:
-    from loadmix.formats.tables.table import Table
-
-MISSING = frozenset(
-    {"", "-", "--", "\u2013", "\u2014", "nd", "n.d.", "n/d", "na", "n/a", "n.a.", "n/e", "nan"}
-    | {"null", "none", "<na>", "\\n", "#n/a", "#nv", "#n/d"}
+from loadmix.formats.spelling.numbers import (
+    EITHER_MARK,
+    GRAMMAR,
+    decimal_mark,
+    is_missing,
+    tidy,
+    unit_in_cells,
 )
-_NUMERIC = re.compile(
-    r"[-+\u2212(€$£]{0,2} ?(?:[.,]?\d[\d.,'’\s]{0,400}(?:e[-+]?\d+)?|inf|infinity)[-)]?"
-    r" ?(?:[kmgt]?wh?|[%€$£])?",
-    re.IGNORECASE,
-)
-_SIGN = r"[-+]?"
-_GRAMMAR = {
-    mark: re.compile(
-        rf"{_SIGN}(?:(?:\d+|[1-9]\d{{0,2}}([{other}' ])(?:\d{{2,3}}\1)*\d{{3}})(?:[{mark}]\d*)?"
-        rf"|[{mark}]\d+)(?:[eE]{_SIGN}\d+)?",
-        re.ASCII,
-    )
-    for mark, other in (".,", ",.")
-}
-_EITHER = re.compile(rf"{_SIGN}[1-9]\d{{0,2}}[.,]\d{{3}}")
+from loadmix.formats.tables.table import FileTable
+
 _PLAIN = str.maketrans("", "", "0123456789.-+eE")
-_SIGNS = str.maketrans("\u2212\u2013’", "--'")
-_UNIT = re.compile(r"(?<=[\d ])[kmgt]?wh?$", re.IGNORECASE)
 _MARKS = {"point": ".", "comma": ","}
-
-
-def is_number(cell: str) -> bool:
-    return _NUMERIC.fullmatch(cell.strip()) is not None
-
-
-def is_missing(cell: str, more: Iterable[str] = ()) -> bool:
-    text = cell.strip().casefold()
-    return text in MISSING or any(text == each.strip().casefold() for each in more)
-
-
-def is_numeric(cells: Sequence[str], missing: Sequence[str]) -> bool:
-    """Whether a column is meant to hold numbers. An empty one is."""
-    if all(map(is_number, cells[:: len(cells) // 8 + 1])):
-        return True
-    sample = list(islice((cell for cell in _distinct(cells) if not is_missing(cell, missing)), 300))
-    return 3 * sum(map(is_number, sample)) >= len(sample)
-
-
-def _distinct(cells: Sequence[str]) -> Iterable[str]:
-    seen = set()
-    for cell in cells:
-        if cell not in seen:
-            seen.add(cell)
-            yield cell
-
-
-def unit_in_cells(cells: Sequence[str]) -> str | None:
-    """The unit typed beside a column's first number."""
-    first = next(filter(is_number, filter(None, cells)), "")
-    match = _UNIT.search(first.strip())
-    return known_unit(match[0]) if match else None
 
 
 class NumberReader:
     """Reads a table's columns. One that leaves its decimal mark open follows the others."""
 
-    def __init__(self, table: "Table", numeric: Sequence[int], options: ReadOptions) -> None:
+    def __init__(self, table: FileTable, numeric: Sequence[int], options: ReadOptions) -> None:
         self.table, self.numeric, self.options = table, numeric, options
         self.marks_seen: set[str] = set()
         self._shown: dict[int, str | None] = {}
@@ -89,7 +39,7 @@ class NumberReader:
         if values is None:
             values = self._spelled(column)
         for marker in self.options.missing:
-            if _GRAMMAR["."].fullmatch(marker) and not marker.translate(_PLAIN):
+            if GRAMMAR["."].fullmatch(marker) and not marker.translate(_PLAIN):
                 values[values == float(marker)] = nan
         for row in np.flatnonzero(np.abs(values) > LARGEST_VALUE)[:1]:
             raise self._refusal(column, row, f"is beyond {LARGEST_VALUE:g}", "value_out_of_range")
@@ -124,8 +74,8 @@ class NumberReader:
         return values
 
     def _value(self, cell: str, mark: str, unit: str | None) -> float | None:
-        text = _tidy(cell, unit)
-        match = _GRAMMAR[mark].fullmatch(text)
+        text = tidy(cell, unit)
+        match = GRAMMAR[mark].fullmatch(text)
         if not match or self.options.missing:
             if is_missing(cell, self.options.missing):
                 return nan
@@ -136,7 +86,9 @@ class NumberReader:
     def _mark(self, column: int) -> str:
         mark = _MARKS.get(self.options.decimal or "") or self._shown_by(column)
         if mark is None:
-            row = next((row for row, text in self._marked(column) if _EITHER.fullmatch(text)), None)
+            row = next(
+                (row for row, text in self._marked(column) if EITHER_MARK.fullmatch(text)), None
+            )
             if row is None:
                 return "."
             mark = self._mark_of_file(column, row)
@@ -162,13 +114,13 @@ class NumberReader:
         unit = unit_in_cells(cells)
         for row, cell in enumerate(cells):
             if ("." in cell or "," in cell or not cell.isascii()) and type(cell) is not Number:
-                yield row, _tidy(cell, unit)
+                yield row, tidy(cell, unit)
 
     def _shown_by(self, column: int) -> str | None:
         """The mark that most of a column's first telling cells show."""
         if column not in self._shown:
             marks = list(
-                islice(filter(None, (_tells(text) for _, text in self._marked(column))), 9)
+                islice(filter(None, (decimal_mark(text) for _, text in self._marked(column))), 9)
             )
             self._shown[column] = max(marks, key=marks.count, default=None)
         return self._shown[column]
@@ -176,23 +128,7 @@ class NumberReader:
     def _refusal(self, column: int, row: int, fault: str, code: str) -> InvalidInput:
         cell = self.table.columns[column][row]
         remedy = f"Correct it, empty it, or list it with {option('missing', 'TEXT')}."
-        if code == "not_a_number" and _tells(_tidy(cell, None)):
+        if code == "not_a_number" and decimal_mark(tidy(cell, None)):
             remedy = f"Use one decimal mark throughout, and check {option('decimal', 'MARK')}."
         detail = f"{self.table.place(row, column)}: {shown(cell)} {fault}. {remedy}"
         return InvalidInput(code, detail, self.table.names[column])
-
-
-def _tells(text: str) -> str | None:
-    marks = [mark for mark, grammar in _GRAMMAR.items() if grammar.fullmatch(text)]
-    return marks[0] if len(marks) == 1 else None
-
-
-def _tidy(cell: str, unit: str | None) -> str:
-    if not cell.isascii() and not any(unicodedata.category(sign) == "No" for sign in cell):
-        cell = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
-    text = cell.strip()
-    if unit and (match := _UNIT.search(text)) and known_unit(match[0]) == unit:
-        text = text[: match.start()].rstrip()
-    if text.endswith("-") and len(text) > 1:
-        return "-" + text[:-1]
-    return "-" + text[1:-1] if text.startswith("(") and text.endswith(")") else text

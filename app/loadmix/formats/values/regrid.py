@@ -10,12 +10,12 @@ from loadmix.arrays import Bools, Floats, Ints
 from loadmix.domain.calendar import DAY, Calendar, format_duration
 from loadmix.errors import InvalidInput
 from loadmix.formats import limits
-from loadmix.formats.containers.cells import distinct
+from loadmix.formats.cells import distinct
 from loadmix.formats.options import option
 from loadmix.formats.times.zones import offsets_at
 
 
-class Placed(NamedTuple):
+class Resampled(NamedTuple):
     slots: Ints
     values: Floats
     partial: Ints  # slots that are covered only in part, and so left missing
@@ -84,9 +84,9 @@ class Slots:
         slots = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts - first, counts)
         return rows, slots, ends
 
-    def place(
+    def resample(
         self, starts: Ints, lengths: Ints, values: Floats, interpolate: bool, first_only: bool
-    ) -> Placed:
+    ) -> Resampled:
         """Each slot gets the mean of what covers it, weighted by time."""
         rows, slots, ends = self.reach(starts, lengths)
         opens = np.maximum(starts[rows], self.starts[slots])
@@ -100,13 +100,13 @@ class Slots:
         touched, inverse = np.unique(slots, return_inverse=True)
         if first_only:
             leading: Bools = opens == self.starts[slots]
-            return Placed(slots[leading], pieces[leading], np.setdiff1d(touched, slots[leading]))
+            return Resampled(slots[leading], pieces[leading], np.setdiff1d(touched, slots[leading]))
         covered = np.bincount(inverse, closes - opens)
         base = np.empty(len(touched))
         base[inverse] = pieces
         means = base + np.bincount(inverse, (pieces - base[inverse]) * (closes - opens)) / covered
         full = covered >= (self.ends - self.starts)[touched]
-        return Placed(touched[full], means[full], touched[~full])
+        return Resampled(touched[full], means[full], touched[~full])
 
 
 def _between(starts: Ints, ends: Ints, values: Floats, rows: Ints, at: Floats) -> Floats:

@@ -2,14 +2,12 @@
 
 import csv
 import io
-import re
 from collections.abc import Iterable, Sequence
 from datetime import date
 
 import numpy as np
 
-# Apostrophes before the sign are guarded too, so that taking one off always restores the text.
-_FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
+from loadmix.formats.spelling.formulas import guard
 
 
 def write_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -21,11 +19,6 @@ def write_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return text.getvalue()
 
 
-def unguard(text: str) -> str:
-    """Text as it was before `write_csv` put an apostrophe in front of it."""
-    return text[1:] if text.startswith("'") and _FORMULA.match(text, 1) else text
-
-
 def _cell(value: object) -> str:
     if isinstance(value, float | np.floating):
         return "" if value != value else repr(float(value))
@@ -33,5 +26,4 @@ def _cell(value: object) -> str:
         return ""
     if isinstance(value, int | np.integer):
         return str(value)
-    text = value.isoformat() if isinstance(value, date) else str(value)
-    return "'" + text if _FORMULA.match(text) else text
+    return guard(value.isoformat() if isinstance(value, date) else str(value))

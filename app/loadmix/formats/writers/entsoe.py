@@ -12,9 +12,8 @@ import numpy as np
 from loadmix.arrays import Floats
 from loadmix.domain.calendar import DAY, Round
 from loadmix.errors import Conflict, InvalidInput
-from loadmix.formats.containers.cells import shown
-from loadmix.formats.containers.entsoe import UNIT_CODES
-from loadmix.formats.values.units import known_unit
+from loadmix.formats.account import shown
+from loadmix.formats.spelling.units import ENTSOE_UNITS, known_unit
 
 NAMESPACE = "urn:iec62325.351:tc57wg16:451-6:generationloaddocument:3:0"
 NO_PARTY = "UNSPECIFIED"
@@ -37,7 +36,7 @@ def write_forecast(
 ) -> bytes:
     """A day-ahead total load forecast. Versions of a round are revisions of one document.
 
-    `sender`, `receiver` and `area` are EIC codes. Slots with no value fall between Periods.
+    `sender`, `receiver` and `area` are EIC codes. Slots with no value fall between Numbering.
     """
     numbers = np.array(values, dtype=np.float64)
     _check(round, numbers, unit, version)
@@ -59,7 +58,7 @@ def write_forecast(
     _add(curve, "objectAggregation", _AREA)
     if area:
         _add(curve, "outBiddingZone_Domain.mRID", _eic(area, "area"), codingScheme=_EIC)
-    _add(curve, "quantity_Measure_Unit.name", UNIT_CODES[known_unit(unit) or unit])
+    _add(curve, "quantity_Measure_Unit.name", ENTSOE_UNITS[known_unit(unit) or unit])
     _add(curve, "curveType", _FIXED_BLOCKS)
     curve.extend(_periods(round, numbers))
     indent(root)
@@ -74,9 +73,9 @@ def _check(round: Round, values: Floats, unit: str, version: int) -> None:
             f"not {values.size}. Ask for JSON or CSV."
         )
         raise InvalidInput("wrong_length", detail, "values")
-    if known_unit(unit) not in UNIT_CODES:
+    if known_unit(unit) not in ENTSOE_UNITS:
         detail = (
-            f"A GL_MarketDocument carries {', '.join(UNIT_CODES)}, not {shown(unit)}. "
+            f"A GL_MarketDocument carries {', '.join(ENTSOE_UNITS)}, not {shown(unit)}. "
             "Ask for JSON or CSV."
         )
         raise InvalidInput("unsupported_unit", detail, "unit")

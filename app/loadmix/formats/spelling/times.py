@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from loadmix.domain.calendar import DAY, utc_stamp
-from loadmix.formats.tables.vocabulary import fold
+from loadmix.formats.spelling.vocabulary import fold
 
 
 class DateParts(NamedTuple):

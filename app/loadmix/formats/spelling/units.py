@@ -4,9 +4,18 @@ import re
 
 from loadmix.arrays import Floats
 from loadmix.errors import InvalidInput
-from loadmix.formats.containers.cells import shown
+from loadmix.formats.account import shown
 from loadmix.formats.options import option
 
+ENTSOE_UNITS = {
+    "W": "WTT",
+    "kW": "KWT",
+    "MW": "MAW",
+    "GW": "A90",
+    "kWh": "KWH",
+    "MWh": "MWH",
+    "GWh": "GWH",
+}
 _WATTS = {"W": 1, "kW": 10**3, "MW": 10**6, "GW": 10**9, "TW": 10**12}
 _KNOWN = {(unit + per).lower(): unit + per for unit in _WATTS for per in ("", "h")}
 _BRACKETED = re.compile(r" ?[(\[\uff08] ?(?:in |en )?([kmgt]?wh?) ?[)\]\uff09]", re.IGNORECASE)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from loadmix.formats.writers.csv import unguard
+from loadmix.formats.spelling.formulas import unguard
 
 
 def _set(text: str) -> frozenset[str]:

@@ -1,4 +1,4 @@
-"""Rows in any order to one value for each slot, site and track."""
+"""Rows in any order to one value for each slot, site and variable."""
 
 from collections.abc import Sequence
 from datetime import tzinfo
@@ -9,60 +9,62 @@ import numpy as np
 from loadmix.arrays import Floats, Ints
 from loadmix.errors import InvalidInput
 from loadmix.formats import limits
-from loadmix.formats.containers.cells import Account, shown
+from loadmix.formats.account import Account, shown
 from loadmix.formats.options import ReadOptions, option
-from loadmix.formats.tables.layout import Layout, Track
-from loadmix.formats.tables.table import Table
+from loadmix.formats.tables.layout import Layout, Variable
+from loadmix.formats.tables.table import FileTable
 from loadmix.formats.times.timeline import Timeline
 from loadmix.formats.values.numbers import NumberReader
 
 
-class Cube(NamedTuple):
+class FileValues(NamedTuple):
     times: Ints
-    values: Floats  # [tracks, times, sites]
-    lengths: Ints  # [tracks, times]
+    values: Floats  # [variables, times, sites]
+    lengths: Ints  # [variables, times]
     stated: bool
     zone: tzinfo  # of the file
 
 
 def pivot(
-    table: Table,
+    table: FileTable,
     layout: Layout,
-    tracks: Sequence[Track],
+    variables: Sequence[Variable],
     timeline: Timeline,
     options: ReadOptions,
     account: Account,
-) -> Cube:
+) -> FileValues:
     kept = np.flatnonzero(timeline.kept)
     times, first = np.unique(timeline.starts[kept], return_index=True)
     width = max(len(layout.sites), 1)
-    limits.check_count(len(tracks) * width, limits.MOST_TRACKS, "columns for all its sites")
-    limits.check_count(len(tracks) * len(times) * width, limits.MOST_CELLS, "cells")
+    limits.check_count(len(variables) * width, limits.MOST_VARIABLES, "columns for all its sites")
+    limits.check_count(len(variables) * len(times) * width, limits.MOST_CELLS, "cells")
     slots = times.searchsorted(timeline.starts)
     places = slots * width + layout.site_of
-    values = np.full((len(tracks), len(times) * width), np.nan)
-    lengths = np.broadcast_to(timeline.lengths[kept[first]], (len(tracks), len(times)))
+    values = np.full((len(variables), len(times) * width), np.nan)
+    lengths = np.broadcast_to(timeline.lengths[kept[first]], (len(variables), len(times)))
     if mixed := timeline.lengths.min() < timeline.lengths.max():
         lengths = lengths.copy()
     numbers = NumberReader(table, layout.numeric, options)
-    columns = {at: numbers.read(at) for at in dict.fromkeys(track.column for track in tracks)}
+    columns = {
+        at: numbers.read(at) for at in dict.fromkeys(variable.column for variable in variables)
+    }
     twins = _Twins(table, options.duplicates)
-    for rank, track in enumerate(tracks):
-        rows = kept if track.rows is None else track.rows[timeline.kept[track.rows]]
-        rows = rows[~np.isnan(columns[track.column][rows])]
+    for rank, variable in enumerate(variables):
+        rows = kept if variable.rows is None else variable.rows[timeline.kept[variable.rows]]
+        rows = rows[~np.isnan(columns[variable.column][rows])]
         if mixed:
             lengths[rank, slots[rows]] = timeline.lengths[rows]
-        echoes = layout.long and track.rows is None
+        echoes = layout.long and variable.rows is None
         where, what = twins.settle(
-            track.name, rows, places[rows], columns[track.column][rows], echoes
+            variable.name, rows, places[rows], columns[variable.column][rows], echoes
         )
         values[rank, where] = what
     twins.report(account)
     if "," in numbers.marks_seen:
         account.say("Decimal mark: comma")
-    return Cube(
+    return FileValues(
         times,
-        values.reshape(len(tracks), len(times), width),
+        values.reshape(len(variables), len(times), width),
         lengths,
         timeline.stated,
         timeline.zone,
@@ -72,7 +74,7 @@ def pivot(
 class _Twins:
     """Rows that give one slot twice."""
 
-    def __init__(self, table: Table, keep: str | None) -> None:
+    def __init__(self, table: FileTable, keep: str | None) -> None:
         self.table, self.keep = table, keep
         self.repeated: str | None = None
         self.settled: str | None = None
