@@ -64,24 +64,33 @@ def _as_csv(read: "Columns", timezone: str, reading: ReadOptions) -> str:
 
     stamps = map(Calendar(timezone).stamp, read.times.tolist())
     keys = product(stamps, read.sites) if read.sites else product(stamps)
-    header = ["time", *["site"] * bool(read.sites), *_names(read, reading)]
-    return write_csv(
-        header, ([*key, *row.tolist()] for key, row in zip(keys, read.values.T, strict=True))
-    )
+    names = _names(read, reading)
+    rows = zip(keys, read.values[list(names)].T, strict=True)
+    header = ["time", *["site"] * bool(read.sites), *names.values()]
+    return write_csv(header, ([*key, *row.tolist()] for key, row in rows))
 
 
-def _names(read: "Columns", reading: ReadOptions) -> list[str]:
+def _names(read: "Columns", reading: ReadOptions) -> dict[int, str]:
     """The file's own names, changed only so that the result reads back with no option."""
+    import numpy as np
+
+    from loadmix.formats.spelling.quantiles import quantile_name
     from loadmix.formats.spelling.units import known_unit, stated_unit, without_unit
     from loadmix.formats.tables.context_columns import COVARIATE, is_context
 
-    names = []
+    names, with_quantiles = {}, {each.expert for each in read.roles.quantiles.values()}
     for at, goal in enumerate(read.goals):
         name = "observed" if goal.observed and reading.observed else goal.name
+        if at in with_quantiles and np.isnan(read.values[at]).all():
+            continue
+        if (quantile := read.roles.quantiles.get(at)) and quantile.level:
+            name = quantile_name(
+                without_unit(read.goals[quantile.expert].name, False), quantile.level
+            )
         if at in read.roles.covariates and not is_context(name):
             name = COVARIATE + name
         unit, written = known_unit(goal.target or ""), stated_unit(name)
         if unit != written and unit and (written or unit != "MW"):
             name = f"{without_unit(name)} ({unit})"
-        names.append(name)
+        names[at] = name
     return names

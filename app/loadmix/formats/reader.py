@@ -13,13 +13,15 @@ from loadmix.errors import InvalidInput
 from loadmix.formats.account import Account, listed
 from loadmix.formats.containers.detect import read_cells
 from loadmix.formats.options import ReadOptions, option
+from loadmix.formats.spelling.quantiles import quantile_name
 from loadmix.formats.spelling.units import known_unit, same_unit, without_unit
 from loadmix.formats.tables.context_columns import read_context
 from loadmix.formats.tables.day_rows import unfold_days
-from loadmix.formats.tables.layout import Variable, find_layout
+from loadmix.formats.tables.layout import find_layout
 from loadmix.formats.tables.roles import Need as Need
 from loadmix.formats.tables.roles import Roles, assign_roles
 from loadmix.formats.tables.table import find_table
+from loadmix.formats.tables.variable import Variable
 from loadmix.formats.times.columns import choose_time_columns
 from loadmix.formats.times.timeline import read_timeline
 from loadmix.formats.times.zones import offsets_at
@@ -65,6 +67,12 @@ def read_panel(
     experts = _plain_names([read.goals[at] for at in roles.experts])
     context = [(read.goals[at].name, values[at]) for at in roles.covariates]
     covariates, confidence = read_context(context, experts)
+    named = dict(zip(roles.experts, experts, strict=True))
+    quantiles = {
+        (named[of], level): values[at].copy()
+        for at, (of, level) in roles.quantiles.items()
+        if level
+    }
     missing = np.full(values.shape[1], np.nan)
     panel = Panel(
         read.times,
@@ -74,11 +82,19 @@ def read_panel(
         covariates,
         confidence,
         read.sites,
+        expert_quantiles=quantiles,
     )
     observed = [] if roles.observed is None else [read.goals[roles.observed].name]
-    for role, names in (("Observed", observed), ("Experts", experts), ("Covariates", covariates)):
+    levels = [quantile_name(*each) for each in quantiles]
+    found = {
+        "Observed": observed,
+        "Experts": experts,
+        "Quantiles": levels,
+        "Covariates": list(covariates),
+    }
+    for role, names in found.items():
         if names:
-            account.say(f"{role}: {listed(list(names))}")
+            account.say(f"{role}: {listed(names)}")
     unit = unit or next((goal.target for goal in read.goals if goal.target), None)
     return Reading(panel, read.resolution, unit, tuple(account.notes), tuple(account.how))
 
@@ -154,9 +170,10 @@ def _goals(
     options: ReadOptions,
     account: Account,
 ) -> list[Goal]:
-    measured = roles.experts if roles.observed is None else [roles.observed, *roles.experts]
+    measured = roles.measured
     given = options.file_unit and (known_unit(options.file_unit) or options.file_unit)
     stated = {at: given or variables[at].unit for at in measured}
+    stated |= {at: stated[at] or stated[of] for at, (of, _) in roles.quantiles.items()}
     units = list(dict.fromkeys(filter(None, stated.values())))
     if units:
         account.say(f"Stated unit: {listed(units)}")

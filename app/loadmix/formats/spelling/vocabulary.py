@@ -50,6 +50,7 @@ LABEL = EXPERT | _set(
     "series"
 )
 VALUE = _set("value values valeur wert valor valore waarde forecast prediction prevision quantity")
+LEVEL = _set("quantile quantiles quantil percentile quantile_level level q tau probability")
 UNIT = _set("unit units unite einheit unidad unita eenheid")
 INDEX = _set("index id row no n unnamed_0 x") | {""}
 YEAR, MONTH = _set("year annee jahr ano anno jaar"), _set("month mois monat mes mese maand")
@@ -78,8 +79,18 @@ def has(name: str, words: frozenset[str]) -> bool:
 
 @lru_cache(maxsize=4096)
 def _words(name: str) -> tuple[str, ...]:
-    apart = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", name)
-    return (*key(name).split(), *key(apart).split())
+    return (*key(name).split(), *spaced(name).split())
+
+
+def spaced(name: str) -> str:
+    """As `key`, with the words of camel case set apart."""
+    return key(
+        re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=[A-Z])(?=[A-Z][a-z])", " ", name[:300])
+    )
+
+
+def names_observed(name: str) -> bool:
+    return key(name) in OBSERVED or (has(name, ACTUAL) and not has(name, FORECAST))
 
 
 def clean_name(cell: str) -> str:

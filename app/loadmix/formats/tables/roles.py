@@ -10,8 +10,9 @@ from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.spelling import vocabulary as words
 from loadmix.formats.spelling.units import without_unit
 from loadmix.formats.tables.context_columns import CONFIDENCE, is_context
-from loadmix.formats.tables.layout import Variable
+from loadmix.formats.tables.quantile_columns import Quantile, find_quantiles
 from loadmix.formats.tables.table import match_name, unknown_column
+from loadmix.formats.tables.variable import Variable
 
 Need = Literal["both", "forecasts", "observations", "any"]
 
@@ -22,45 +23,71 @@ class Roles(NamedTuple):
     observed: int | None
     experts: list[int]
     covariates: list[int]  # confidences too: neither has the series' unit
+    quantiles: dict[int, Quantile]
+
+    @property
+    def measured(self) -> list[int]:
+        """What has the series' unit."""
+        observed = [] if self.observed is None else [self.observed]
+        return [*observed, *self.experts, *self.quantiles]
 
     @property
     def all(self) -> list[int]:
-        observed = [] if self.observed is None else [self.observed]
-        return sorted([*observed, *self.experts, *self.covariates])
+        return sorted([*self.measured, *self.covariates])
 
     def renumbered(self) -> "Roles":
         """As ranks among the variables that have a role."""
         ranks = {at: rank for rank, at in enumerate(self.all)}
-        observed = None if self.observed is None else ranks[self.observed]
         return Roles(
-            observed, [ranks[at] for at in self.experts], [ranks[at] for at in self.covariates]
+            None if self.observed is None else ranks[self.observed],
+            [ranks[at] for at in self.experts],
+            [ranks[at] for at in self.covariates],
+            {ranks[at]: Quantile(ranks[of], level) for at, (of, level) in self.quantiles.items()},
         )
 
 
 def assign_roles(
-    variables: Sequence[Variable], need: Need, options: ReadOptions, account: Account
+    variables: list[Variable], need: Need, options: ReadOptions, account: Account
 ) -> Roles:
     names = [variable.name for variable in variables]
-    experts = _named(options.experts, names, "experts")
     covariates = _named(options.covariates, names, "covariates")
     given = _named((options.observed,), names, "observed", split=False) if options.observed else []
+    free = [at for at in range(len(names)) if at not in {*given, *covariates}]
+    context = [at for at in free if is_context(names[at])]
+    free = [at for at in free if not is_context(names[at])]
+    quantiles = find_quantiles(
+        variables, [at for at in free if not words.names_observed(names[at])]
+    )
+    free = [at for at in (*free, *range(len(names), len(variables))) if at not in quantiles]
+    names = [variable.name for variable in variables]
+    experts = _named(options.experts, names, "experts")
     for twice in [at for at, count in Counter(given + experts + covariates).items() if count > 1]:
         detail = f"{shown(names[twice])} is given two roles. Name it in one option only."
         raise InvalidInput("invalid_option", detail, "experts")
-    free = [at for at in range(len(names)) if at not in {*given, *experts, *covariates}]
-    context = [at for at in free if is_context(names[at])]
-    free = [at for at in free if not is_context(names[at])]
-    observed = given[0] if given else _find_observed(variables, free, need, account)
-    free = [at for at in free if at != observed]
+    quantiles = {at: each for at, each in quantiles.items() if each.level or at not in experts}
+    experts = list(dict.fromkeys(quantiles[at].expert if at in quantiles else at for at in experts))
+    forecasts = {*experts, *(each.expert for each in quantiles.values() if need != "observations")}
+    observed = (
+        given[0]
+        if given
+        else _find_observed(variables, [at for at in free if at not in forecasts], need, account)
+    )
+    free = [at for at in free if at != observed and at not in experts]
     if need == "observations":
         experts = []
     elif not experts:
         experts = _find_experts(names, free, observed, need)
     left_out = {CONFIDENCE + names[at] for at in set(free) - set(experts)}
-    covariates += [at for at in context if names[at] not in left_out]
-    roles = Roles(observed, experts, covariates)
+    covariates += [at for at in context if names[at] not in left_out and at not in experts]
+    quantiles = {at: each for at, each in quantiles.items() if each.expert in experts}
+    roles = Roles(
+        observed, experts, covariates, {at: each for at, each in quantiles.items() if each.level}
+    )
     _check(names, roles)
-    chosen = set(roles.all)
+    if bounds := [names[at] for at, each in quantiles.items() if not each.level]:
+        detail = f"Bounds with no level are left out: {listed(bounds)}. Name them like gam@0.05."
+        account.warn("columns_ignored", detail)
+    chosen = {*roles.all, *quantiles}
     if unused := [name for at, name in enumerate(names) if at not in chosen]:
         if options.experts or (options.observed and need == "observations"):
             account.say(f"Not chosen: {listed(unused)}")

@@ -1,0 +1,102 @@
+"""Variables that are quantiles of an expert, and not experts themselves."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from loadmix.errors import InvalidInput
+from loadmix.formats.account import shown
+from loadmix.formats.spelling import vocabulary as words
+from loadmix.formats.spelling.quantiles import LevelName, read_level_name
+from loadmix.formats.spelling.units import without_unit
+from loadmix.formats.tables.variable import Variable
+
+_UNNAMED = "forecast"  # the expert of a file that has only `P10,P50,P90`
+_FILLERS = words.FORECAST - {"ahead"} | {"mean", "point", "value", "yhat"}
+
+
+class Quantile(NamedTuple):
+    expert: int  # rank in the list of variables
+    level: float | None  # None for a bound that does not give its coverage
+
+
+def find_quantiles(variables: list[Variable], free: Sequence[int]) -> dict[int, Quantile]:
+    """An expert that has nothing but quantiles is added to `variables`, with no rows."""
+    named = {at: found for at in free if (found := read_level_name(variables[at].name))}
+    families: dict[str, dict[int, LevelName]] = defaultdict(dict)
+    for at, found in named.items():
+        families[found.stem][at] = found
+    plain = {
+        at: without_unit(variables[at].name)
+        for at in free
+        if at not in named or (named[at].kind != "certain" and len(families[named[at].stem]) == 1)
+    }
+    quantiles = {}
+    for stem, family in families.items():
+        levels = _levels(family)
+        others = {at: name for at, name in plain.items() if at not in family}
+        expert = _expert(stem, others, family)
+        if not _convincing(list(family.values()), list(levels.values()), expert is not None):
+            continue
+        if expert is None:
+            expert, first = len(variables), variables[next(iter(family))]
+            taken = any(without_unit(each.name) == stem for each in variables)
+            name = f"{stem} {_UNNAMED}".strip() if taken or not stem else stem
+            variables.append(Variable(name, first.column, np.arange(0), first.unit, True))
+        quantiles |= {at: Quantile(expert, level) for at, level in levels.items()}
+    _check(variables, quantiles)
+    return quantiles
+
+
+def _levels(family: dict[int, LevelName]) -> dict[int, float | None]:
+    """'lo-90' and 'hi-90' bound a 90% interval, while 'lower 10' and 'upper 90' give levels."""
+    lower, upper = (
+        {round(each.level, 6) for each in family.values() if each.kind == side and each.level}
+        for side in ("lower", "upper")
+    )
+    as_levels = lower != upper and {round(1 - each, 6) for each in lower} == upper
+    levels = {}
+    for at, (_, level, kind) in family.items():
+        if level and kind in ("lower", "upper") and not as_levels:
+            level = round(0.5 + (level if kind == "upper" else -level) / 2, 10)
+        levels[at] = level
+    return levels
+
+
+def _expert(stem: str, plain: dict[int, str], family: dict[int, LevelName]) -> int | None:
+    """The column that goes with 'vendor P10': 'vendor', or else 'vendor forecast'."""
+    found = [at for at, name in plain.items() if name == stem]
+    if not found and all(each.kind != "certain" for each in family.values()):
+        found = [at for at, name in plain.items() if _gist(name) == _gist(stem)]
+        if not (found or _gist(stem)) and all(each.level != 0.5 for each in family.values()):
+            found = list(plain)
+    return found[0] if len(found) == 1 else None
+
+
+def _gist(name: str) -> set[str]:
+    return set(words.spaced(name).split()) - _FILLERS
+
+
+def _convincing(family: list[LevelName], levels: list[float | None], has_plain: bool) -> bool:
+    """'ar_p1', 'ar_p2' and 'ridge_0.1' are models: quantiles surround a median, or are round."""
+    kinds, known = {each.kind for each in family}, sorted(filter(None, levels))
+    if "certain" in kinds:
+        return True
+    if {"lower", "upper"} <= kinds:
+        return has_plain or bool(known)
+    around = len(known) > 1 and known[0] <= 0.5 <= known[-1]
+    if kinds == {"bare"}:
+        even = bool(np.allclose(np.add(known, known[::-1]), 1))
+        return around and (even or not _gist(family[0].stem))
+    return around or (has_plain and bool(known) and all(round(at * 20, 6) % 1 == 0 for at in known))
+
+
+def _check(variables: list[Variable], quantiles: dict[int, Quantile]) -> None:
+    seen: dict[Quantile, int] = {}
+    for at, quantile in quantiles.items():
+        if quantile.level and seen.setdefault(quantile, at) != at:
+            one, other = (shown(variables[each].name) for each in (seen[quantile], at))
+            detail = f"{one} and {other} are the same quantile. Rename or remove one."
+            raise InvalidInput("duplicate_column", detail, "file")
