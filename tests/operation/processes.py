@@ -57,7 +57,7 @@ class Command:
             file.touch()
         given = [str(each) for each in arguments], environment(url, **variables)
         self.process = _FORKS.Process(target=_child, args=(*given, *self.files, spare_memory))
-        with patch.dict(os.environ, PYTHONPATH=str(_ROOT)):
+        with patch.dict(os.environ, PYTHONPATH=f"{_ROOT}{os.pathsep}{_ROOT / 'app'}"):
             self.process.start()
 
     @property
