@@ -25,14 +25,14 @@ class Cluster:
         self.user = "nobody" if os.geteuid() == 0 else None  # the server refuses to run as root
         if self.user:
             shutil.chown(folder, self.user)
-        self._run("initdb", self.data, "--no-sync", "--auth=trust", "--username=loadmix")
+        self.run("initdb", self.data, "--no-sync", "--auth=trust", "--username=loadmix")
 
     def url(self, name="postgres"):
         return f"postgresql://loadmix:{PASSWORD}@/{name}?host={self.folder}&port=5555"
 
     def start(self, *settings):
         options = f"-k {self.folder} -p 5555 -c listen_addresses= " + " ".join(settings)
-        self._run("pg_ctl", "start", "-D", self.data, "-o", options, "-l", self.folder / "log")
+        self.run("pg_ctl", "start", "-D", self.data, "-o", options, "-l", self.folder / "log")
 
     def execute(self, *statements):
         with psycopg.connect(self.url(), autocommit=True) as connection:
@@ -42,9 +42,9 @@ class Cluster:
     def crash(self):
         """Ends with no checkpoint and no goodbye; the next start recovers from the log."""
         if (self.data / "postmaster.pid").exists():
-            self._run("pg_ctl", "stop", "-D", self.data, "--mode=immediate")
+            self.run("pg_ctl", "stop", "-D", self.data, "--mode=immediate")
 
-    def _run(self, name, *arguments):
+    def run(self, name, *arguments):
         done = subprocess.run(
             [program(name), *arguments], user=self.user, cwd=self.folder, capture_output=True
         )

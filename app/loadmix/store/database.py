@@ -7,33 +7,39 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, exc, make_url
+from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, exc
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.engine import ExceptionContext
 
-from loadmix.errors import InvalidInput
+from loadmix.errors import InvalidInput, LoadmixError
+from loadmix.store.database_url import invalid_url, names_several_hosts, parse_url
 
 LOCK_WAIT = 60  # seconds that a writer queues before the caller is told to retry
+CONNECTIONS = 20  # to PostgreSQL, from one process
+LEAST_SQLITE = (3, 35, 0)  # the first with RETURNING
 
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
 """What a database that is away, full or too busy raises."""
 
 # Whatever the server's defaults: a writer sees what the one before it committed, a commit is on
 # disk when it is acknowledged, and the locks of a replica whose machine is lost go within 30 s.
+# Rules learn inside a transaction, so a time limit on one would fail a long import at every retry.
 _SESSION = f"""
     SET lock_timeout = '{LOCK_WAIT}s';
     SET default_transaction_isolation = 'read committed';
     SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 4;
     SET tcp_user_timeout = 30000;
+    SELECT set_config(name, '0', false) FROM pg_settings WHERE name IN
+        ('idle_in_transaction_session_timeout', 'transaction_timeout', 'statement_timeout');
     SELECT set_config('synchronous_commit', 'on', false)
     WHERE current_setting('synchronous_commit') = 'off'
 """
-_READ_ONLY = "25006"  # SQLSTATE
+_READ_ONLY, _UNTRANSLATABLE = "25006", "22P05"  # SQLSTATE
 
 
 class Database:
     def __init__(self, url: str) -> None:
-        self.url = _parse(url)
+        self.url = parse_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url)
         self._writer = threading.Lock()
@@ -82,54 +88,52 @@ def upsert(dialect: str, table: Table) -> sqlite.Insert | postgresql.Insert:
     return sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
 
 
-def _parse(text: str) -> URL:
-    try:
-        url = make_url(text)
-    except (exc.ArgumentError, ValueError):
-        url = URL.create("unknown")
-    # After a bare @ in a password, the rest of it would be read as the host, and shown in errors.
-    if (
-        url.get_backend_name() in ("postgres", "postgresql")
-        and "@" not in f"{url.host}{url.database}"
-    ):
-        return url.set(drivername="postgresql+psycopg")
-    if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
-        return url
-    detail = (
-        "LOADMIX_DATABASE_URL must name a SQLite file (sqlite:///path/to/loadmix.db) or a "
-        "PostgreSQL database (postgresql://user:password@host/name; in a password, write @ as %40)."
-    )
-    raise InvalidInput("invalid_setting", detail, "LOADMIX_DATABASE_URL")
-
-
 def _postgresql_engine(url: URL) -> Engine:
-    defaults = {"connect_timeout": 5, "keepalives_idle": 10, "tcp_user_timeout": 30_000}
-    engine = create_engine(
-        url,
-        pool_pre_ping=True,
-        pool_size=10,
-        max_overflow=10,
-        hide_parameters=True,
-        connect_args={key: value for key, value in defaults.items() if key not in url.query},
-    )
+    defaults = {"connect_timeout": "5", "keepalives_idle": "10", "tcp_user_timeout": "30000"}
+    if names_several_hosts(url):  # libpq would settle for the first that answers, even a standby
+        defaults["target_session_attrs"] = "read-write"
+    # Left to a SQL_ASCII database's own encoding, the driver would give bytes for text.
+    url = url.update_query_dict({**defaults, **url.query, "client_encoding": "utf8"})
+    try:
+        engine = create_engine(
+            url,
+            pool_pre_ping=True,
+            pool_size=CONNECTIONS // 2,
+            max_overflow=CONNECTIONS // 2,
+            hide_parameters=True,
+        )
+    except exc.ArgumentError:
+        raise invalid_url() from None
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: Any) -> None:
         connection.execute(_SESSION)
         connection.commit()
 
-    @event.listens_for(engine, "handle_error")
-    def leave_standby(context: ExceptionContext) -> Exception | None:
-        """After a failover, the server at hand may only read: connect anew at the retry."""
-        if getattr(context.original_exception, "sqlstate", None) != _READ_ONLY:
-            return None
-        context.is_disconnect = True
-        return exc.OperationalError(None, None, context.original_exception)
-
+    event.listen(engine, "handle_error", _explain)
     return engine
 
 
+def _explain(context: ExceptionContext) -> Exception | None:
+    """The error to raise in place of the driver's, where that one would read as our own fault."""
+    state = getattr(context.original_exception, "sqlstate", None)
+    if state == _UNTRANSLATABLE:
+        detail = "The database's encoding lacks a character of this text. Use a UTF8 database."
+        return InvalidInput("unsupported_character", detail)
+    if state == _READ_ONLY:  # after a failover: connect anew at the retry
+        context.is_disconnect = True
+    if context.is_disconnect and not context.is_pre_ping:  # whatever ended the session
+        return exc.OperationalError(None, None, context.original_exception)
+    return None
+
+
 def _sqlite_engine(url: URL) -> Engine:
+    if sqlite3.sqlite_version_info < LEAST_SQLITE:
+        detail = (
+            f"loadmix needs SQLite {'.'.join(map(str, LEAST_SQLITE))} or later, and this Python "
+            f"has {sqlite3.sqlite_version}. Use a Python built with a newer one, or PostgreSQL."
+        )
+        raise LoadmixError("old_sqlite", detail)
     # isolation_level=None stops the driver from opening transactions: `Database` does that.
     arguments = {"timeout": LOCK_WAIT, "isolation_level": None}
     engine = create_engine(url, max_overflow=40, hide_parameters=True, connect_args=arguments)
