@@ -19,7 +19,13 @@ class Settings(BaseSettings):
         default_factory=lambda: f"sqlite:///{Path('loadmix.db').resolve()}", repr=False
     )
     bootstrap_key: SecretStr | None = None
+    require_key: bool = False
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @property
+    def may_be_keyless(self) -> bool:
+        """Whether local clients are admins for as long as the database holds no key."""
+        return not (self.require_key or self.bootstrap_key)
 
     @field_validator("bootstrap_key", mode="before")
     @classmethod

@@ -54,13 +54,33 @@ def test_every_spelling_of_this_machine_is_answered_and_so_is_its_own_page(clien
         assert ok(answer)["name"] == "local"
 
 
-def test_a_proxy_that_adds_no_header_is_known_by_its_protocol(sqlite_url, tmp_path):
+def test_an_older_nginx_is_known_by_its_protocol_and_the_start_says_what_is_not_known(
+    sqlite_url, tmp_path
+):
     with Service(tmp_path, sqlite_url) as service:
         with socket.create_connection(("127.0.0.1", service.port)) as connection:
             connection.sendall(b"GET /v1/series HTTP/1.0\r\nHost: 127.0.0.1\r\n\r\n")
             assert b"local_only" in connection.makefile("rb").read()
         forwarded = service.client.get("/v1/series", headers={"x-forwarded-for": "127.0.0.1"})
         refused(forwarded, 403, "local_only")
+    assert "so is every visitor of a proxy" in service.output
+
+
+def test_with_a_key_required_nobody_is_answered_until_one_is_made(sqlite_url, tmp_path):
+    with Service(tmp_path, sqlite_url, LOADMIX_REQUIRE_KEY="true") as service:
+        assert "No key yet: calls get 401" in service.output
+        for route in GUARDED:
+            refused(call(service.client, route, {}), 401, "unauthorized")
+        key = run(tmp_path, sqlite_url, "keys", "create", "duty", "--role", "admin").output.strip()
+        answer = service.client.get("/v1/key", headers={"authorization": f"Bearer {key}"})
+        assert ok(answer)["name"] == "duty"
+    with Service(tmp_path, sqlite_url) as service:
+        assert "No key" not in service.output
+
+
+def test_a_mistyped_requirement_stops_the_server(sqlite_url, tmp_path):
+    ended = run(tmp_path, sqlite_url, "serve", "--port", 0, LOADMIX_REQUIRE_KEY="ture")
+    assert ended.code == 2 and "LOADMIX_REQUIRE_KEY" in ended.errors
 
 
 @pytest.mark.parametrize("command", ["serve", "demo"])

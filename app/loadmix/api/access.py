@@ -10,6 +10,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from loadmix.api.problems import Forbidden, Unauthorized
+from loadmix.api.queueing import WaitForTurn
 from loadmix.service.keys import BOOTSTRAP, LOCAL, Key, Role, any_key_made, digest_of, find_key
 from loadmix.service.ledger import Caller
 from loadmix.store.database import Database
@@ -28,7 +29,9 @@ async def identify(request: Request, credentials: Credentials) -> Key:
     if secret and bootstrap and _same(secret, bootstrap.get_secret_value()):
         key: Key | None = BOOTSTRAP
     else:
-        key = await run_in_threadpool(_look_up, state.database, secret, not bootstrap)
+        key = await run_in_threadpool(
+            _look_up, state.database, secret, state.settings.may_be_keyless
+        )
     if key is None:
         cause = "The key is unknown or revoked." if secret else "This service needs a key."
         raise Unauthorized("unauthorized", f"{cause} Send one as `Authorization: Bearer KEY`.")
@@ -66,8 +69,11 @@ def authorise(request: Request, key: Key, *roles: Role) -> Caller:
 
 
 def _allow(*roles: Role) -> Any:
-    async def check(request: Request, key: Identity) -> Caller:
-        return authorise(request, key, *roles)
+    async def check(request: Request, key: Identity, wait_for_turn: WaitForTurn) -> Caller:
+        caller = authorise(request, key, *roles)
+        if "requestBody" not in (request.scope["route"].openapi_extra or ()):
+            await wait_for_turn()  # a route with a body waits once that is read
+        return caller
 
     return Depends(check)
 
@@ -90,7 +96,10 @@ def is_loopback(host: str | None) -> bool:
 
 
 def _check_local(request: Request) -> None:
-    """With no key, refuse other machines, proxies, and pages of other sites in a local browser."""
+    """With no key, refuse other machines, proxies, and pages of other sites in a local browser.
+
+    A proxy or tunnel that adds no header cannot be told from a local program: hence `require_key`.
+    """
     headers, host = request.headers, request.headers.get("host", "")
     try:
         named = urlsplit(f"//{host}").hostname
@@ -100,7 +109,7 @@ def _check_local(request: Request) -> None:
         cause = "comes from another machine"
     elif any(name.startswith(_PROXY_HEADERS) for name in headers):
         cause = "came through a proxy"
-    elif request.scope["http_version"] == "1.0":  # the only trace of nginx's bare proxy_pass
+    elif request.scope["http_version"] == "1.0":  # a bare proxy_pass, in nginx before 1.29.7
         cause = "uses HTTP/1.0, as a proxy does"
     elif not is_loopback(named):
         cause = "names another host"

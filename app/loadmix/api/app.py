@@ -1,6 +1,5 @@
 """Assembles the application."""
 
-import logging
 import threading
 import time
 from collections.abc import AsyncIterator, Callable
@@ -12,16 +11,16 @@ from fastapi import FastAPI
 from fastapi.concurrency import run_in_threadpool
 
 from loadmix.api.metrics import Traffic
-from loadmix.api.problems import RESPONSES, Problem, handle_problems, log_unavailable
+from loadmix.api.problems import RESPONSES, Problem, handle_problems
+from loadmix.api.queueing import WriteQueue
 from loadmix.api.routes import experts, forecasts, observations, operation, pages, series
 from loadmix.api.routes import reports as insight
+from loadmix.api.routing import HeadAsGet
 from loadmix.api.tracing import Tracing
-from loadmix.service.state.warmup import rules_in_use, warm_rule
+from loadmix.api.warming import warm_rules
 from loadmix.settings import Settings, read_settings
 from loadmix.store.database import UNAVAILABLE, Database
 from loadmix.store.schema import migrate
-
-log = logging.getLogger(__name__)
 
 _WARMING_WAIT = 2  # seconds that a shutdown waits for the compiler
 _ROUTES = (series, forecasts, experts, observations, insight, operation, pages)
@@ -35,9 +34,19 @@ readings are in. Any call may be sent again safely. Errors are RFC 9457 problem 
 
 class Application(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        schema = super().openapi()
-        schema["components"]["schemas"]["Problem"] = Problem.model_json_schema()
-        return schema
+        """Adds the models that FastAPI does not see. Generated clients take their names."""
+        document = super().openapi()
+        models = document["components"]["schemas"]
+        models["Problem"] = Problem.model_json_schema()
+        for route in (each for path in document["paths"].values() for each in path.values()):
+            body = route.get("requestBody", {}).get("content", {}).get("application/json")
+            if body and (name := body["schema"].get("title")):
+                for key, model in (
+                    body["schema"].pop("$defs", {}) | {name: body["schema"]}
+                ).items():
+                    models.setdefault(key, model)
+                body["schema"] = {"$ref": f"#/components/schemas/{name}"}
+        return document
 
 
 def create_app(settings: Settings | None = None, clock: Callable[[], float] = time.time) -> FastAPI:
@@ -48,10 +57,12 @@ def create_app(settings: Settings | None = None, clock: Callable[[], float] = ti
         lifespan=_lifespan,
         docs_url=None,
         redoc_url=None,
+        redirect_slashes=False,  # its redirect is absolute; see `without_trailing_slash`
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.settings, app.state.clock = settings or read_settings(), clock
     app.state.traffic = Traffic()
+    app.add_middleware(HeadAsGet)
     app.add_middleware(Tracing, traffic=app.state.traffic)
     handle_problems(app)
     for module in _ROUTES:
@@ -62,11 +73,12 @@ def create_app(settings: Settings | None = None, clock: Callable[[], float] = ti
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     database = app.state.database = Database(app.state.settings.database_url)
+    app.state.write_queue = WriteQueue()
     # A worker that is replaced during an outage must wait like the others, not stop the server.
     with suppress(*UNAVAILABLE):
         migrate(database)
     app.state.warm, stopping = threading.Event(), threading.Event()
-    warming = threading.Thread(target=_warm, args=(database, app.state.warm, stopping))
+    warming = threading.Thread(target=warm_rules, args=(database, app.state.warm, stopping))
     warming.start()
     try:
         yield
@@ -74,25 +86,3 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         stopping.set()
         await run_in_threadpool(warming.join, _WARMING_WAIT)
         database.close()
-
-
-def _warm(database: Database, done: threading.Event, stopping: threading.Event) -> None:
-    for rule in _rules_once_reachable(database, stopping):
-        if stopping.is_set():
-            return
-        try:
-            warm_rule(rule)
-        except Exception:
-            log.exception("rule_failed", extra={"rule": rule})
-    done.set()
-
-
-def _rules_once_reachable(database: Database, stopping: threading.Event) -> list[str]:
-    while not stopping.is_set():
-        try:
-            migrate(database)
-            return rules_in_use(database)
-        except UNAVAILABLE as error:
-            log_unavailable(error)
-            stopping.wait(1)
-    return []

@@ -6,7 +6,7 @@ two equal JSON keys without a word; so routes take their body through these depe
 
 import json
 import zlib
-from collections.abc import AsyncGenerator, Iterable
+from collections.abc import AsyncGenerator, Awaitable, Callable, Iterable
 from io import BytesIO
 from typing import Any, TypeVar, get_origin
 
@@ -17,6 +17,7 @@ from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
 from loadmix.api.problems import UnsupportedMedia, invalid
+from loadmix.api.queueing import WaitForTurn
 from loadmix.errors import InvalidInput, TooLarge
 from loadmix.formats.options import ReadOptions
 from loadmix.service.transfer.uploads import Upload
@@ -29,6 +30,7 @@ MOST_STRUCTURES = 200_000  # lists, objects and strings
 MOST_KEYS = 2000  # in one object
 _INLINE = 256 * 2**10  # larger bodies are parsed off the event loop
 _FILE_TYPES = (
+    "application/octet-stream",
     "text/csv",
     "application/xml",
     "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
@@ -43,7 +45,7 @@ def json_body(model: type[_M]) -> Any:
     async def read(request: Request) -> _M:
         return await _parse(await _receive(request, LARGEST_JSON), model)
 
-    return Depends(read)
+    return _then_queued(read)
 
 
 def json_or_file(model: type[_M], *query: str) -> Any:
@@ -61,18 +63,16 @@ def json_or_file(model: type[_M], *query: str) -> Any:
         # Many clients send JSON under a default type, so the first character decides for them.
         opening = data[:64].lstrip(b"\xef\xbb\xbf \t\r\n")[:1]
         if opening in (b"{", b"") or (kind.endswith("json") and opening != b"["):
-            for name in request.query_params:
-                detail = f"The query parameter {name!r} goes with a file, not with this JSON body."
-                raise InvalidInput("unknown_parameter", detail, name)
+            _refuse_query(request)
             return await _parse(data, model)
         return Upload(data, _options(request.query_params.multi_items(), query))
 
-    return Depends(read)
+    return _then_queued(read)
 
 
 def documented(model: type[BaseModel], files: bool = False) -> dict[str, Any]:
     """The OpenAPI description of a body that one of the dependencies above reads."""
-    schema = model.model_json_schema()
+    schema = model.model_json_schema(ref_template="#/components/schemas/{model}")
     content = {"application/json": {"schema": schema, "example": schema["examples"][0]}}
     extra: dict[str, Any] = {"requestBody": {"required": True, "content": content}}
     if files:
@@ -85,6 +85,25 @@ def documented(model: type[BaseModel], files: bool = False) -> dict[str, Any]:
             for name, own in ReadOptions.model_json_schema()["properties"].items()
         ]
     return extra
+
+
+def _then_queued(read: Callable[[Request], Awaitable[object]]) -> Any:
+    async def body(request: Request, wait_for_turn: WaitForTurn) -> object:
+        found = await read(request)
+        await wait_for_turn()
+        return found
+
+    return Depends(body)
+
+
+def _refuse_query(request: Request) -> None:
+    """Generated clients send every documented default, and a default asks for nothing."""
+    defaults = {name: field.default for name, field in ReadOptions.model_fields.items()}
+    defaults |= {each.alias: each.default for each in request.scope["route"].dependant.query_params}
+    for name, value in request.query_params.multi_items():
+        if defaults.get(name) is None or value.lower() != str(defaults[name]).lower():
+            detail = f"The query parameter {name!r} goes with a file, not with this JSON body."
+            raise InvalidInput("unknown_parameter", detail, name)
 
 
 async def _receive(request: Request, most: int) -> bytes:

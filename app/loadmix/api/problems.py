@@ -7,11 +7,12 @@ from typing import Any
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import Response
+from fastapi.responses import RedirectResponse, Response
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from loadmix.api.routing import allowed_methods, without_trailing_slash
 from loadmix.errors import Conflict, InvalidInput, LoadmixError, NotFound, TooLarge
 from loadmix.store.database import UNAVAILABLE
 
@@ -34,6 +35,10 @@ class UnsupportedMedia(LoadmixError):
     """The body's type or encoding is not one that the route reads."""
 
 
+class Busy(LoadmixError):
+    """The request waited too long for its turn."""
+
+
 _STATUS = {
     Unauthorized: 401,
     Forbidden: 403,
@@ -42,8 +47,10 @@ _STATUS = {
     TooLarge: 413,
     UnsupportedMedia: 415,
     InvalidInput: 422,
+    Busy: 503,
     LoadmixError: 400,
 }
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: RETRY_AFTER}
 
 
 class Problem(BaseModel):
@@ -62,7 +69,7 @@ RESPONSES: dict[int | str, dict[str, Any]] = {
     }
     for status, description in (
         ("4XX", "The request was refused, and nothing was stored."),
-        (503, "The database is away. Retry after the seconds in Retry-After."),
+        (503, "The database is away, or the series busy. Retry after the seconds in Retry-After."),
     )
 }
 
@@ -116,15 +123,18 @@ async def _refused(_: Request, error: Exception) -> Response:
     refusal = invalid(error.errors()) if isinstance(error, RequestValidationError) else error
     assert isinstance(refusal, LoadmixError)
     status = next(status for kind, status in _STATUS.items() if isinstance(refusal, kind))
-    headers = {"WWW-Authenticate": "Bearer"} if status == 401 else None
-    return problem(status, refusal.code, refusal.detail, refusal.field, headers)
+    return problem(status, refusal.code, refusal.detail, refusal.field, _HEADERS.get(status))
 
 
 async def _no_route(request: Request, error: Exception) -> Response:
     assert isinstance(error, HTTPException)
-    code = HTTPStatus(error.status_code).name.lower()
+    if error.status_code == 404 and (address := without_trailing_slash(request)):
+        return RedirectResponse(address)
+    code, headers = HTTPStatus(error.status_code).name.lower(), error.headers
+    if error.status_code == 405:
+        headers = {"Allow": ", ".join(allowed_methods(request, request.scope["path"]))}
     detail = f"{request.method} {request.scope['path']}: {error.detail}. /docs lists the routes."
-    return problem(error.status_code, code, detail, headers=error.headers)
+    return problem(error.status_code, code, detail, headers=headers)
 
 
 async def _disconnected(_: Request, __: Exception) -> Response:

@@ -25,6 +25,12 @@ SHUTDOWN_WAIT = 25  # seconds for calls under way; most supervisors kill after 3
 LONGEST_HEAD = 64 * 2**10  # request line and headers
 _KEEP_ALIVE = 75  # seconds; longer than a proxy's usual 60, so that it closes first
 _WORKER_SILENCE = 30  # seconds before a worker counts as hung; compiled loops hold the interpreter
+_OPEN = (
+    "No key: every program on this machine is an admin, and so is every visitor of a proxy or "
+    "tunnel to this port.\nBefore you open one, run `loadmix keys create NAME --role admin`, and "
+    "set LOADMIX_REQUIRE_KEY=true."
+)
+_CLOSED = "No key yet: calls get 401 until you run `loadmix keys create NAME --role admin`."
 
 
 def serve(
@@ -71,9 +77,10 @@ def _check_address(host: str, port: int) -> int:
     from loadmix.service.keys import any_key_made
     from loadmix.settings import read_settings
 
+    settings = read_settings()
     with opened() as caller:
-        keyed = bool(read_settings().bootstrap_key) or any_key_made(caller.database)
-    if not keyed and not is_loopback(host):
+        keyed = bool(settings.bootstrap_key) or any_key_made(caller.database)
+    if not keyed and settings.may_be_keyless and not is_loopback(host):
         detail = (
             f"No key is configured, so loadmix will not listen on {host!r}. Make one with "
             "`loadmix keys create NAME --role admin`, or set LOADMIX_BOOTSTRAP_KEY."
@@ -92,6 +99,8 @@ def _check_address(host: str, port: int) -> int:
         detail = f"Cannot listen on {host!r}, port {port}: {error.strerror}. Check --host, --port."
         raise InvalidInput("invalid_address", detail, "host") from None
     typer.echo(f"Database: {caller.database}")
+    if not keyed:
+        typer.echo(_OPEN if settings.may_be_keyless else _CLOSED)
     return port
 
 
