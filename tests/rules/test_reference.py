@@ -5,8 +5,10 @@ import csv
 import numpy as np
 import pytest
 
+from loadmix.engine.setup import Setup
+from loadmix.evaluation.backtest import run_backtest
 from tests.support.panels import PARIS, SHARED, needs_shared, shared_panel
-from tests.support.rules import forecasts_of, issue_all
+from tests.support.rules import forecasts_of
 
 pytestmark = needs_shared
 
@@ -24,16 +26,6 @@ def expected(case, update):
     return [float(row[case["column"]]) for row in table(f"{case['panel']}.expected-{update}.csv")]
 
 
-def single_slots(days):
-    for day in days:
-        for rank, start in enumerate(day.round.starts):
-            own = slice(rank, rank + 1)
-            arrays = ("starts", "ends", "local", "phase", "horizon")
-            cut = {name: getattr(day.round, name)[own] for name in arrays}
-            at = day.round._replace(issue_at=int(start), cutoff=int(start), **cut)
-            yield day._replace(round=at, forecasts=day.forecasts[own], observed=day.observed[own])
-
-
 @each_case
 def test_day_ahead_forecasts_match_the_reference(case):
     values = forecasts_of(case["rule"], shared_panel(f"reference/{case['panel']}.csv"))
@@ -42,8 +34,8 @@ def test_day_ahead_forecasts_match_the_reference(case):
 
 @each_case
 def test_slot_by_slot_forecasts_match_the_reference(case):
-    days = list(single_slots(shared_panel(f"reference/{case['panel']}.csv").days(PARIS)))
-    values = [issued.values[0] for issued in issue_all(case["rule"], days)]
+    panel, rule = shared_panel(f"reference/{case['panel']}.csv"), case["rule"]
+    values = run_backtest(panel, Setup(PARIS, quantiles=()), [rule], "slot").rules[rule].values
     np.testing.assert_allclose(values, expected(case, "slot"), rtol=1e-6)
 
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -15,6 +16,7 @@ from loadmix.domain.warning import Note
 from loadmix.engine.builtin_experts.catalogue import builtin_learner, expert_name
 from loadmix.engine.learner import AllDays, Learner
 from loadmix.engine.setup import Setup
+from loadmix.engine.slots.replay import replay_slots
 from loadmix.errors import InvalidInput
 from loadmix.evaluation.assembly import assemble
 from loadmix.evaluation.record import Record
@@ -50,19 +52,19 @@ def run_backtest(
     specs = {text: parse_spec(text) for text in rules}
     country = None if setup.country is None else check_country(setup.country)
     setup = replace(setup, sites=panel.sites, country=country)
-    days = _days(panel, setup)
     if builtins:
+        _days(panel, setup)  # refuses times off the grid, with the remedy
         panel = with_builtins(panel, setup, builtins)
-        days = _days(panel, setup)
+    days = cache(lambda: _days(panel, setup))
     frame, delay = setup.frame, setup.calendar.observation_delay
     if update == "slot":
         frame = frame._replace(gap=delay)
 
     def history() -> Iterator[Day]:
-        return iter(days) if update == "round" else _slot_by_slot(days, delay, setup.width)
+        return iter(days()) if update == "round" else _slot_by_slot(days(), delay, setup.width)
 
     learners = {text: Learner(spec.build(frame), setup, history) for text, spec in specs.items()}
-    tracks = {text: _run(panel, each, history, progress) for text, each in learners.items()}
+    tracks = {text: _run(panel, each, history, update, progress) for text, each in learners.items()}
     flagged = next((flagged_rows(panel, each.flagged) for each in learners.values()), None)
     return Record(setup.calendar, panel, tracks, country=country, flagged=flagged)
 
@@ -126,7 +128,9 @@ def _slot_by_slot(days: Sequence[Day], delay: int, width: int) -> Iterator[Day]:
             )
 
 
-def _run(panel: Panel, learner: Learner, history: AllDays, progress: Progress | None) -> Forecast:
+def _run(
+    panel: Panel, learner: Learner, history: AllDays, update: Update, progress: Progress | None
+) -> Forecast:
     def rounds() -> Iterator[tuple[Round, Forecast]]:
         done, day = 0, None
         for day, forecast in learner.replay(history()):
@@ -137,7 +141,10 @@ def _run(panel: Panel, learner: Learner, history: AllDays, progress: Progress | 
         if day is not None:
             learner.advance(day.round.end)
 
-    whole = assemble(panel, rounds(), weights=True)
+    if update == "round" or (whole := replay_slots(learner, panel)) is None:
+        whole = assemble(panel, rounds(), weights=True)
+    elif progress:
+        progress(len(panel.times))
     notes = [note for note in whole.notes if note.code not in _FILLS]
     if len(notes) < len(whole.notes):
         notes += _fill_notes(panel, learner.setup, whole)

@@ -1,16 +1,18 @@
 """`discount` and `window`: sums that lose their past one day at a time."""
 
 import math
+from typing import TypeVar
 
 import numpy as np
 
-from loadmix.arrays import Floats
+from loadmix.arrays import Floats, Ints
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.core.state import Stateful
 
 MOST_BUCKETS = 31
 
 _DAY, _CLOCK_CHANGE = 86_400, 2 * 3600
+_Instants = TypeVar("_Instants", int, Ints)
 
 
 class Forgetting(Stateful):
@@ -39,11 +41,17 @@ class Forgetting(Stateful):
         start = int(block.start[0] - block.horizon[0] * self.resolution)
         if not self.days:
             self.origin = start
-        day = (start - self.origin + _CLOCK_CHANGE) // _DAY
+        day = _day(start, self.origin)
         if self.days and day == self.latest:
             return False
         self.days, self.latest = self.days + 1, day
         return True
+
+    def turns(self, starts: Ints) -> Ints:
+        """At which of these observed rounds `new_day` will say yes, given each in turn."""
+        if not (self.active and len(starts)):
+            return np.empty(0, np.int64)
+        return np.flatnonzero(np.diff(_day(starts, starts[0]), prepend=-1))
 
     def aged(self, buckets: Floats) -> Floats:
         """The buckets as they stand at the start of the day just counted."""
@@ -55,3 +63,7 @@ class Forgetting(Stateful):
         if not filled:
             buckets = np.concatenate([buckets, np.zeros_like(buckets[:1])])
         return buckets[-1 - (self.window - filled - 1) // width :]
+
+
+def _day(start: _Instants, origin: int) -> _Instants:
+    return (start - origin + _CLOCK_CHANGE) // _DAY

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from loadmix.arrays import Floats
+from loadmix.arrays import Floats, Ints
 from loadmix.rules.base import Block
 from loadmix.rules.core.losses import add_losses
 from loadmix.rules.core.state import Stateful
@@ -55,10 +55,10 @@ class Grid(Stateful):
 
     def measure(self, kind: int, tau: float, block: Block, observed: Floats, sites: int) -> None:
         """Take as scale the experts' median loss on the first slot where any has one."""
-        forecasts = np.where(block.awake > 0, block.forecasts, np.nan)
         for first in range(0, len(observed), sites):
-            rows, losses = slice(first, first + sites), np.zeros(forecasts.shape[1])
-            add_losses(kind, tau, forecasts[rows], observed[rows], sites, losses)
+            rows, losses = slice(first, first + sites), np.zeros(block.awake.shape[1])
+            forecasts = np.where(block.awake[rows] > 0, block.forecasts[rows], np.nan)
+            add_losses(kind, tau, forecasts, observed[rows], sites, losses)
             if (telling := losses[losses > 1e-100]).size:
                 self.scale = float(np.median(telling))
                 return
@@ -70,6 +70,25 @@ class Grid(Stateful):
         self.steps += add_losses(kind, tau, forecasts, observed, sites, self.losses)
         self._choose()
 
+    def advance(self, losses: Floats, steps: Ints) -> Ints:
+        """Go through successive totals, [moments, points], and stop where the grid should grow.
+
+        Returns the best point at each moment before that.
+        """
+        best = (losses <= losses.min(axis=1, keepdims=True) * _TIE).argmax(axis=1)
+        least = losses[np.arange(len(best)), best]
+        # `further` depends on these alone, and they seldom change.
+        deciding = [best, steps > 0]
+        for ladder in self.ladders.values():
+            if ladder.reach is None and self.scale:
+                deciding += self._reach(ladder, least, np.maximum(steps, 1))
+        changes = np.flatnonzero(np.diff(deciding, axis=1).any(axis=0)) + 1
+        for at in (0, *changes.tolist(), len(best) - 1):
+            self.losses, self.steps, self.best = losses[at].copy(), int(steps[at]), int(best[at])
+            if self.further() is not None:
+                return np.asarray(best[:at])
+        return np.asarray(best)
+
     def further(self) -> Floats | None:
         """The points past the edge on which the best one lies, if they are worth trying."""
         if not (self.ladders and self.scale and self.steps):
@@ -77,7 +96,7 @@ class Grid(Stateful):
         for axis, ladder in self.ladders.items():
             rungs = self.points[:, axis].tolist()
             low, high, best = int(min(rungs)), int(max(rungs)), rungs[self.best]
-            floor, ceiling = self._reach(ladder)
+            floor, ceiling = self._reach(ladder, self.losses[self.best], self.steps)
             too_high = ladder.reach is None and low > max(ceiling - 3, floor)
             if best == low or too_high:
                 wanted = [low - 1 - step for step in range(ladder.stride) if low - step > floor]
@@ -93,15 +112,15 @@ class Grid(Stateful):
                 return points
         return None
 
-    def _reach(self, ladder: Ladder) -> tuple[int, int]:
-        """The lowest and the highest rung worth trying."""
+    def _reach(self, ladder: Ladder, loss: Any, steps: Any) -> tuple[Any, Any]:
+        """The lowest and the highest rung worth trying. Takes numbers or arrays."""
         if ladder.reach is not None:
             return ladder.reach[0], ladder.reach[-1]
         # A rate. Under 1 / total loss the weights have hardly left the prior; over 1 / mean loss
         # they leap from one expert to another, and win only by luck.
-        total = max(float(self.losses[self.best]) / self.scale, 1e-100)
-        floor, ceiling = (math.log(n / total, ladder.ratio) for n in (1, self.steps))
-        return math.ceil(floor - 1e-6), math.floor(ceiling + 1e-6)
+        total = np.maximum(loss / self.scale, 1e-100)
+        floor, ceiling = (np.log2(n / total) / math.log2(ladder.ratio) for n in (1, steps))
+        return np.ceil(floor - 1e-6), np.floor(ceiling + 1e-6)
 
     def restart(self, points: Floats) -> None:
         """Hold these points and no others."""

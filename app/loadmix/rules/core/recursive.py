@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from loadmix.arrays import Floats
+from loadmix.arrays import Floats, Ints
 from loadmix.rules.base import Block, Prediction
 from loadmix.rules.core.grid import Ladder
 from loadmix.rules.core.steps import ALPHA, ETA, PEAK, SCALARS, VARIANT, Job
@@ -14,7 +14,8 @@ from loadmix.rules.core.tuned import Tuned
 RATES = Ladder(2.0, start=range(-10, -2), reach=None, stride=2, power=-1)
 SHARES = Ladder(4.0, start=range(-6, -1), reach=range(-9, 0))
 
-_NOTHING = np.empty((0, 0))
+NOTHING = np.empty((0, 0))  # in place of an output that is not wanted
+_IN_TURN = np.empty((0, 2), np.int64)
 
 
 class Recursive(Tuned):
@@ -55,7 +56,7 @@ class Recursive(Tuned):
             np.concatenate([array, np.zeros((*array.shape[:-1], count))], axis=-1)
             for array in (self.own, self.buckets)
         )
-        self._work = np.zeros((4, len(self.prior)))
+        self._work = np.zeros((4 + self.fields, len(self.prior)))
 
     def admit(self, field: int, count: int) -> None:
         """In a field that sums to one, give the last `count` experts their share of the prior."""
@@ -66,14 +67,14 @@ class Recursive(Tuned):
     def predict(self, block: Block) -> Prediction:
         rows = len(block.phase)
         weights = np.empty(block.awake.shape)
-        mixes = np.empty((rows, len(self.own))) if self.grid.calibrated else _NOTHING
+        mixes = np.empty((rows, len(self.own))) if self.grid.calibrated else NOTHING
         unknown = np.empty(rows)
         unknown.fill(np.nan)
         self._run(self.own.copy(), block, unknown, weights, mixes)
         return Prediction(weights, None, mixes if self.grid.calibrated else None, self.notes)
 
     def update(self, block: Block, observed: Floats, memo: Floats) -> None:
-        self._run(self.own, block, observed, _NOTHING, _NOTHING)
+        self._run(self.own, block, observed, NOTHING, NOTHING)
 
     def forget(self) -> None:
         sums = self.own[:, :, : self.sums]
@@ -95,11 +96,23 @@ class Recursive(Tuned):
             shown["eta_now"] = float(self.scalars[self.grid.best, :, ETA].mean())
         return shown
 
-    def _run(
-        self, own: Floats, block: Block, observed: Floats, weights: Floats, mixes: Floats
+    def follow(
+        self, schedule: Ints, block: Block, observed: Floats, weights: Floats, mixes: Floats
     ) -> None:
+        """Forecast and learn slots in the order of a schedule. An empty one does nothing."""
+        if len(schedule):
+            self._run(self.own, block, observed, weights, mixes, schedule)
+
+    def _run(
+        self,
+        own: Floats,
+        block: Block,
+        observed: Floats,
+        weights: Floats,
+        mixes: Floats,
+        schedule: Ints = _IN_TURN,
+    ) -> None:
+        memory = own, self.scalars, self.prior, self._work
         facts = block.forecasts, block.awake, block.phase, observed
         settings = (*self._settings, self.grid.best)
-        type(self).loop(
-            (own, self.scalars, self.prior, *facts, weights, mixes, self._work, settings)
-        )
+        type(self).loop((memory, facts, schedule, weights, mixes, settings))

@@ -20,25 +20,40 @@ from loadmix.rules.core.losses import gap, loss, slope
 from loadmix.rules.core.vectors import copy, dot, kernel, largest_size
 
 ETA, ALPHA, VARIANT, STEPS, PEAK, SCALARS = range(6)  # PEAK is the largest |regret| so far
+FORECAST, LEARN = 1, 2  # what to do with a slot; their sum does both at once
 
 # Loss, tau, gradient, sites, whether eta is `theory`, most steps remembered, point published.
 Settings = tuple[int, float, bool, int, bool, float, int]
-# State [points, phases, fields, experts], scalars [points, phases, SCALARS], prior; a block's
-# forecasts, awake, phase and observations; weights and mixes to write, or empty; work [4, experts].
-Job = tuple[Floats, Floats, Floats, Floats, Floats, Ints, Floats, Floats, Floats, Floats, Settings]
+# State [points, phases, fields, experts], scalars [points, phases, SCALARS], prior, and work space
+# [4 + fields, experts].
+Memory = tuple[Floats, Floats, Floats, Floats]
+# A block's forecasts, awake, phase and observations.
+Facts = tuple[Floats, Floats, Ints, Floats]
+# After those: a schedule, of (slot, what to do); weights and mixes to write. Each may be empty.
+Job = tuple[Memory, Facts, Ints, Floats, Floats, Settings]
 
 
 @inlined
 def run(move: Any, weigh: Any, update: Any, job: Job) -> None:
-    """Take every grid point through a block. With no observation, this is a day-ahead forecast."""
-    state, numbers, prior, forecasts, awake, phase, observed, weights, mixes, work, settings = job
+    """Take every grid point through a block. With no observation, this is a day-ahead forecast.
+
+    Without a schedule, each slot in turn is forecast and learned from.
+    """
+    state, numbers, prior, work = job[0]
+    forecasts, awake, phase, observed = job[1]
+    _, _, schedule, weights, mixes, settings = job
     kind, tau, gradient, sites, theory, memory, published = settings
     shares, regret, union, reported = work[0], work[1], work[2], work[3]
     for point in range(len(state)):
         stale = True
-        for first in range(0, len(observed), sites):
+        for step in range(len(schedule) or len(observed) // sites):
+            first, task = step * sites, FORECAST + LEARN
+            if len(schedule):
+                first, task, stale = schedule[step, 0] * sites, schedule[step, 1], True
             at = phase[first] if state.shape[1] > 1 else 0
             own, scalars = state[point, at], numbers[point, at]
+            if task == FORECAST:  # `move` may write, and a forecast must leave the state as it is
+                own = _copied(own, work[4:])
             present = awake[first] if sites == 1 else _union(awake, first, sites, union)
             stale |= move(own, scalars, prior, present) or state.shape[1] > 1
             reports = 0
@@ -47,11 +62,11 @@ def run(move: Any, weigh: Any, update: Any, job: Job) -> None:
                     weigh(own, scalars, prior, awake[row], shares)
                     anyone, stale = _renormalise(shares, awake[row]), False
                 mix = dot(shares, forecasts[row]) if anyone else np.nan
-                if len(mixes):
+                if task != LEARN and len(mixes):
                     mixes[row, point] = mix
-                if len(weights) and point == published:
+                if task != LEARN and len(weights) and point == published:
                     copy(shares, weights[row])
-                if not np.isnan(mix + observed[row]):
+                if task != FORECAST and not np.isnan(mix + observed[row]):
                     truth, given = observed[row], forecasts[row]
                     _add_regret(kind, tau, gradient, mix, truth, given, awake[row], regret, reports)
                     if sites > 1:
@@ -61,6 +76,13 @@ def run(move: Any, weigh: Any, update: Any, job: Job) -> None:
                 _count(scalars, regret, theory, memory)
                 update(own, scalars, prior, present if sites == 1 else reported, regret)
                 stale = True
+
+
+@kernel
+def _copied(own: Floats, spare: Floats) -> Floats:
+    for field in range(len(own)):
+        copy(own[field], spare[field])
+    return spare
 
 
 @kernel

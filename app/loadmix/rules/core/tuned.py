@@ -84,12 +84,14 @@ class Tuned(Rule):
         return super().parameters() | self.grid.describe()
 
     def expansion(self) -> Self | None:
-        if (points := self.grid.further()) is None:
-            return None
-        extra = type(self)(self.options, self.frame)
-        extra.grid.restart(points)
-        extra.reset()
-        return extra
+        return None if (points := self.grid.further()) is None else self.fresh(points)
+
+    def fresh(self, points: Floats) -> Self:
+        """The same rule on these grid points, with no expert and no history."""
+        rule = type(self)(self.options, self.frame)
+        rule.grid.restart(points)
+        rule.reset()
+        return rule
 
     def absorb(self, other: Rule) -> None:
         if not isinstance(other, type(self)) or other.names != self.names[: len(other.names)]:
