@@ -10,10 +10,11 @@ from loadmix.arrays import Floats, Ints
 from loadmix.domain.calendar import DAY
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day
-from loadmix.domain.warning import Note
 from loadmix.engine.blocks import combine, to_block, widened
+from loadmix.engine.fill import fill_notes, filled
 from loadmix.engine.guards.screen import Screen
 from loadmix.engine.intervals import Intervals
+from loadmix.engine.reconciliation import Reconciler
 from loadmix.engine.setup import Setup
 from loadmix.rules.base import Block, Options, Prediction, Rule
 from loadmix.rules.baselines import Uniform
@@ -36,7 +37,7 @@ class Pending:
     block: Block
     screened: bool  # whether a guard or a bound has put values of the block to sleep
     memo: Floats | None  # None when there was no expert for the rule to weigh
-    values: Floats  # the rule's day-ahead forecast, NaN where nobody was awake
+    values: Floats  # before sums were reconciled; NaN where nobody was awake, but for a sum
     quantiles: Floats
     done: int = 0  # slots learned
 
@@ -48,7 +49,10 @@ class Learner(Stateful):
     always learned in the same pieces, cut at each day's cutoff.
     """
 
-    saved = ("rule", "screen", "intervals", "recent", "cutoff", "issued_start", "learned_until")
+    saved = (
+        *("rule", "screen", "intervals", "recent", "reconcilers"),
+        *("cutoff", "issued_start", "learned_until"),
+    )
 
     def __init__(self, rule: Rule, setup: Setup, history: AllDays | None = None) -> None:
         self.rule, self.setup, self.history = rule, setup, history
@@ -60,6 +64,10 @@ class Learner(Stateful):
             for _ in range(self.width if setup.quantiles else 0)
         ]
         self.recent = Recent(frame)
+        self.sums = None if rule.standalone else setup.summed
+        self.reconcilers = (
+            [Reconciler(self.sums, setup.limits, frame.slots_per_day)] if self.sums else []
+        )
         self.experts: tuple[str, ...] = ()
         self.pending: list[Pending] = []
         self.cutoff = self.issued_start = self.learned_until = NEVER
@@ -127,7 +135,7 @@ class Learner(Stateful):
         That holds because a guard's verdicts never depend on the rule.
         """
         rule = Uniform(Options(guard=self.rule.options.guard), self.rule.frame)
-        copy = Learner(rule, replace(self.setup, quantiles=()))
+        copy = Learner(rule, replace(self.setup, quantiles=(), sums={}))
         copy.enrol(self.experts)
         copy.screen.restore(self.screen.state())
         copy.pending = [replace(waiting, memo=None) for waiting in self.pending]
@@ -155,12 +163,13 @@ class Learner(Stateful):
         ):
             correction = np.nan_to_num(held - values) + (0.0 if correction is None else correction)
             values = held
+        if silent and not self.rule.standalone:
+            if not np.isfinite(values[block.awake.any(axis=1)]).all():
+                raise ArithmeticError(f"{type(self.rule).__name__} gave a value that is not finite")
+            values = self.sums.completed(values) if self.sums else values
         quantiles = self._quantiles(block, values)
         waiting = Pending(day, block, block is not given, memo, values, quantiles)
         notes += prediction.notes
-        if silent and not self.rule.standalone:
-            values, correction, filled = self._fill(block, values, correction)
-            notes += filled
         levels = dict(zip(self.setup.quantiles, quantiles.T, strict=True))
         forecast = Forecast(
             values,
@@ -171,7 +180,17 @@ class Learner(Stateful):
             learned_until=self.learned(),
             notes=notes,
         )
+        if self.sums or (silent and not self.rule.standalone):
+            forecast = self._finished(forecast, block)
         return forecast, waiting
+
+    def _finished(self, forecast: Forecast, block: Block) -> Forecast:
+        """With a value where every expert sleeps, and with sums that add up."""
+        whole = forecast = filled(forecast, block, self.recent)
+        for reconciler in self.reconcilers:
+            forecast = reconciler.reconciled(whole, block.awake.any(axis=1))
+        notes = fill_notes(block, self.screen, whole.values, forecast.values)
+        return replace(forecast, notes=(*forecast.notes, *notes))
 
     def _quantiles(self, block: Block, values: Floats) -> Floats:
         quantiles = np.empty((len(values), len(self.setup.quantiles)))
@@ -180,26 +199,6 @@ class Learner(Stateful):
             own = block if self.width == 1 else block.rows(rows)
             quantiles[rows] = intervals.predict(own, np.ascontiguousarray(values[rows]))
         return self.screen.held(quantiles) if self.screen.bounded else quantiles
-
-    def _fill(
-        self, block: Block, values: Floats, correction: Floats | None
-    ) -> tuple[Floats, Floats, tuple[Note, ...]]:
-        silent = ~block.awake.any(axis=1)
-        if not np.isfinite(values[~silent]).all():
-            raise ArithmeticError(f"{type(self.rule).__name__} gave a value that is not finite")
-        past = self.recent.earlier(block.local, 7)
-        past = np.where(np.isnan(past), self.recent.earlier(block.local, 1), past)
-        notes = []
-        if (rows := silent & ~np.isnan(past)).any():
-            detail = "filled from the observation a week earlier, else a day earlier"
-            where = self.screen.where(block, rows)
-            notes.append(Note("fallback_used", f"No expert is awake on {where}: {detail}."))
-        if (rows := silent & np.isnan(past)).any():
-            detail = "left null, as nothing was observed a week or a day earlier"
-            where = self.screen.where(block, rows)
-            notes.append(Note("no_awake_expert", f"No expert is awake on {where}: {detail}."))
-        corrected = np.where(silent, past, 0.0 if correction is None else correction)
-        return np.where(silent, past, values), corrected, tuple(notes)
 
     def _learn_until(self, cutoff: int) -> None:
         self.cutoff = cutoff
@@ -231,6 +230,10 @@ class Learner(Stateful):
         last = self.recent.record(block.local, observed)
         if last >= 0:
             self.learned_until = int(day.round.ends[first + last // self.width])
+        for reconciler in self.reconcilers:
+            observed = reconciler.sums.completed(observed)
+            errors = observed - waiting.values[rows]
+            reconciler.learn(np.where(block.awake.any(axis=1), errors, np.nan))
         if memo is not None:
             self.rule.learn(block, observed, memo)
         for site, intervals in enumerate(self.intervals):

@@ -1,8 +1,11 @@
 """The settings of a series that decide what a rule learns."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from math import inf
 
 from loadmix.domain.calendar import Calendar
+from loadmix.domain.sums import Sums, with_sums
 from loadmix.errors import InvalidInput
 from loadmix.rules.base import Frame
 
@@ -17,6 +20,8 @@ class Setup:
     bounds: tuple[float | None, float | None] = (None, None)
     sites: tuple[str, ...] = ()
     country: str | None = None
+    sums: Mapping[str, Sequence[str]] = field(default_factory=dict)  # each becomes a site too
+    summed: Sums | None = field(init=False, default=None)  # the same, checked and by rank
 
     def __post_init__(self) -> None:
         levels = self.quantiles
@@ -28,6 +33,16 @@ class Setup:
         if low is not None and high is not None and not low < high:
             detail = f"The lower bound {low:g} must be under the upper bound {high:g}."
             raise InvalidInput("invalid_bounds", detail, "bounds")
+        if self.sums:
+            object.__setattr__(self, "sites", with_sums(self.sites, self.sums))
+            object.__setattr__(self, "summed", summed := Sums.of(self.sites, self.sums))
+            summed.check_bounds(low, high)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The bounds, infinite where there is none."""
+        low, high = self.bounds
+        return -inf if low is None else low, inf if high is None else high
 
     @property
     def width(self) -> int:
