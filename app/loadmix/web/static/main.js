@@ -3,7 +3,7 @@
 // A page is `{root, show(address, fresh, current)}`. `fresh` asks it to read its status again;
 // `current()` turns false once a later call has taken over.
 import { address, link } from "./address.js";
-import { Problem, storeKey, storedKey } from "./api.js";
+import { Problem, get, storeKey, storedKey } from "./api.js";
 import { el, fill } from "./dom.js";
 import { listPage } from "./page-list.js";
 import { seriesPage } from "./page-series.js";
@@ -11,7 +11,7 @@ import { signInPage } from "./page-sign-in.js";
 
 const REFRESH_MS = 30_000;
 const RETRY_MS = 3_000;
-const [main, alert, signOut] = ["page", "alert", "sign-out"].map((id) =>
+const [main, alert, signOut, keyless] = ["page", "alert", "sign-out", "keyless"].map((id) =>
   document.getElementById(id),
 );
 let open = null;
@@ -32,12 +32,18 @@ async function show(fresh) {
   signOut.hidden = !storedKey();
   main.ariaBusy = String(!fresh);
   try {
-    await open.page.show(here, fresh || main.classList.contains("stale"), current);
+    const shown = open.page.show(here, fresh || main.classList.contains("stale"), current);
+    await Promise.all([shown, warnIfKeyless()]);
     if (current()) settle(null, REFRESH_MS);
   } catch (error) {
     if (current()) fail(error);
     if (!(error instanceof Problem)) throw error;
   }
+}
+
+/** Asks the service, since a proxy may add a key that this tab does not hold. */
+async function warnIfKeyless() {
+  if (!storedKey()) keyless.hidden = (await get("v1/key")).name !== "local";
 }
 
 function settle(trouble, wait) {
@@ -55,7 +61,7 @@ function fail(error) {
   if (error.status === 401) {
     const lapsed = storedKey() !== null;
     storeKey(null);
-    signOut.hidden = true;
+    signOut.hidden = keyless.hidden = true;
     return signInPage(main, lapsed, () => show(false));
   }
   const { series } = address();
