@@ -68,9 +68,13 @@ def _move(own: Floats, scalars: Floats, prior: Floats, present: Floats) -> bool:
 
 @kernel
 def _weigh(own: Floats, scalars: Floats, prior: Floats, awake: Floats, out: Floats) -> None:
+    variant = scalars[VARIANT]
     for j in range(len(out)):
-        out[j] = _log_weight(own, scalars[VARIANT], j) if awake[j] > 0 else 0.0
+        out[j] = _rate(own, variant, j) * own[_SCORE, j]
     exponentiate(out, prior, awake)
+    if variant != _MLEWA:
+        for j in range(len(out)):
+            out[j] *= _rate(own, variant, j)
 
 
 @kernel
