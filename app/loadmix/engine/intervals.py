@@ -45,25 +45,25 @@ class Intervals(Stateful):
     def predict(self, block: Block, values: Floats) -> Floats:
         """[rows, levels], NaN where `values` is or history is short. Leaves the state as it is."""
         quantiles = np.empty((len(values), len(self.levels)))
-        spread = _disagreement(block.forecasts, block.awake)
-        stretch = _stretch(self.usual, self.recent, block.phase, spread)
+        spread = disagreement(block.forecasts, block.awake)
+        stretch = stretch_of(self.usual, self.recent, block.phase, spread)
         least = -np.inf if self.negative else 0.0
-        _place(self.usual, self.multiples, block.phase, stretch, values, least, quantiles)
+        place(self.usual, self.multiples, block.phase, stretch, values, least, quantiles)
         quantiles.sort(axis=1)
         return quantiles
 
     def learn(self, block: Block, observed: Floats, values: Floats, quantiles: Floats) -> None:
         """Learn from a round or its next part, given what was issued for it. Any may be NaN."""
-        spread = _disagreement(block.forecasts, block.awake)
+        spread = disagreement(block.forecasts, block.awake)
         pushes, phase = np.zeros(len(self.levels)), block.phase
-        _track(self.multiples, self.levels, self.usual, phase, observed, values, quantiles, pushes)
-        _shift(self.multiples[0], self.leaning, self.levels, pushes, len(values) / len(self.usual))
-        _measure(self.usual, self.recent, phase, spread, observed, values)
+        track(self.multiples, self.levels, self.usual, phase, observed, values, quantiles, pushes)
+        shift(self.multiples[0], self.leaning, self.levels, pushes, len(values) / len(self.usual))
+        measure(self.usual, self.recent, phase, spread, observed, values)
         self.negative = self.negative or bool((observed < 0).any())
 
 
 @compiled
-def _disagreement(forecasts: Floats, awake: Floats) -> Floats:
+def disagreement(forecasts: Floats, awake: Floats) -> Floats:
     """The awake experts' mean distance from their mean, by row."""
     spread = np.zeros(len(awake))
     for row in range(len(awake)):
@@ -90,7 +90,7 @@ def _novelty(own: Floats, value: float) -> float:
 
 
 @compiled
-def _stretch(usual: Floats, recent: Floats, phase: Ints, spread: Floats) -> Floats:
+def stretch_of(usual: Floats, recent: Floats, phase: Ints, spread: Floats) -> Floats:
     """By how much each row's error is expected to exceed the usual one."""
     now, before = 0.0, 0.0
     for row in range(len(phase)):
@@ -111,7 +111,7 @@ def _stretch(usual: Floats, recent: Floats, phase: Ints, spread: Floats) -> Floa
 
 
 @compiled
-def _place(
+def place(
     usual: Floats,
     multiples: Floats,
     phase: Ints,
@@ -136,7 +136,7 @@ def _place(
 
 
 @compiled
-def _track(
+def track(
     multiples: Floats,
     levels: Floats,
     usual: Floats,
@@ -162,7 +162,7 @@ def _track(
 
 
 @compiled
-def _shift(shared: Floats, leaning: Floats, levels: Floats, pushes: Floats, days: float) -> None:
+def shift(shared: Floats, leaning: Floats, levels: Floats, pushes: Floats, days: float) -> None:
     """Move the whole day's multiples, faster where the pushes lean one way beyond chance."""
     kept = np.exp(-days / LEANING_DAYS)
     for rank in range(len(shared)):
@@ -178,7 +178,7 @@ def _shift(shared: Floats, leaning: Floats, levels: Floats, pushes: Floats, days
 
 
 @compiled
-def _measure(
+def measure(
     usual: Floats, recent: Floats, phase: Ints, spread: Floats, observed: Floats, values: Floats
 ) -> None:
     """Follow the errors' size. A wild day is capped; its successor, being expected, is not."""

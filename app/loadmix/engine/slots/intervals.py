@@ -6,12 +6,12 @@ from loadmix.arrays import Bools, Floats, Ints
 from loadmix.compiler import compiled
 from loadmix.engine.intervals import (
     Intervals,
-    _disagreement,
-    _measure,
-    _place,
-    _shift,
-    _stretch,
-    _track,
+    disagreement,
+    measure,
+    place,
+    shift,
+    stretch_of,
+    track,
 )
 from loadmix.rules.base import Block
 
@@ -28,7 +28,7 @@ def quantiles_of_every_slot(
     """[slots, levels] for one site. `known` slots are learned before each, if they are `used`."""
     quantiles = np.empty((len(values), len(new.levels)))
     state = new.usual, new.recent, new.multiples, new.leaning, new.levels
-    facts = block.phase, _disagreement(block.forecasts, block.awake), observed, values
+    facts = block.phase, disagreement(block.forecasts, block.awake), observed, values
     _run(state, facts, known, used, float(bounds[0]), float(bounds[1]), quantiles)
     return quantiles
 
@@ -51,13 +51,13 @@ def _run(
             if used[past]:
                 at, pushes[:] = slice(past, past + 1), 0.0
                 truth, given = observed[at], values[at]
-                _track(multiples, levels, usual, phase[at], truth, given, quantiles[at], pushes)
-                _shift(multiples[0], leaning, levels, pushes, 1 / len(usual))
-                _measure(usual, recent, phase[at], spread[at], truth, given)
+                track(multiples, levels, usual, phase[at], truth, given, quantiles[at], pushes)
+                shift(multiples[0], leaning, levels, pushes, 1 / len(usual))
+                measure(usual, recent, phase[at], spread[at], truth, given)
                 least = -np.inf if observed[past] < 0 else least
         at, learned = slice(slot, slot + 1), known[slot]
-        stretch = _stretch(usual, recent, phase[at], spread[at])
-        _place(usual, multiples, phase[at], stretch, values[at], least, quantiles[at])
+        stretch = stretch_of(usual, recent, phase[at], spread[at])
+        place(usual, multiples, phase[at], stretch, values[at], least, quantiles[at])
         _order(quantiles[slot], low, high)
 
 
