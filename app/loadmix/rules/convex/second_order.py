@@ -47,7 +47,7 @@ def _move(own: Floats, scalars: Floats, prior: Floats, present: Floats) -> bool:
     newcomers, veterans = 0, 0
     for j in range(len(prior)):
         veterans += own[_SPREAD, j] > _NO_HISTORY
-        newcomers += present[j] > 0 and own[_SPREAD, j] <= _NO_HISTORY
+        newcomers += (present[j] > 0) & (own[_SPREAD, j] <= _NO_HISTORY)
     if not (newcomers and veterans):
         return False
     variant, log_spread, log_peak = scalars[VARIANT], 0.0, 0.0
@@ -67,8 +67,7 @@ def _move(own: Floats, scalars: Floats, prior: Floats, present: Floats) -> bool:
 
 
 @kernel
-def _weigh(own: Floats, scalars: Floats, prior: Floats, awake: Floats, out: Floats) -> None:
-    variant = scalars[VARIANT]
+def _weigh_as(variant: int, own: Floats, prior: Floats, awake: Floats, out: Floats) -> None:
     for j in range(len(out)):
         out[j] = _rate(own, variant, j) * own[_SCORE, j]
     exponentiate(out, prior, awake)
@@ -78,21 +77,31 @@ def _weigh(own: Floats, scalars: Floats, prior: Floats, awake: Floats, out: Floa
 
 
 @kernel
+def _weigh(own: Floats, scalars: Floats, prior: Floats, awake: Floats, out: Floats) -> None:
+    if scalars[VARIANT] == _BOA:  # with a constant variant, the loops have no branch
+        _weigh_as(_BOA, own, prior, awake, out)
+    else:
+        _weigh_as(int(scalars[VARIANT]), own, prior, awake, out)
+
+
+@kernel
 def _update(own: Floats, scalars: Floats, prior: Floats, present: Floats, regret: Floats) -> None:
     variant = scalars[VARIANT]
     for j in range(len(regret)):
-        gain = regret[j]
-        if present[j] > 0:
-            own[_IDLE, j] = 0
-        if gain**2 > _NO_HISTORY:
-            own[_SPREAD, j] += gain**2
-            own[_PEAK, j] = max(own[_PEAK, j], abs(gain))
-            if variant == _BOA:
-                gain -= _rate(own, variant, j) * gain**2
-            elif variant == _MLPROD:
-                rate = _rate(own, variant, j)
-                gain = np.log1p(rate * gain) / rate
-            own[_SCORE, j] += gain
+        regret[j] = regret[j] if regret[j] ** 2 > _NO_HISTORY else 0.0
+        own[_IDLE, j] = 0.0 if present[j] > 0 else own[_IDLE, j]
+    for j in range(len(regret)):
+        own[_SPREAD, j] += regret[j] ** 2
+        own[_PEAK, j] = max(own[_PEAK, j], abs(regret[j]))
+    if variant == _BOA:
+        for j in range(len(regret)):
+            regret[j] -= _rate(own, _BOA, j) * regret[j] ** 2
+    elif variant == _MLPROD:
+        for j in range(len(regret)):
+            rate = _rate(own, _MLPROD, j)
+            regret[j] = np.log1p(rate * regret[j]) / rate
+    for j in range(len(regret)):
+        own[_SCORE, j] += regret[j]
 
 
 @entry
