@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from loadmix.cli import backtest, convert, keys, maintain, rules, serve, transfer
+from loadmix.cli.compile import compile_
 from loadmix.errors import InvalidInput, LoadmixError
 
 app = typer.Typer(
@@ -25,6 +26,7 @@ app.command("import")(transfer.import_)
 app.command()(transfer.export)
 app.command()(maintain.migrate)
 app.command()(maintain.verify)
+app.command("compile")(compile_)
 app.add_typer(keys.app, name="keys")
 
 
