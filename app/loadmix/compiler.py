@@ -88,9 +88,11 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
             rtsys.initialize(context)
             import_module("numba.cpython.hashing")
             return self._load_overload(signature, context)
+        with suppress(OSError):
+            self.flush()  # a damaged index would fail every later save
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(OSError):
+        with suppress(Exception):
             Path(self.cache_path).mkdir(parents=True, exist_ok=True)
             super().save_overload(signature, result)
