@@ -22,6 +22,7 @@ from loadmix.rules.core.recent import Recent
 from loadmix.rules.core.state import Stateful
 
 NEVER = -(2**62)
+LONGEST_DAY = DAY + DAY // 2  # cutoffs further apart than this have a round between them
 REVIEW = 28 * DAY
 """How far behind the cutoff a guard may still change its verdict on an observation."""
 
@@ -87,7 +88,7 @@ class Learner(Stateful):
 
     def advance(self, cutoff: int) -> None:
         """Learn from every issued slot that ends by `cutoff`."""
-        if self.pending and cutoff - self.cutoff > DAY + DAY // 2:
+        if self.pending and cutoff - self.cutoff > LONGEST_DAY:
             for skipped in self.setup.calendar.cutoffs(self.cutoff, cutoff):
                 self._learn_until(skipped)
                 if not self.pending:

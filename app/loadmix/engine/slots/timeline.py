@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.arrays import Ints
-from loadmix.domain.calendar import DAY, FIRST_DATE, LAST_DATE, Calendar, Round
+from loadmix.domain.calendar import FIRST_DATE, LAST_DATE, Calendar, Round
+from loadmix.engine.learner import LONGEST_DAY
 
 
 class Timeline(NamedTuple):
@@ -36,7 +37,7 @@ def timeline(calendar: Calendar, times: Ints) -> Timeline | None:
     counts = slots.ends.searchsorted(cutoffs, "right")
     stops = np.zeros(len(times) + 1, np.bool_)
     stops[counts] = True
-    for gap in np.flatnonzero(np.diff(cutoffs) > DAY + DAY // 2):
+    for gap in np.flatnonzero(np.diff(cutoffs) > LONGEST_DAY):
         skipped = list(calendar.cutoffs(*cutoffs[gap : gap + 2].tolist()))
         stops[slots.ends.searchsorted(skipped, "right")] = True
     return Timeline(slots, counts[ranks], np.flatnonzero(stops))
