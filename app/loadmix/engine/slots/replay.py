@@ -21,7 +21,7 @@ def replay_slots(learner: Learner, panel: Panel) -> Forecast | None:
     The learner is left with its rule's parameters and its flags, and is of no further use.
     """
     rule, screen, width = learner.rule, learner.screen, learner.width
-    if not isinstance(rule, Recursive) or rule.options.guard or not panel.experts:
+    if not isinstance(rule, Recursive) or rule.options.guard or learner.sums or not panel.experts:
         return None
     if panel.expert_quantiles or (times := timeline(learner.setup.calendar, panel.times)) is None:
         return None
