@@ -77,6 +77,20 @@ def backtest(
     upper_bound: Annotated[float | None, _series("Values over it are set aside.")] = None,
     country: Annotated[str | None, _series("A code such as FR, for public holidays.")] = None,
     unit: Annotated[str | None, _series("Such as MW.", show_default="the file's")] = None,
+    sums: Annotated[
+        list[str] | None,
+        _series(
+            "A site that is the sum of others: total=north,east, or total for all. Repeatable.",
+            "--sum",
+            metavar="NAME[=SITES]",
+        ),
+    ] = None,
+    intraday: Annotated[
+        str | None, _results("Also update through the day, at this lead, such as PT2H.")
+    ] = None,
+    worth: Annotated[
+        bool, _results("Replay the first rule without each expert.", "--worth")
+    ] = False,
     start: Annotated[str | None, _results("Score from this round's date.", "--from")] = None,
     until: Annotated[str | None, _results("Score up to this round's date, included.")] = None,
     oracles: Annotated[bool, _results("Compute the oracles.")] = True,
@@ -97,6 +111,7 @@ def backtest(
     from loadmix.cli import summary
     from loadmix.cli.printing import progress_bar
     from loadmix.domain.calendar import Calendar
+    from loadmix.domain.sums import parse_sums
     from loadmix.engine.setup import Setup
     from loadmix.evaluation import timing
     from loadmix.evaluation.backtest import run_backtest
@@ -117,9 +132,15 @@ def backtest(
         calendar, moved = timing.onto_grid(calendar, panel.times)
         notes += moved
     edges = timing.period(calendar, start, until)
-    setup = Setup(calendar, levels, bounds, panel.sites, country)
-    with progress_bar("Replaying", len(rules) * len(panel.times)) as advance:
-        record = run_backtest(panel, setup, rules, update.value, advance, builtin or ())
+    setup = Setup(
+        calendar, levels, bounds, panel.sites, country, parse_sums(sums or (), panel.sites)
+    )
+    added = builtin or ()
+    replays = len(rules) * (2 if intraday else 1) + worth * (len(panel.experts) + len(added) + 1)
+    with progress_bar("Replaying", replays * len(panel.times)) as advance:
+        record = run_backtest(
+            panel, setup, rules, update.value, advance, added, intraday=intraday, worth=worth
+        )
     scored = timing.within(record, edges)
     scores = score(scored, oracles, switches=switches or DEFAULT_SWITCHES)
     if by and By.site in by and not panel.sites:

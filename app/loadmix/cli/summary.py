@@ -78,6 +78,8 @@ def _footnotes(scores: Scores) -> Iterator[str]:
     yield "Slots: the share of observed slots scored. Compare errors at equal shares."
     if scores.reference and scores.experts:
         yield f"Regret: the squared error of {scores.reference} less the expert's, where awake."
+    if any(each.worth is not None for each in scores.experts.values()):
+        yield f"Worth: the rise in the RMSE of {scores.reference} when replayed without the expert."
     if len(scores.experts) > MOST_EXPERTS:
         yield f"These are the best {MOST_EXPERTS} experts. --json lists all {len(scores.experts)}."
 
@@ -85,13 +87,16 @@ def _footnotes(scores: Scores) -> Iterator[str]:
 class _Tables:
     def __init__(self, scores: Scores) -> None:
         self.scores = scores
+        self.forecasts = dict(scores.rules)
+        if scores.intraday:
+            self.forecasts[f"{next(iter(scores.rules))}, intraday"] = scores.intraday
         errors = [each.rmse for each in (*scores.rules.values(), *scores.experts.values())]
         smallest = min(filter(None, errors), default=1.0)
         self.decimals = min(max(3 - floor(log10(smallest)), 1), 12)
 
     def all(self, splits: Sequence[str]) -> Iterator[Table]:
         scores = self.scores
-        yield self.errors("Rule", scores.rules)
+        yield self.errors("Rule", self.forecasts)
         if scores.oracles:
             titled = {
                 each.title if each.detail in each.title else f"{each.title} ({each.detail})": each
@@ -103,7 +108,7 @@ class _Tables:
         if scores.experts:
             yield self.experts()
         for by in dict.fromkeys(splits):
-            for name, found in scores.rules.items():
+            for name, found in self.forecasts.items():
                 if by in found.splits:
                     yield self.split(name, found, by)
 
@@ -117,18 +122,22 @@ class _Tables:
                 *(_share(each.nominal), _share(each.coverage)),
                 *(self.number(each.width), self.number(each.pinball)),
             )
-            for name, found in self.scores.rules.items()
+            for name, found in self.forecasts.items()
             if (each := found.intervals)
         )
         return table(("Interval", "Slots", "Nominal", "Covered", "Width", "Pinball"), rows)
 
     def experts(self) -> Table:
         ranked = sorted(self.scores.experts.items(), key=lambda e: (e[1].rmse is None, e[1].rmse))
-        rows = []
+        rows, asked = [], any(each.worth is not None for _, each in ranked)
         for name, each in ranked[:MOST_EXPERTS]:
             regret = each.regret.get(self.scores.reference or "")
-            rows.append((name, *self.measures(each), _NONE if regret is None else f"{regret:+.2e}"))
-        return table(("Expert, where awake", *_MEASURES, "Regret"), rows)
+            cells = (
+                _NONE if regret is None else f"{regret:+.2e}",
+                *[self.number(each.worth)] * asked,
+            )
+            rows.append((name, *self.measures(each), *cells))
+        return table(("Expert, where awake", *_MEASURES, "Regret", *["Worth"] * asked), rows)
 
     def split(self, name: str, found: Score, by: str) -> Table:
         split = found.splits[by]

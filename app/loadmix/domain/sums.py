@@ -17,6 +17,19 @@ def with_sums(sites: Sequence[str], sums: Mapping[str, Sequence[str]]) -> tuple[
     return (*sites, *(name for name in sums if name not in sites))
 
 
+def parse_sums(texts: Sequence[str], sites: Sequence[str]) -> dict[str, list[str]]:
+    """Each text is `total=north,east`, or `total` for all the sites that are not sums."""
+    listed = [text.partition("=") for text in texts]
+    names = [name.strip() for name, _, _ in listed]
+    if not all(names) or len(set(names)) < len(names):
+        raise _invalid("Give each sum a name of its own, as in total=north,east.")
+    plain = [site for site in sites if site not in names]
+    return {
+        name: [part.strip() for part in parts.split(",") if part.strip()] if equals else plain
+        for name, (_, equals, parts) in zip(names, listed, strict=True)
+    }
+
+
 def with_sites(panel: Panel, sites: tuple[str, ...]) -> Panel:
     """The panel with blank rows for the sites that follow its own."""
     if sites == panel.sites:

@@ -1,6 +1,5 @@
 """Replays a panel through the engine that the service runs."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
@@ -8,10 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from loadmix.arrays import Bools, Floats, Ints
+from loadmix.arrays import Bools, Floats
 from loadmix.domain.calendar import Round
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day, Panel
+from loadmix.domain.sums import with_sites
 from loadmix.domain.warning import Note
 from loadmix.engine.builtin_experts.catalogue import builtin_learner, expert_name
 from loadmix.engine.learner import AllDays, Learner
@@ -19,17 +19,21 @@ from loadmix.engine.setup import Setup
 from loadmix.engine.slots.replay import replay_slots
 from loadmix.errors import InvalidInput
 from loadmix.evaluation.assembly import assemble
+from loadmix.evaluation.intraday import parse_lead, replay_intraday
 from loadmix.evaluation.record import Record
+from loadmix.evaluation.replay_notes import replay_notes
+from loadmix.evaluation.worth import (
+    BACKTEST_BUDGET,
+    Replays,
+    affordable_rounds,
+    replay_without_each,
+    without,
+)
 from loadmix.rules.catalogue import parse_spec
 from loadmix.rules.core.holidays import check_country
 
 Update = Literal["round", "slot"]
 Progress = Callable[[int], None]
-
-_FILLS = {
-    "fallback_used": "filled from the observation a week earlier, else a day earlier",
-    "no_awake_expert": "left without a forecast, as nothing was observed a week or a day earlier",
-}
 
 
 def run_backtest(
@@ -39,19 +43,28 @@ def run_backtest(
     update: Update = "round",
     progress: Progress | None = None,
     builtins: Sequence[str] = (),
+    *,
+    intraday: str | None = None,
+    worth: bool = False,
 ) -> Record:
     """Each rule's forecasts of a panel, as the service would have issued them.
 
     With `update="slot"` every slot is a round of its own, issued as it starts. `progress` is
-    given the number of slots just done: they add up to the panel's, for each distinct rule.
-    `builtins` names built-in experts to add to the panel.
+    given the number of slots just done: they add up to the panel's, for each replay. There is
+    one for each distinct rule, as many again with `intraday` (a lead), and with `worth` one more
+    than there are experts. `builtins` names built-in experts to add to the panel.
     """
     if update not in ("round", "slot"):
         detail = f"update is 'round' or 'slot', not {update!r}."
         raise InvalidInput("invalid_update", detail, "update")
+    lead = None if intraday is None else parse_lead(intraday, setup.calendar)
+    if lead and update == "slot":
+        detail = "intraday updates a round that is under way. Leave it out, or update by round."
+        raise InvalidInput("invalid_update", detail, "intraday")
     specs = {text: parse_spec(text) for text in rules}
     country = None if setup.country is None else check_country(setup.country)
     setup = replace(setup, sites=panel.sites, country=country)
+    panel = with_sites(panel, setup.sites)
     if builtins:
         _days(panel, setup)  # refuses times off the grid, with the remedy
         panel = with_builtins(panel, setup, builtins)
@@ -66,7 +79,17 @@ def run_backtest(
     learners = {text: Learner(spec.build(frame), setup, history) for text, spec in specs.items()}
     tracks = {text: _run(panel, each, history, update, progress) for text, each in learners.items()}
     flagged = next((flagged_rows(panel, each.flagged) for each in learners.values()), None)
-    return Record(setup.calendar, panel, tracks, country=country, flagged=flagged)
+    record = Record(setup.calendar, panel, tracks, country=country, flagged=flagged)
+    if lead:
+        updates = {}
+        for text, spec in specs.items():
+            fresh = Learner(spec.build(frame), setup)
+            updates[text] = replay_intraday(panel, days(), fresh, tracks[text], lead, progress)
+        record = replace(record, intraday=updates)
+    if worth:
+        replays, notes = _worth(panel, setup, next(iter(specs)), update, progress)
+        record = replace(record, replays=replays, notes=notes)
+    return record.with_summed_observations(setup.summed)
 
 
 def flagged_rows(panel: Panel, flags: Iterable[tuple[int, int]]) -> Bools:
@@ -145,33 +168,25 @@ def _run(
         whole = assemble(panel, rounds(), weights=True)
     elif progress:
         progress(len(panel.times))
-    notes = [note for note in whole.notes if note.code not in _FILLS]
-    if len(notes) < len(whole.notes):
-        notes += _fill_notes(panel, learner.setup, whole)
-    notes += _flag_notes(learner)
-    return replace(whole, parameters=learner.rule.parameters(), notes=tuple(notes))
+    notes = replay_notes(panel, learner, whole)
+    return replace(whole, parameters=learner.rule.parameters(), notes=notes)
 
 
-def _fill_notes(panel: Panel, setup: Setup, whole: Forecast) -> Iterator[Note]:
-    """The engine's notes also count the slots that pad a round, so these replace them."""
-    missing = np.isnan(whole.values)
-    filled = ~whole.weights_of(panel.experts).any(axis=1) & ~missing
-    for (code, outcome), rows in zip(_FILLS.items(), (filled, missing), strict=True):
-        if rows.any():
-            where = _where(setup, panel.times[np.flatnonzero(rows) // setup.width])
-            yield Note(code, f"No expert is awake on {where}: {outcome}.")
+def _worth(
+    panel: Panel, setup: Setup, rule: str, update: Update, progress: Progress | None
+) -> tuple[Replays, tuple[Note, ...]]:
+    days, setup = _days(panel, setup), replace(setup, quantiles=())
+    # A round of one slot costs about as much as a whole one.
+    cost = setup.calendar.slots_per_day if update == "slot" else 1
+    count = min(affordable_rounds(BACKTEST_BUDGET, setup, len(panel.experts)) // cost, len(days))
+    start = days[-count].round.start if count else None
+    part = Record(setup.calendar, panel, {}).between(start).panel
 
+    def replay(expert: str | None, _: Callable[[], None]) -> Floats:
+        record = run_backtest(without(part, expert), setup, [rule], update, progress)
+        if progress:
+            progress(len(panel.times) - len(part.times))
+        skipped = np.full(len(panel.observed) - len(part.observed), np.nan)
+        return np.concatenate([skipped, record.rules[rule].values])
 
-def _flag_notes(learner: Learner) -> Iterator[Note]:
-    starts = defaultdict(list)
-    for (start, _), why in learner.flagged.items():
-        starts[why].append(start)
-    for why, found in starts.items():
-        where = _where(learner.setup, np.array(found))
-        detail = f"The observations of {where}, are set aside: {why}."
-        yield Note("observation_suspect", detail)
-
-
-def _where(setup: Setup, starts: Ints) -> str:
-    count, first = len(np.unique(starts)), setup.calendar.stamp(starts.min())
-    return f"{count} slots, the first at {first}" if count > 1 else f"1 slot, at {first}"
+    return replay_without_each(replay, panel.experts, (count, len(days)), BACKTEST_BUDGET)

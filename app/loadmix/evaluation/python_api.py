@@ -53,6 +53,16 @@ class Backtest:
         """The first rule's weights."""
         return np.asarray(next(iter(self.rules.values())).weights)
 
+    @property
+    def intraday(self) -> Floats | None:
+        """The first rule's forecast as updated through the day, if that was asked for."""
+        return next((track.values for track in self.record.intraday.values()), None)
+
+    @property
+    def sites(self) -> tuple[str, ...]:
+        """The sites of each slot's rows: those given, then the sums that were not among them."""
+        return self.record.panel.sites
+
     @cached_property
     def scores(self) -> Scores:
         """The scores of the whole run."""
@@ -114,6 +124,9 @@ def backtest(
     quantiles: Sequence[float] = DEFAULT_QUANTILES,
     bounds: tuple[float | None, float | None] = (None, None),
     country: str | None = None,
+    sums: Mapping[str, Sequence[str]] | None = None,
+    intraday: str | None = None,
+    worth: bool = False,
     progress: Progress | None = None,
 ) -> Backtest:
     """Replay rules on past forecasts, as the service would have run them.
@@ -138,7 +151,7 @@ def backtest(
     times = found if times is None else times
     given = {"timezone": timezone, "resolution": resolution, "issue_time": issue_time}
     given |= {"lead_time": lead_time, "observation_delay": observation_delay, "country": country}
-    _check_settings(given, quantiles, bounds)
+    _check_settings(given | {"intraday": intraday}, quantiles, bounds)
     later = issue_time or "12:00", lead_time, observation_delay
     if times is None:
         calendar = Calendar.parse("UTC", resolution or "PT30M", *later)
@@ -151,12 +164,15 @@ def backtest(
             raise InvalidInput("wrong_length", f"{detail} Give one for each.", "times")
         calendar = Calendar.parse(timezone, resolution or usual_step(instants), *later)
         calendar, notes = (calendar, ()) if issue_time else onto_grid(calendar, instants)
-    setup = Setup(calendar, tuple(map(float, quantiles)), bounds, panel.sites, country)
+    setup = Setup(calendar, tuple(map(float, quantiles)), bounds, panel.sites, country, _sums(sums))
     specs = _texts(rules, "rules")
     if not specs:
         raise InvalidInput("unknown_rule", "rules is empty. Name one, such as 'auto'.", "rules")
     panel = replace(panel, times=instants)
-    record = run_backtest(panel, setup, specs, update, progress, _texts(builtins, "builtins"))
+    added = _texts(builtins, "builtins")
+    record = run_backtest(
+        panel, setup, specs, update, progress, added, intraday=intraday, worth=worth
+    )
     return Backtest(record, (*notes, *summarise_warnings(record)), times is not None)
 
 
@@ -173,6 +189,13 @@ def _texts(given: Any, field: str) -> list[str]:
     if not all(isinstance(item, str) for item in listed):
         raise InvalidInput("invalid_input", f"{field} is a name or a list of names.", field)
     return listed
+
+
+def _sums(given: Any) -> dict[str, list[str]]:
+    if given is not None and not isinstance(given, Mapping):
+        detail = "sums gives the parts of each sum, like {'total': ['north', 'east']}."
+        raise InvalidInput("invalid_sums", detail, "sums")
+    return {str(name): _texts(parts, "sums") for name, parts in (given or {}).items()}
 
 
 def _check_settings(texts: Mapping[str, Any], quantiles: Any, bounds: Any) -> None:

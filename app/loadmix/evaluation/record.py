@@ -1,14 +1,16 @@
 """What was forecast and what happened, row by row: the input of every score and chart."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from loadmix.arrays import Bools
+from loadmix.arrays import Bools, Floats
 from loadmix.domain.calendar import Calendar
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Panel
+from loadmix.domain.sums import Sums
+from loadmix.domain.warning import Note
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,9 @@ class Record:
     imported: Forecast | None = None  # the published rule, replayed on imported rounds
     country: str | None = None  # its public holidays are a day type of their own
     flagged: Bools | None = None  # [rows]; observations set aside, which no score counts
+    intraday: Mapping[str, Forecast] = field(default_factory=dict)  # updates of some `tracks`
+    replays: Mapping[str | None, Floats] = field(default_factory=dict)  # see `worth.Replays`
+    notes: tuple[Note, ...] = ()  # for its scores
 
     @property
     def scored_panel(self) -> Panel:
@@ -40,6 +45,15 @@ class Record:
         """Each mixed forecast by name: `published` and `imported` if any, then the rules."""
         issued = {"published": self.published, "imported": self.imported}
         return {name: track for name, track in issued.items() if track} | dict(self.rules)
+
+    def with_summed_observations(self, sums: Sums | None) -> "Record":
+        """A sum that was not observed takes its parts' observations, and their flags."""
+        if sums is None:
+            return self
+        observed = sums.completed(self.panel.observed)
+        flagged = np.isnan(sums.completed(self.scored_panel.observed)) & ~np.isnan(observed)
+        flagged |= False if self.flagged is None else self.flagged
+        return replace(self, panel=replace(self.panel, observed=observed), flagged=flagged)
 
     def between(self, start: int | None = None, end: int | None = None) -> "Record":
         """The slots that start at or after `start`, and before `end`."""
@@ -63,4 +77,6 @@ class Record:
             published=self.published and self.published.rows(rows),
             imported=self.imported and self.imported.rows(rows),
             flagged=None if self.flagged is None else self.flagged[rows],
+            intraday={name: track.rows(rows) for name, track in self.intraday.items()},
+            replays={expert: values[rows] for expert, values in self.replays.items()},
         )

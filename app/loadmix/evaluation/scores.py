@@ -7,6 +7,7 @@ import numpy as np
 
 from loadmix.arrays import Floats, Ints
 from loadmix.domain.calendar import DAY
+from loadmix.domain.forecast import Forecast
 from loadmix.domain.warning import Note
 from loadmix.evaluation.groups import Grouping, groupings, wall_clock
 from loadmix.evaluation.metrics import finite, measure, measure_intervals, ratio
@@ -18,7 +19,8 @@ from loadmix.evaluation.oracles.comparison import (
 )
 from loadmix.evaluation.record import Record
 from loadmix.evaluation.tables import score_rows
-from loadmix.schemas.scores import ExpertScore, OracleScore, Score, Scores
+from loadmix.evaluation.worth import worth
+from loadmix.schemas.scores import ExpertScore, IntradayScore, OracleScore, Score, Scores
 
 __all__ = ["Scores", "oracle_forecasts", "score", "score_rows"]
 
@@ -49,7 +51,7 @@ def score(
     if zeros := np.count_nonzero(observed == 0):
         notes += (Note("mape_partial", f"MAPE leaves out the observations of zero ({zeros})."),)
 
-    mixed = _score_tracks(record, observed, days, groups)
+    mixed = _score_tracks(record.tracks, observed, days, groups)
     times = panel.times.tolist()[-1:]
     last = calendar.round(calendar.date_of(times[0])) if times else None
     return Scores(
@@ -61,10 +63,11 @@ def score(
         flagged=len(observed) - known - pending,
         published=record.published and mixed["published"],
         imported=record.imported and mixed["imported"],
+        intraday=_score_intraday(record, observed, days, groups),
         rules={name: mixed[name] for name in record.rules},
         experts=_score_experts(record, observed, days, expert_groups),
         oracles=_score_oracles(entries, panel.experts, observed, days, groups),
-        warnings=notes,
+        warnings=[*notes, *record.notes],
     )
 
 
@@ -73,9 +76,8 @@ def _columns(arrays: Sequence[Floats], rows: int) -> Floats:
 
 
 def _score_tracks(
-    record: Record, observed: Floats, days: Ints, groups: Mapping[str, Grouping]
+    tracks: Mapping[str, Forecast], observed: Floats, days: Ints, groups: Mapping[str, Grouping]
 ) -> dict[str, Score]:
-    tracks = record.tracks
     values = _columns([track.values for track in tracks.values()], len(observed))
     scored = {}
     for name, fields in zip(tracks, measure(observed, values, days, groups), strict=True):
@@ -83,6 +85,20 @@ def _score_tracks(
             fields["intervals"] = measure_intervals(observed, quantiles, groups, fields["splits"])
         scored[name] = Score(**fields)
     return scored
+
+
+def _score_intraday(
+    record: Record, observed: Floats, days: Ints, groups: Mapping[str, Grouping]
+) -> IntradayScore | None:
+    """The updates of the first forecast that has any."""
+    if not record.intraday:
+        return None
+    name, updates = next(iter(record.intraday.items()))
+    beside = np.where(np.isnan(updates.values), np.nan, record.tracks[name].values)
+    own, day_ahead = _score_tracks(
+        {"own": updates, "day_ahead": Forecast(beside)}, observed, days, groups
+    ).values()
+    return IntradayScore(**dict(own), day_ahead_rmse=day_ahead.rmse)
 
 
 def _score_experts(
@@ -100,6 +116,7 @@ def _score_experts(
             **measured[column],
             activity=finite(activity[column]),
             regret={track: finite(values[column]) for track, values in regrets.items()},
+            worth=worth(record.replays, name, observed),
         )
         for column, name in enumerate(panel.experts)
     }

@@ -26,6 +26,7 @@ def score_rows(scores: Scores) -> tuple[list[str], list[list[Cell]]]:
         ("rule" if name in scores.rules else name, name, found)
         for name, found in scores.forecasts.items()
     ]
+    named += [("intraday", "intraday", scores.intraday)] if scores.intraday else []
     named += [("expert", name, found) for name, found in scores.experts.items()]
     named += [("oracle", name, found) for name, found in scores.oracles.items()]
     cells = [
@@ -37,11 +38,12 @@ def score_rows(scores: Scores) -> tuple[list[str], list[list[Cell]]]:
         for kind, name, found in named
         for group in _groups(found)
     ]
-    return list(SCORE_COLUMNS), [[row.get(column) for column in SCORE_COLUMNS] for row in cells]
+    columns = [*SCORE_COLUMNS, *(["worth"] if any("worth" in row for row in cells) else [])]
+    return columns, [[row.get(column) for column in columns] for row in cells]
 
 
 def _overall(found: Score, reference: str | None) -> dict[str, Cell]:
-    cells = found.model_dump(include=set(SCORE_COLUMNS))
+    cells = found.model_dump(include={*SCORE_COLUMNS, "worth"})
     if found.intervals:
         cells |= {"interval_coverage": found.intervals.coverage, "pinball": found.intervals.pinball}
     if isinstance(found, ExpertScore):
@@ -67,11 +69,15 @@ def forecast_columns(record: Record) -> dict[str, Floats]:
         parts["correction"] = [empty if t.correction is None else t.correction for t in tracks]
     for level in sorted({level for track in tracks for level in track.quantiles}):
         parts[f"q{level}"] = [track.quantiles.get(level, empty) for track in tracks]
+    if updates := list(record.intraday.values()):
+        parts["intraday"] = [each.values for each in updates]
+        for level in updates[0].quantiles:
+            parts[f"intraday_q{level}"] = [each.quantiles[level] for each in updates]
     return {name: np.concatenate([empty[:0], *arrays]) for name, arrays in parts.items()}
 
 
 def forecast_rows(record: Record) -> tuple[list[str], Iterator[list[Cell]]]:
-    """`time, rule, observed, forecast`, then any correction, quantiles and site."""
+    """`time, rule, observed, forecast`, then any correction, quantiles, intraday and site."""
     columns, sites = forecast_columns(record), record.panel.sites
     stamps = [record.calendar.stamp(start) for start in record.panel.times.tolist()]
     keys = (

@@ -9,6 +9,10 @@ class _Model(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
 
 
+def _absent(value: object) -> bool:
+    return value is None
+
+
 class IntervalScore(_Model):
     """How well the quantiles did, on the observed slots that have them all."""
 
@@ -57,6 +61,15 @@ class ExpertScore(Score):
         description="For each mixed forecast, its summed squared error less this expert's, where "
         "the expert is awake. Positive where the expert did better."
     )
+    worth: float | None = Field(
+        None,
+        exclude_if=_absent,
+        description="On request: the rise in RMSE when the rule is replayed without it.",
+    )
+
+
+class IntradayScore(Score):
+    day_ahead_rmse: float | None = Field(description="That of the day-ahead, on the same slots.")
 
 
 class OracleScore(Score):
@@ -76,6 +89,9 @@ class Scores(_Model):
     flagged: int = Field(0, description="Observations set aside, which no score counts either.")
     published: Score | None = Field(description="The forecast as it was really issued.")
     imported: Score | None = Field(description="The published rule replayed on imported rounds.")
+    intraday: IntradayScore | None = Field(
+        None, exclude_if=_absent, description="The intraday updates, if there are any."
+    )
     rules: dict[str, Score]
     experts: dict[str, ExpertScore]
     oracles: dict[str, OracleScore]

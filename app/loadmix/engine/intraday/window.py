@@ -1,0 +1,164 @@
+"""The last weeks' day-ahead errors, and what they say of an error still to come."""
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from loadmix.arrays import Bools, Floats, Ints
+from loadmix.domain.calendar import DAY
+from loadmix.engine.setup import Setup
+
+WINDOW_DAYS = 56  # four weeks are too few for a dozen coefficients, and sixteen add nothing
+PROFILE_DAYS = 14  # for the size of errors by time of day, which moves with the sunrise
+SPELL = 3 * 3600  # seconds over which an error counts as lasting
+FIRST_GUESS = 0.02  # of the forecast: the usual error, until one is measured
+SURPRISE = 3.0  # usual errors, past which the window says little of how long one lasts
+JUMP_LEVEL, JUMP_TIMES = 0.98, 3.0  # a jump of 3 times this quantile waits for a second slot
+ROUGH_DAY = 4.0  # times the median day's squared error, past which a day counts for less
+
+
+class Outcome(NamedTuple):
+    """A round's day-ahead forecast and its sound observations, NaN where there is none."""
+
+    forecast: Floats
+    observed: Floats
+
+
+def window_start(day: date) -> date:
+    """The first round that an update of the round of `day` looks at."""
+    return day - timedelta(days=WINDOW_DAYS)
+
+
+class Window:
+    """Consecutive slots up to the end of a round. Tables are [slots, sites], in usual errors.
+
+    Whatever is fitted or averaged uses the slots before `settled`, those that ended by the
+    round's cutoff. Any other value at a slot depends on no later observation.
+    """
+
+    def __init__(self, setup: Setup, day: date, outcomes: Mapping[date, Outcome]) -> None:
+        calendar, sites = setup.calendar, setup.width
+        dates = [window_start(day) + timedelta(days=k) for k in range(WINDOW_DAYS + 1)]
+        dates = dates[next(k for k, each in enumerate(dates) if each in outcomes) :]
+        rounds = [calendar.round(each) for each in dates]
+        sizes = [at.size for at in rounds]
+        blank = np.full(max(sizes) * sites, np.nan)
+        pairs = [
+            outcomes.get(at.date) or Outcome(blank[: at.size * sites], blank[: at.size * sites])
+            for at in rounds
+        ]
+        forecast, observed = (
+            np.concatenate(each).reshape(-1, sites) for each in zip(*pairs, strict=True)
+        )
+        observed = setup.summed.completed(observed) if setup.summed else observed
+        self.resolution, self.slots_per_day = calendar.resolution, calendar.slots_per_day
+        self.ends = np.concatenate([at.ends for at in rounds])
+        self.phase = np.concatenate([at.phase for at in rounds])
+        self.round = np.arange(len(rounds)).repeat(sizes)
+        # For each slot, how many slots its day-ahead forecast knew.
+        self.knew = self.ends.searchsorted([at.cutoff for at in rounds], "right").repeat(sizes)
+        self.first, self.settled = len(self.ends) - sizes[-1], int(self.knew[-1])
+        self.negative = bool((observed[: self.settled] < 0).any())
+        self.known = ~np.isnan(observed - forecast)
+        ranks = np.arange(len(self.ends))[:, None]
+        self.latest = np.maximum.accumulate(np.where(self.known, ranks, -1))
+
+        errors = np.nan_to_num(observed - forecast)
+        self.unit, self.trust = self._sizes(errors, forecast, len(rounds))
+        self.errors = errors / self.unit
+        self._smooth()
+        local = np.maximum.accumulate(np.concatenate([at.local for at in rounds]))
+        self._look_back(local, forecast / self.unit)
+
+    def features(self, origins: Ints, targets: Ints, sites: Ints) -> Floats:
+        """[features, pairs] for errors at `targets`, with observations up to `origins`.
+
+        The first three add up to the latest error, and the very first is its surprising part.
+        """
+        width = self.errors.shape[1]
+        then, now = targets * width + sites, origins * width + sites
+        latest, lasting = self.believed.take(now), self.lasting.take(now)
+        usual = np.clip(lasting, -SURPRISE, SURPRISE)
+        growth = np.minimum(self.profile.take(then) / self.profile.take(now), 3.0)
+        # The error at noon says nothing of a solar farm at night.
+        alive = np.minimum(2 * growth, 1.0)
+        crossing = self.round[origins] != self.round[targets]
+        own = lasting - usual, usual, latest - lasting, self.step.take(now)
+        columns = [*(each * alive for each in own), latest * (growth - alive)]
+        angle = np.arange(self.slots_per_day) * (2 * np.pi / self.slots_per_day)
+        waves = (wave(angle).take(self.phase[targets]) for wave in (np.sin, np.cos))
+        columns += [latest * alive * each for each in (crossing, *waves)]
+        for source, table in self.earlier:
+            change = np.nan_to_num(table.take(then) - table.take(now) * alive, copy=False)
+            columns.append(change * (source[targets] <= origins))
+        return np.array(columns)
+
+    def by_time_of_day(self, slots: Ints, sites: Ints, sizes: Floats) -> Floats:
+        """[times of day, sites]: the mean of some sizes, or 1 where there is none."""
+        shape = self.slots_per_day, self.errors.shape[1]
+        cells = self.phase[slots] * shape[1] + sites
+        counts = np.bincount(cells, minlength=shape[0] * shape[1])
+        means = np.bincount(cells, sizes, len(counts)) / np.maximum(counts, 1)
+        return np.where(counts > 0, means, 1.0).reshape(shape)
+
+    def _sizes(self, errors: Floats, forecast: Floats, rounds: int) -> tuple[Floats, Floats]:
+        """Each site's usual error, and [rounds, sites] weights that keep a wild day in check."""
+        past, squares = slice(self.settled), np.full((rounds, errors.shape[1]), np.nan)
+        for site in range(errors.shape[1]):
+            counts = np.bincount(self.round[past], self.known[past, site], rounds)
+            totals = np.bincount(self.round[past], errors[past, site] ** 2, rounds)
+            np.divide(totals, counts, out=squares[:, site], where=counts > 0)
+        days = (squares == squares).sum(axis=0)
+        median = np.sort(squares, axis=0)[days // 2 % rounds, np.arange(len(days))]
+        guess = FIRST_GUESS * np.fmax.reduce(np.abs(forecast[self.first :]), initial=0.0)
+        unit = np.where(median > 1e-12 * guess**2, np.sqrt(median), np.where(guess > 0, guess, 1.0))
+        return unit, 1 / np.fmax(squares / unit**2 / ROUGH_DAY, 1.0)
+
+    def _smooth(self) -> None:
+        """The errors without their lone spikes, their last step and their mean over a spell."""
+        before = self._previous(self.errors)
+        jumps = np.abs(self.errors - before)[: self.settled][self.known[: self.settled]]
+        most = max(JUMP_TIMES * np.quantile(jumps, JUMP_LEVEL) if len(jumps) else 0.0, SURPRISE)
+        low, high = np.minimum(before, 0.0), np.maximum(before, 0.0)
+        spike = (self.errors < low - most) | (self.errors > high + most)
+        # A spike keeps the error before it, unless that was one too.
+        calm = np.where(self._previous(spike) > 0, 0.0, before)
+        self.believed = np.where(spike, calm, self.errors)
+        self.step = np.clip(self.believed - self._previous(self.believed), -most, most)
+        self.lasting = self._mean(self.believed, max(SPELL // self.resolution, 1))
+        self.unrest = self._mean(np.abs(self.step), self.slots_per_day)
+        since = max(self.settled - PROFILE_DAYS * self.slots_per_day, 0)
+        slots, sites = np.nonzero(self.known[since : self.settled])
+        sizes = np.abs(self.believed[slots + since, sites])
+        # An error too small to measure must not pass for a night.
+        floor = 1e-6 if len(slots) >= 3 * self.known[: self.slots_per_day].size else 1.0
+        self.profile = np.maximum(self.by_time_of_day(slots + since, sites, sizes), floor)[
+            self.phase
+        ]
+
+    def _look_back(self, local: Ints, forecast: Floats) -> None:
+        """What earlier days suggest at each slot, each with the last slot that it reads."""
+        sources = [local.searchsorted(local - days * DAY) for days in range(1, 8)]
+        errors = np.where(self.known, self.believed, np.nan)
+        errors = np.vstack([errors, np.full(errors.shape[1], np.nan)])
+        for days, source in enumerate(sources, 1):
+            source[local[source] != local - days * DAY] = -1
+        week = sum(np.nan_to_num(errors[source]) for source in sources) / len(sources)
+        self.earlier = [(sources[0], week), (sources[-1], errors[sources[-1]])]
+        for source in (sources[0], sources[-1]):
+            # Smaller, so that the penalty weighs on it as on an error.
+            self.earlier.append((source, (errors[source] + forecast[source] - forecast) / 3))
+
+    def _previous(self, table: Floats | Bools) -> Floats:
+        """At each slot, the value at the last observed one before it, or 0."""
+        padded = np.vstack([table, np.zeros(table.shape[1])])
+        return np.take_along_axis(padded, np.vstack([self.latest[:1] * 0 - 1, self.latest[:-1]]), 0)
+
+    def _mean(self, table: Floats, slots: int) -> Floats:
+        """The mean over the observed ones of the last few slots."""
+        sums = np.cumsum([table * self.known, self.known], axis=1)
+        sums[:, slots:] -= sums[:, :-slots].copy()
+        mean: Floats = sums[0] / np.maximum(sums[1], 1.0)
+        return mean
