@@ -3,7 +3,8 @@ FROM python:3.11-slim-bookworm
 ENV PYTHONUNBUFFERED=1 \
     PIP_NO_CACHE_DIR=1 \
     PIP_DISABLE_PIP_VERSION_CHECK=1 \
-    NUMBA_CACHE_DIR=/var/cache/loadmix
+    NUMBA_CACHE_DIR=/var/cache/loadmix \
+    LOADMIX_REQUIRE_KEY=true
 
 WORKDIR /src
 COPY requirements.lock ./
@@ -17,7 +18,7 @@ RUN useradd --uid 10001 --no-create-home loadmix && install -d -o loadmix /data 
 USER 10001
 WORKDIR /data
 # Compiles the default rule into the image, so that a container on a like processor starts warm.
-RUN python -c "from loadmix.service.state.warmup import warm_rule; warm_rule('auto')"
+RUN loadmix compile
 
 VOLUME /data
 EXPOSE 8000

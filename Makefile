@@ -33,6 +33,7 @@ LOCK = uv pip compile --quiet --universal --python-version 3.11 --no-header --no
 lock:
 	$(LOCK) pyproject.toml --extra context --extra parquet -o requirements.lock
 	$(LOCK) pyproject.toml --extra dev -c requirements.lock -o requirements-dev.lock
+	echo openapi-python-client | $(LOCK) - -o requirements-generator.lock
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -46,3 +47,9 @@ $(BIN)/python:
 	$(INSTALL) -c requirements-dev.lock -e '.[dev]'
 	$(BIN)/python -c 'import loadmix.api.app, loadmix.cli.main'
 	touch $@ .venv/.run
+
+# openapi-python-client needs an older typer than ours, so it gets an environment of its own.
+.venv/.generator: requirements-generator.lock | $(BIN)/python
+	$(PYTHON) -m venv .venv/generator
+	.venv/generator/bin/python -m pip install --quiet --disable-pip-version-check --no-compile -r $<
+	touch $@

@@ -4,6 +4,7 @@ services:
     build: .
     environment:
       LOADMIX_DATABASE_URL: postgresql://loadmix@database/loadmix
+      LOADMIX_REQUIRE_KEY: "true"
       PGPASSWORD: ${POSTGRES_PASSWORD:?set it, for instance to the output of openssl rand -hex 24}
       LOADMIX_BOOTSTRAP_KEY: ${LOADMIX_BOOTSTRAP_KEY:?set it, for instance to the output of openssl rand -hex 24}
     ports:
