@@ -67,21 +67,18 @@ def _move(own: Floats, scalars: Floats, prior: Floats, present: Floats) -> bool:
 
 
 @kernel
-def _weigh_as(variant: int, own: Floats, prior: Floats, awake: Floats, out: Floats) -> None:
-    for j in range(len(out)):
-        out[j] = _rate(own, variant, j) * own[_SCORE, j]
-    exponentiate(out, prior, awake)
-    if variant != _MLEWA:
-        for j in range(len(out)):
-            out[j] *= _rate(own, variant, j)
-
-
-@kernel
 def _weigh(own: Floats, scalars: Floats, prior: Floats, awake: Floats, out: Floats) -> None:
-    if scalars[VARIANT] == _BOA:  # with a constant variant, the loops have no branch
-        _weigh_as(_BOA, own, prior, awake, out)
+    variant = scalars[VARIANT]
+    if variant == _BOA:  # apart, because its loops then have no branch and are vectorised
+        for j in range(len(out)):
+            out[j] = _rate(own, _BOA, j) * own[_SCORE, j]
+        exponentiate(out, prior, awake)
+        for j in range(len(out)):
+            out[j] *= _rate(own, _BOA, j)
     else:
-        _weigh_as(int(scalars[VARIANT]), own, prior, awake, out)
+        for j in range(len(out)):
+            out[j] = _log_weight(own, variant, j) if awake[j] > 0 else 0.0
+        exponentiate(out, prior, awake)
 
 
 @kernel
