@@ -3,18 +3,19 @@
 import math
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+import loadmix
 from benchmarks.panels import load
 from loadmix.arrays import Floats
 from loadmix.domain.calendar import Calendar
 from loadmix.domain.panel import Panel
 from loadmix.engine.learner import Learner
-from loadmix.engine.setup import Setup
+from loadmix.engine.setup import DEFAULT_QUANTILES, Setup
 from loadmix.rules.catalogue import parse_spec
 
 FIXED_EWA = "ewa:eta=1e-8,gradient=false"
@@ -22,6 +23,7 @@ RULES = (
     *("uniform", "median", "mlpol", "boa", "mlewa", "mlprod", FIXED_EWA),
     *("ewa", "specialist", "fixed_share", "ogd", "ftrl", "ridge"),
 )
+BESIDE_OPERA = ("mlpol", "boa", "ewa", "fixed_share", "fixed_share:sleepers=keep")
 SCALED = ("mlpol", "boa", "ewa", "fixed_share", "ogd", "ridge")
 
 
@@ -30,6 +32,20 @@ def through_engine(spec: str, panel: Panel, calendar: Calendar) -> Floats:
     setup, days = Setup(calendar, quantiles=()), list(panel.days(calendar))
     learner = Learner(parse_spec(spec).build(setup.frame), setup, lambda: days)
     return np.concatenate([issued.values for _, issued in learner.replay(days)])
+
+
+def slot_by_slot(spec: str, panel: Panel, zone: str, levels: Sequence[float]) -> Floats:
+    """`loadmix.backtest`, from checking the arrays to the weights and warnings."""
+    return loadmix.backtest(
+        panel.observed,
+        panel.forecasts,
+        experts=panel.experts,
+        times=panel.times,
+        timezone=zone,
+        rules=spec,
+        update="slot",
+        quantiles=levels,
+    ).forecast
 
 
 def plain_mlpol(panel: Panel, calendar: Calendar) -> Floats:
@@ -135,6 +151,15 @@ def compare(panel: Panel, calendar: Calendar) -> None:
         print(f"| {name} | {seconds:.3f} | {ratios} | {rmse:.1f} |")
 
 
+def every_slot(panel: Panel, calendar: Calendar) -> None:
+    print("\n| Rule | `update=slot`, s | Without intervals | RMSE |\n|---|--:|--:|--:|")
+    for spec in BESIDE_OPERA:
+        run = partial(slot_by_slot, spec, panel, calendar.timezone)
+        (seconds, values), (bare, _) = (timed(partial(run, q)) for q in (DEFAULT_QUANTILES, ()))
+        rmse = np.sqrt(np.nanmean((values - panel.observed) ** 2))
+        print(f"| `{spec}` | {seconds:.3f} | {bare:.3f} | {rmse:.1f} |", flush=True)
+
+
 def scale(panel: Panel, calendar: Calendar) -> None:
     print("\n| Rule | Seconds | 10 × slots | 10 × experts | Peak MB | 10 × slots | 10 × experts |")
     print("|---|--:|--:|--:|--:|--:|--:|")
@@ -149,4 +174,5 @@ def scale(panel: Panel, calendar: Calendar) -> None:
 
 if __name__ == "__main__":
     compare(*load("france"))
+    every_slot(*load("france"))
     scale(*load("france"))

@@ -102,6 +102,27 @@ def test_daily_data_with_missing_days_and_a_delay_gets_the_same_forecasts(monkey
     both_ways(monkeypatch, untidy(120, calendar=daily), Setup(daily), "ewa:discount=0.95")
 
 
+def test_sums_still_add_up():
+    setup = Setup(FOUR_HOURS, sites=("a", "b"), sums={"total": ["a", "b"]})
+    panel = make_panel(4, calendar=FOUR_HOURS)
+    scale = np.tile([1.0, 2.0, 3.1], len(panel.times))
+    observed, forecasts = panel.observed.repeat(3), panel.forecasts.repeat(3, axis=0)
+    panel = replace(
+        panel, observed=observed * scale, forecasts=forecasts * scale[:, None], sites=setup.sites
+    )
+    a, b, total = (
+        run_backtest(panel, setup, ["mlpol"], "slot").rules["mlpol"].values.reshape(-1, 3).T
+    )
+    np.testing.assert_allclose(a + b, total)
+
+
+def test_a_guard_still_sets_a_broken_forecast_aside():
+    panel, rule = make_panel(10, asleep=0), "ewa:eta=1e-12,guard=true"
+    panel.forecasts[-5, 1] *= 1000
+    weights = run_backtest(panel, Setup(PARIS), [rule], "slot").rules[rule].weights
+    assert weights[-5, 1] == 0 < weights[-6, 1]
+
+
 def test_times_off_the_grid_are_refused_as_they_are_round_by_round():
     panel = make_panel(2)
     with pytest.raises(InvalidInput, match="off the PT30M grid"):

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from loadmix.arrays import Floats, Ints
+from loadmix.arrays import Bools, Floats, Ints
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day, Panel
 from loadmix.domain.warning import Note
 from loadmix.engine.blocks import combine
+from loadmix.engine.fill import filled
 from loadmix.engine.learner import Learner
 from loadmix.engine.slots.intervals import quantiles_of_every_slot
 from loadmix.engine.slots.timeline import timeline
@@ -20,10 +21,11 @@ def replay_slots(learner: Learner, panel: Panel) -> Forecast | None:
 
     The learner is left with its rule's parameters and its flags, and is of no further use.
     """
-    rule, screen, width = learner.rule, learner.screen, learner.width
-    if not isinstance(rule, Recursive) or rule.options.guard or learner.sums or not panel.experts:
+    rule, screen = learner.rule, learner.screen
+    more_steps = rule.options.guard or learner.sums or panel.expert_quantiles
+    if more_steps or not isinstance(rule, Recursive) or not panel.experts:
         return None
-    if panel.expert_quantiles or (times := timeline(learner.setup.calendar, panel.times)) is None:
+    if (times := timeline(learner.setup.calendar, panel.times)) is None:
         return None
     learner.enrol(sorted(panel.experts))
     whole = Day(times.slots, panel.experts, panel.forecasts, panel.observed, {}, panel.confidence)
@@ -41,13 +43,9 @@ def replay_slots(learner: Learner, panel: Panel) -> Forecast | None:
     if block.awake[silent].any() or np.isinf(values).any():
         raise ArithmeticError(f"{type(rule).__name__} gave a value that is not finite")
 
-    used = np.logical_not((silent & np.isnan(panel.observed)).reshape(-1, width).all(axis=1))
-    quantiles = np.empty((len(values), len(learner.setup.quantiles)))
-    for site, intervals in enumerate(learner.intervals):
-        rows = slice(site, None, width)
-        own = block if width == 1 else block.rows(rows), observed[rows].copy(), values[rows].copy()
-        bounds = screen.low, screen.high
-        quantiles[rows] = quantiles_of_every_slot(intervals, *own, times.known, used, bounds)
+    # The learner skips a slot with neither an expert nor an observation.
+    empty = (silent & np.isnan(panel.observed)).reshape(-1, learner.width).all(axis=1)
+    quantiles = _quantiles(learner, block, observed, values, times.known, np.logical_not(empty))
 
     notes = [*_set_aside(learner, given, block), *rule.notes]
     if silent.any():
@@ -60,22 +58,34 @@ def replay_slots(learner: Learner, panel: Panel) -> Forecast | None:
     return Forecast(
         values,
         correction if silent.any() or correction.any() else None,
-        dict(zip(learner.setup.quantiles, quantiles.T.copy(), strict=True)),
+        quantiles,
         weights if learner.experts == panel.experts else weights.take(columns, axis=1),
         panel.experts,
         notes=tuple(notes),
     )
 
 
+def _quantiles(
+    learner: Learner, block: Block, observed: Floats, values: Floats, known: Ints, used: Bools
+) -> dict[float, Floats]:
+    setup, width = learner.setup, learner.width
+    table = np.empty((len(setup.quantiles), len(values)))
+    for site, intervals in enumerate(learner.intervals):
+        rows = slice(site, None, width)
+        own = block if width == 1 else block.rows(rows), observed[rows].copy(), values[rows].copy()
+        table[:, rows] = quantiles_of_every_slot(intervals, *own, known, used, setup.limits).T
+    return dict(zip(setup.quantiles, table, strict=True))
+
+
 def _earlier(learner: Learner, block: Block, observed: Floats, rows: Ints, known: Ints) -> Floats:
-    """What fills some rows: the observation a week earlier, else a day, if it was known by then."""
-    filled, width, done = np.empty(len(observed)), learner.width, 0
+    """What fills some rows, from the observations known when each is issued."""
+    past, width, done = np.empty(len(observed)), learner.width, 0
+    nothing = Forecast(np.full(width, np.nan))
     for slot in np.unique(rows // width).tolist():
         learned, own = slice(done, known[slot] * width), slice(slot * width, (slot + 1) * width)
         learner.recent.record(block.local[learned], observed[learned])
-        week, day = (learner.recent.earlier(block.local[own], days) for days in (7, 1))
-        filled[own], done = np.where(np.isnan(week), day, week), learned.stop
-    return filled[rows]
+        past[own], done = filled(nothing, block.rows(own), learner.recent).values, learned.stop
+    return past[rows]
 
 
 def _set_aside(learner: Learner, given: Block, screened: Block) -> list[Note]:
