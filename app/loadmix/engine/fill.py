@@ -30,7 +30,7 @@ def fill_notes(block: Block, screen: Screen, before: Floats, after: Floats) -> I
     """What became of those rows, given the filled values before and after sums were reconciled."""
     silent, setup = ~block.awake.any(axis=1), screen.setup
     if setup.summed:  # a sum needs no expert
-        silent &= np.isnan(after) | ~setup.summed.rows(len(silent))
+        silent &= np.isnan(after) | ~setup.summed.rows(len(after))
     for code, outcome, rows in (
         ("fallback_used", _FROM_THE_PAST, silent & ~np.isnan(before)),
         ("fallback_used", _FROM_A_SUM, silent & np.isnan(before) & ~np.isnan(after)),

@@ -189,7 +189,7 @@ class Learner(Stateful):
         """With a value where every expert sleeps, and with sums that add up."""
         whole = forecast = filled(forecast, block, self.recent)
         for reconciler in self.reconcilers:
-            forecast = reconciler.reconciled(whole, block.awake.any(axis=1))
+            forecast = reconciler.reconciled(whole, block.awake)
         notes = fill_notes(block, self.screen, whole.values, forecast.values)
         return replace(forecast, notes=(*forecast.notes, *notes))
 

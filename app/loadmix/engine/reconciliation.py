@@ -42,10 +42,10 @@ class Reconciler(Stateful):
         self.products = kept * self.products + capped.T @ capped / self.slots_per_day
         self.days = kept * self.days + (table == table).sum(axis=0) / self.slots_per_day
 
-    def reconciled(self, forecast: Forecast, awake: Bools) -> Forecast:
-        """`awake` marks the rows that an expert speaks for. Any other value is a fill or a sum."""
+    def reconciled(self, forecast: Forecast, confidence: Floats) -> Forecast:
+        """On a row where no expert has any `confidence`, the value is a fill or a sum."""
         shape = (-1, self.sums.width)
-        values, awake = forecast.values.reshape(shape), awake.reshape(shape)
+        values, awake = forecast.values.reshape(shape), (confidence.sum(axis=1) > 0).reshape(shape)
         own = np.where(self.sums.rows(self.sums.width) & ~awake, np.nan, values)
         # A sum keeps its fill only where its parts have none.
         own = np.where(np.isnan(self.sums.completed(own)), values, own)

@@ -41,7 +41,7 @@ class Regression:
     def offsets(self, origins: Ints, targets: Ints, sites: Ints) -> Floats:
         """[pairs, levels]: from the update to each of its quantiles."""
         scale = self.sizes[self.window.phase[targets], sites] * self._stretch(origins, sites)
-        return scale[:, None] * self.multiples
+        return np.outer(scale, self.multiples)
 
     def _stretch(self, origins: Ints, sites: Ints) -> Floats:
         return (self.window.unrest[origins, sites] + 1e-9) ** UNREST_POWER

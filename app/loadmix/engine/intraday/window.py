@@ -133,10 +133,9 @@ class Window:
         slots, sites = np.nonzero(self.known[since : self.settled])
         sizes = np.abs(self.believed[slots + since, sites])
         # An error too small to measure must not pass for a night.
-        floor = 1e-6 if len(slots) >= 3 * self.known[: self.slots_per_day].size else 1.0
-        self.profile = np.maximum(self.by_time_of_day(slots + since, sites, sizes), floor)[
-            self.phase
-        ]
+        floor = 1e-6 if len(slots) >= 3 * self.slots_per_day * self.known.shape[1] else 1.0
+        profile = np.maximum(self.by_time_of_day(slots + since, sites, sizes), floor)
+        self.profile = profile[self.phase]
 
     def _look_back(self, local: Ints, forecast: Floats) -> None:
         """What earlier days suggest at each slot, each with the last slot that it reads."""
@@ -145,7 +144,7 @@ class Window:
         errors = np.vstack([errors, np.full(errors.shape[1], np.nan)])
         for days, source in enumerate(sources, 1):
             source[local[source] != local - days * DAY] = -1
-        week = sum(np.nan_to_num(errors[source]) for source in sources) / len(sources)
+        week = np.nan_to_num(errors).take(sources, axis=0).mean(axis=0)
         self.earlier = [(sources[0], week), (sources[-1], errors[sources[-1]])]
         for source in (sources[0], sources[-1]):
             # Smaller, so that the penalty weighs on it as on an error.
@@ -153,8 +152,10 @@ class Window:
 
     def _previous(self, table: Floats | Bools) -> Floats:
         """At each slot, the value at the last observed one before it, or 0."""
-        padded = np.vstack([table, np.zeros(table.shape[1])])
-        return np.take_along_axis(padded, np.vstack([self.latest[:1] * 0 - 1, self.latest[:-1]]), 0)
+        previous, width = np.zeros(table.shape), table.shape[1]
+        previous[1:] = table.take(self.latest[:-1] * width + np.arange(width))
+        previous[1:] *= self.latest[:-1] >= 0
+        return previous
 
     def _mean(self, table: Floats, slots: int) -> Floats:
         """The mean over the observed ones of the last few slots."""
