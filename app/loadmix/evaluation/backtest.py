@@ -182,7 +182,8 @@ def _worth(
     start = days[-count].round.start if count else None
     part = Record(setup.calendar, panel, {}).between(start).panel
 
-    def replay(expert: str | None, _: Callable[[], None]) -> Floats:
+    def replay(expert: str | None, check_time: Callable[[], None]) -> Floats:
+        check_time()
         record = run_backtest(without(part, expert), setup, [rule], update, progress)
         if progress:
             progress(len(panel.times) - len(part.times))
