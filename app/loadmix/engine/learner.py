@@ -13,6 +13,7 @@ from loadmix.domain.panel import Day
 from loadmix.engine.blocks import combine, to_block, widened
 from loadmix.engine.fill import fill_notes, filled
 from loadmix.engine.guards.screen import Screen
+from loadmix.engine.guards.unusual import Watch
 from loadmix.engine.intervals import Intervals
 from loadmix.engine.reconciliation import Reconciler
 from loadmix.engine.setup import Setup
@@ -51,7 +52,7 @@ class Learner(Stateful):
     """
 
     saved = (
-        *("rule", "screen", "intervals", "recent", "reconcilers"),
+        *("rule", "screen", "watches", "intervals", "recent", "reconcilers"),
         *("cutoff", "issued_start", "learned_until"),
     )
 
@@ -60,6 +61,7 @@ class Learner(Stateful):
         self.width = setup.width
         frame = rule.frame
         self.screen = Screen(setup, frame, guarded=rule.options.guard)
+        self.watches = [Watch(setup)] if rule.options.guard else []
         self.intervals = [
             Intervals(setup.quantiles, frame._replace(sites=1))
             for _ in range(self.width if setup.quantiles else 0)
@@ -105,7 +107,7 @@ class Learner(Stateful):
         if newcomers := [name for name in names if name not in known]:
             self.experts += tuple(newcomers)
             self.rule.add_experts(newcomers)
-            self.screen.add_experts(len(newcomers))
+            self.screen.add_experts(newcomers)
             for waiting in self.pending:
                 waiting.block = widened(waiting.block, len(self.experts))
 
@@ -121,14 +123,14 @@ class Learner(Stateful):
 
     def issue(self, day: Day) -> Forecast:
         """Forecast a round from the state as it stands, and queue it to be learned from."""
-        forecast, waiting = self._forecast(day)
+        forecast, waiting = self._forecast(day, keep=True)
         self.pending.append(waiting)
         self.issued_start = day.round.start
         return forecast
 
     def predict(self, day: Day) -> Forecast:
         """The same forecast, leaving the state as it is but for the columns of new experts."""
-        return self._forecast(day)[0]
+        return self._forecast(day, keep=False)[0]
 
     def guards_alone(self) -> "Learner":
         """A copy that judges later observations as this learner will, at a fraction of its cost.
@@ -144,9 +146,9 @@ class Learner(Stateful):
         copy.flagged, copy.flagged_since = dict(self.flagged), self.flagged_since
         return copy
 
-    def _forecast(self, day: Day) -> tuple[Forecast, Pending]:
+    def _forecast(self, day: Day, keep: bool) -> tuple[Forecast, Pending]:
         given = self.block(day)
-        block, notes = self.screen.forecasts(given, self.experts)
+        block, notes, doubted = self.screen.forecasts(given, self.experts, keep)
         rows = len(day.observed)
         memo = None
         if self.experts or self.rule.standalone:
@@ -158,7 +160,10 @@ class Learner(Stateful):
         silent = combine(prediction.weights, block.forecasts, block.awake, values)
         correction = prediction.correction
         if correction is not None:
+            correction = correction if doubted is None else np.where(doubted, 0.0, correction)
             values = correction.copy() if self.rule.standalone else values + correction
+        for watch in self.watches:
+            notes += watch.notes(block, values, correction, keep)
         if self.screen.bounded and not np.array_equal(
             held := self.screen.held(values), values, True
         ):
@@ -227,7 +232,12 @@ class Learner(Stateful):
         if not block.awake.any() and np.isnan(observed).all():
             return
         confirmed = None if day.confirmed is None else day.confirmed[rows]
-        observed = self.screen.observations(block, observed, confirmed, self.flagged)
+        given = self.block(day).rows(rows) if waiting.screened else None
+        observed = self.screen.observations(
+            block, observed, confirmed, self.flagged, given, self.cutoff - REVIEW
+        )
+        for watch in self.watches:
+            watch.learn(observed, waiting.quantiles[rows])
         last = self.recent.record(block.local, observed)
         if last >= 0:
             self.learned_until = int(day.round.ends[first + last // self.width])

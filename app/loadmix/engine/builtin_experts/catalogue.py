@@ -6,7 +6,7 @@ from importlib import import_module
 from loadmix.engine.learner import Learner
 from loadmix.engine.setup import Setup
 from loadmix.errors import InvalidInput
-from loadmix.rules.base import Frame, Rule
+from loadmix.rules.base import BUILTIN, Frame, Rule
 
 _FORECASTERS = {
     "yesterday": "persistence:Yesterday",
@@ -18,7 +18,7 @@ BUILTINS = tuple(_FORECASTERS)
 
 def expert_name(name: str) -> str:
     """The column that a built-in expert appears under."""
-    return f"builtin.{name}"
+    return BUILTIN + name
 
 
 def build_builtin(name: str, frame: Frame) -> Rule:

@@ -1,16 +1,30 @@
 """Applies a series' bounds and each site's guard, and words what they set aside."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from loadmix.arrays import Bools, Floats
 from loadmix.domain.warning import Note
 from loadmix.engine.blocks import with_awake
-from loadmix.engine.guards.guard import REASONS, Guard
+from loadmix.engine.guards.guard import NO_RUN, Guard
+from loadmix.engine.guards.verdicts import FAR, REASONS, SLIP, STUCK
 from loadmix.engine.setup import Setup
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.core.state import Stateful
 
 _OUT_OF_BOUNDS = "outside the series' bounds"
+_DOUBTS = {
+    FAR: "depart abruptly from the last week. Unless that is planned, check their inputs",
+    STUCK: "are frozen, or a copy of the day before. Check that they were updated",
+}
+
+
+class Screened(NamedTuple):
+    block: Block  # with its broken values asleep
+    notes: tuple[Note, ...] = ()
+    doubted: Bools | None = None  # rows so unlike the past that it cannot correct them
 
 
 class Screen(Stateful):
@@ -20,39 +34,45 @@ class Screen(Stateful):
 
     def __init__(self, setup: Setup, frame: Frame, guarded: bool) -> None:
         self.setup = setup
-        self.guards = [Guard(frame._replace(sites=1)) for _ in range(frame.sites * guarded)]
+        self.guards = [Guard(frame.slots_per_day) for _ in range(frame.sites * guarded)]
         low, high = setup.bounds
         self.low, self.high = -np.inf if low is None else low, np.inf if high is None else high
         self.bounded = low is not None or high is not None
 
-    def add_experts(self, count: int) -> None:
+    def add_experts(self, names: Sequence[str]) -> None:
         for guard in self.guards:
-            guard.add_experts(count)
+            guard.add_experts(names)
 
-    def forecasts(self, block: Block, experts: tuple[str, ...]) -> tuple[Block, tuple[Note, ...]]:
-        """The block with its broken values asleep."""
+    def forecasts(self, block: Block, experts: tuple[str, ...], keep: bool = False) -> Screened:
+        """Judge a round. Only with `keep`, for the round as it is issued, does the state change."""
         faults: list[tuple[str, Bools]] = []
         if self.bounded and (outside := self._outside(block.forecasts) & (block.awake > 0)).any():
             faults.append((_OUT_OF_BOUNDS, outside))
             block = with_awake(block, block.awake * ~outside)
-        if self.guards:
-            reasons = np.zeros(block.awake.shape, np.int64)
-            for site, guard in enumerate(self.guards):
-                rows = slice(site, None, len(self.guards))
-                reasons[rows] = guard.screen(block if len(self.guards) == 1 else block.rows(rows))
-            if reasons.any():
-                faults += [(why, reasons == code) for code, why in REASONS.items()]
-                block = with_awake(block, block.awake * (reasons == 0))
-        if not faults:
-            return block, ()
-        return block, tuple(
+        if not (faults or self.guards):
+            return Screened(block)
+        verdicts, doubts = np.zeros(block.awake.shape, np.int64), np.zeros_like(block.phase)
+        for site, guard in enumerate(self.guards if block.awake.any() else ()):
+            rows = slice(site, None, len(self.guards))
+            verdicts[rows], doubts[rows] = guard.screen(self._of_site(block, site), keep)
+        if verdicts.any():
+            faults += [(why, verdicts == code) for code, why in REASONS.items()]
+            block = with_awake(block, block.awake * (verdicts == 0))
+        notes = [
             Note(
                 "expert_suspect",
                 f"Expert {experts[j]!r} sleeps on {self.where(block, broken[:, j])}: {why}.",
             )
             for why, broken in faults
             for j in np.flatnonzero(broken.any(axis=0))
-        )
+        ]
+        if not doubts.any():
+            return Screened(block, tuple(notes))
+        for code in np.unique(doubts[doubts > 0]):
+            where = self.where(block, doubts == code)
+            detail = f"The experts' values on {where} {_DOUBTS[code]}. They are used as sent."
+            notes.append(Note("forecast_doubtful", detail))
+        return Screened(block, tuple(notes), doubts == FAR)
 
     def observations(
         self,
@@ -60,22 +80,31 @@ class Screen(Stateful):
         observed: Floats,
         confirmed: Bools | None,
         flagged: dict[tuple[int, int], str],
+        given: Block | None = None,
+        oldest: int = 0,
     ) -> Floats:
-        """The observations with the broken ones as NaN, each recorded in `flagged`."""
+        """The observations with the broken ones as NaN, each recorded in `flagged`.
+
+        `given` is `block` before some experts were set aside. Earlier flags may be lifted, back to
+        the instant `oldest`.
+        """
         if not (self.bounded or self.guards):
             return observed
         width = self.setup.width
         trusted = np.zeros(len(observed), np.bool_) if confirmed is None else confirmed
         observed = observed.copy()
-        for row in np.flatnonzero(self._outside(observed) & ~trusted):
+        for row in np.flatnonzero(self._outside(observed) & ~trusted) if self.bounded else ():
             flagged[int(block.start[row]), int(row % width)] = _OUT_OF_BOUNDS
             observed[row] = np.nan
         for site, guard in enumerate(self.guards):
-            rows = slice(site, None, width)
-            own = block if width == 1 else block.rows(rows)
-            reasons = guard.check(own, observed[rows].copy(), trusted[rows].copy())
-            for slot in np.flatnonzero(reasons):
-                flagged[int(own.start[slot]), site] = REASONS[int(reasons[slot])]
+            rows, own = slice(site, None, width), self._of_site(block, site)
+            sent = own if given is None else self._of_site(given, site)
+            verdicts, since = guard.check(own, sent, observed[rows].copy(), trusted[rows])
+            for key in [key for key in flagged if key[1] == site] if since != NO_RUN else ():
+                if key[0] >= max(since, oldest) and flagged[key] in (REASONS[SLIP], REASONS[FAR]):
+                    del flagged[key]
+            for slot in np.flatnonzero(verdicts):
+                flagged[int(own.start[slot]), site] = REASONS[int(verdicts[slot])]
                 observed[slot * width + site] = np.nan
         return observed
 
@@ -96,3 +125,7 @@ class Screen(Stateful):
 
     def _outside(self, values: Floats) -> Bools:
         return (values < self.low) | (values > self.high)
+
+    def _of_site(self, block: Block, site: int) -> Block:
+        width = self.setup.width
+        return block if width == 1 else block.rows(slice(site, None, width))

@@ -99,9 +99,9 @@ class Correction(Stateful):
         self.blind = _trailing_gap(errors, self.blind)
         self.unobserved = _trailing_gap(observed, self.unobserved)
         self.negative = self.negative or bool((observed < 0).any())
+        self.shift.learn(np.where(memo[:, _OPEN] > 0, errors, np.nan))
         rows = np.flatnonzero((errors == errors) & (memo[:, _OPEN] > 0))
         if len(rows) and (unit := self._unit(errors[rows])):
-            self.shift.learn(errors[rows])
             self._train(memo[rows] / unit, errors[rows] / unit, self._horizon(block)[rows])
         self.unfitted += len(errors)
         if 2 * self.unfitted >= self.slots:

@@ -1,0 +1,140 @@
+"""The guards' one test: whether a feed has broken away from its witness.
+
+Real events come gradually, and faults do not. A feed is broken from the slot where it jumps far
+from its witness until it comes back, and so is one that only repeats itself. "Far" and "jump" are
+measured against the usual worst of a day, a median over days that no fault can inflate.
+
+A comparison with NaN is false, so what is unknown convicts nobody.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from loadmix.arrays import Floats, Ints
+from loadmix.compiler import compiled
+
+SOUND, SLIP, FAR, STUCK = range(4)
+REASONS = {
+    SLIP: "many times too large, like a unit slip",
+    FAR: "abruptly far from what is expected",
+    STUCK: "frozen, or a copy of the day before",
+}
+
+FAR_GAPS = 2.0  # times the usual worst gap; alone, sound feeds pass it on a few days a month
+FAR_JUMPS = 3.0  # times the usual worst jump
+MATERIAL = 0.1  # of the expected value; a smaller gap does less harm than a false alarm
+GROSS = 0.8  # of the larger value: a factor of five needs neither a jump nor a history as proof
+SLIP_RATIO = 100.0  # times the daily peak: more than a price spike, less than kW for MW
+STUCK_HOURS = 4  # of exact repeats, more than chance gives even to a meter of whole numbers
+LEAST_PATIENCE = 2.5  # days after which a new level is believed: longer than a weekend's fault
+GROSS_PATIENCE = 10.0  # the same for a gap of 100%, and in proportion for a smaller one
+
+# What is followed from slot to slot: the last value; its gap to the witness and to the past; the
+# last sound gap; whether it is broken; the share of patience used; the repeats in a row.
+VALUE, GAP, NOVELTY, SOUND_GAP, BROKEN, LASTED, REPEATED = FOLLOWED = range(7)
+# What is measured each day: the worst sound gap and jump, the repeats, and the slots so far.
+WORST_GAP, WORST_JUMP, REPEATS, SLOTS = MEASURED = range(4)
+
+
+class Scene(NamedTuple):
+    """What the series' own past says of some consecutive slots. Sizes are NaN if unknown."""
+
+    phase: Ints
+    past: Floats  # the last week's median at each slot's time of day
+    level: float  # the peak of that median day
+    highest: float  # the same, but slow to fall, so that it outlasts a shutdown
+    steady: bool  # false if the series jumps by itself, so that a jump proves nothing
+
+
+@compiled
+def find_breaks(
+    values: Floats,
+    witness: Floats,
+    scene: Scene,
+    usual: Floats,
+    caution: float,
+    peers: bool,
+    slots: int,
+    latest: Floats,
+    today: Floats,
+    verdicts: Ints,
+) -> None:
+    """Mark one feed's slips, and its runs far from the witness. `caution` multiplies the limits.
+
+    `peers` are forecasts like it, which stay close even where the series jumps by itself.
+    """
+    level = scene.level if scene.level == scene.level else np.nanmax(np.abs(witness))
+    for row, value in enumerate(values):
+        if abs(value) > SLIP_RATIO * scene.highest > 0:
+            verdicts[row] = SLIP
+        gap, past = value - witness[row], scene.past[row]
+        if np.isnan(gap):
+            continue
+        novelty, size = value - past, max(abs(value), abs(witness[row]))
+        due = np.fmax(abs(witness[row]), abs(past))
+        material = MATERIAL * due if scene.steady else max(due, level) / 2
+        far = caution * np.maximum(FAR_GAPS * usual[WORST_GAP], material)
+        sudden = caution * np.maximum(FAR_JUMPS * usual[WORST_JUMP], material)
+        jump, moved = gap - latest[GAP], novelty - latest[NOVELTY]
+        if latest[BROKEN]:
+            broken = abs(gap) > far / 2 and abs(gap - latest[SOUND_GAP]) > sudden / 2
+        else:
+            # Of a feed and its witness, the one that moved against the past is to blame.
+            broken = abs(gap) > far and abs(jump) > sudden and abs(moved) > abs(moved - jump)
+            broken = broken and abs(gap) > abs(latest[GAP])
+        gross = abs(gap) > max(GROSS * size, level / 2) and not abs(gap) < far
+        if gross and abs(gap - latest[SOUND_GAP]) > abs(gap) / 2:
+            broken = broken or not abs(novelty) < abs(novelty - gap)
+        if broken and (scene.steady or peers) and not verdicts[row]:
+            verdicts[row] = FAR
+        if verdicts[row] == SOUND:
+            latest[SOUND_GAP] = gap
+            today[WORST_GAP] = max(today[WORST_GAP], abs(gap))
+            today[WORST_JUMP] = np.fmax(today[WORST_JUMP], abs(jump) * (not latest[BROKEN]))
+            today[SLOTS] += 1
+        if verdicts[row] in (SOUND, STUCK) or abs(jump) > max(sudden, size / 2):
+            latest[LASTED] = 0
+        if verdicts[row] in (SLIP, FAR):
+            patience = max(LEAST_PATIENCE, GROSS_PATIENCE * abs(gap) / size)
+            latest[LASTED] += 1 / (slots * patience)
+        latest[GAP], latest[BROKEN] = gap, verdicts[row] in (SLIP, FAR)
+        latest[NOVELTY] = novelty if novelty == novelty else gap
+
+
+@compiled
+def find_repeats(
+    values: Floats,
+    witness: Floats,
+    scene: Scene,
+    usual: Floats,
+    curve: np.ndarray,
+    latest: Floats,
+    today: Floats,
+    verdicts: Ints,
+) -> None:
+    """Mark one feed's runs of repeats that are longer than its habit. `curve` is its last day.
+
+    A constant value counts only while it is far from what is expected, unlike solar at night.
+    """
+    enough = max(STUCK_HOURS * len(curve) / 24, 3) + FAR_GAPS * usual[REPEATS]
+    first = 0
+    for row, value in enumerate(values):
+        if np.isnan(value):
+            continue
+        phase, due = scene.phase[row], witness[row]
+        if value == latest[VALUE]:
+            off = np.fmin(abs(value - due), abs(value - scene.past[row]))
+            telling = off > np.fmax(usual[WORST_GAP], MATERIAL * abs(due))
+        elif np.float32(value) == curve[phase]:
+            telling = True
+        else:
+            frozen_next = row + 1 < len(values) and values[row + 1] == value
+            telling, latest[REPEATED], first = False, 0, row if frozen_next else row + 1
+        latest[REPEATED] += telling
+        today[REPEATS] += telling
+        latest[VALUE], curve[phase] = value, value
+        if latest[REPEATED] >= enough:
+            for each in range(first, row + 1):
+                verdicts[each] = STUCK * (abs(values[each] - witness[each]) > 0)
+            first = row + 1
