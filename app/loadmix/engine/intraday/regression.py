@@ -5,7 +5,7 @@ from math import gcd
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
-from loadmix.engine.intraday.window import Window
+from loadmix.engine.intraday.window import Window, quantiles
 
 FADING = 12 * 3600  # seconds: before any evidence, an error is taken to be gone by then
 PENALTY = 30.0  # residual variances for each slot of lead, as overlapping leads repeat evidence
@@ -32,7 +32,7 @@ class Regression:
         days = window.round[targets]
         trust = np.minimum(window.trust[days, sites], window.trust[window.round[origins], sites])
         self.coefficients = _fit(self.coefficients, features, errors, trust, days, lead)
-        if levels and len(np.unique(days)) >= FEWEST_DAYS:
+        if levels and np.count_nonzero(np.bincount(days)) >= FEWEST_DAYS:
             residuals = errors - self.coefficients @ features
             left = trust @ residuals**2 / (trust @ errors**2 or 1.0)
             self.share = 1 - min(left, 1.0) ** 3
@@ -55,7 +55,7 @@ class Regression:
         self.sizes = (np.roll(sizes, 1, 0) + 2 * sizes + np.roll(sizes, -1, 0)) / 4 * (sizes > 0)
         scale = self.sizes[self.window.phase[targets], sites]
         if (uncertain := scale > 0.02 * capped.mean()).any():
-            self.multiples = OPTIMISM * np.quantile(errors[uncertain] / scale[uncertain], levels)
+            self.multiples = OPTIMISM * quantiles(errors[uncertain] / scale[uncertain], levels)
 
 
 def _samples(window: Window, lead: int) -> tuple[Ints, Ints, Ints]:

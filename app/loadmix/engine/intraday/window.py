@@ -16,6 +16,7 @@ SPELL = 3 * 3600  # seconds over which an error counts as lasting
 FIRST_GUESS = 0.02  # of the forecast: the usual error, until one is measured
 SURPRISE = 3.0  # usual errors, past which the window says little of how long one lasts
 JUMP_LEVEL, JUMP_TIMES = 0.98, 3.0  # a jump of 3 times this quantile waits for a second slot
+DARK = 0.1  # usual errors, under which a time of day has next to none
 ROUGH_DAY = 4.0  # times the median day's squared error, past which a day counts for less
 
 
@@ -29,6 +30,11 @@ class Outcome(NamedTuple):
 def window_start(day: date) -> date:
     """The first round that an update of the round of `day` looks at."""
     return day - timedelta(days=WINDOW_DAYS)
+
+
+def quantiles(values: Floats, levels: tuple[float, ...]) -> Floats:
+    """Several times faster than NumPy's own on a few thousand values."""
+    return np.sort(values)[(np.array(levels) * len(values)).astype(np.int64)]
 
 
 class Window:
@@ -69,6 +75,7 @@ class Window:
         self.unit, self.trust = self._sizes(errors, forecast, len(rounds))
         self.errors = errors / self.unit
         self._smooth()
+        self.profile = self._profile()
         local = np.maximum.accumulate(np.concatenate([at.local for at in rounds]))
         self._look_back(local, forecast / self.unit)
 
@@ -81,7 +88,7 @@ class Window:
         then, now = targets * width + sites, origins * width + sites
         latest, lasting = self.believed.take(now), self.lasting.take(now)
         usual = np.clip(lasting, -SURPRISE, SURPRISE)
-        growth = np.minimum(self.profile.take(then) / self.profile.take(now), 3.0)
+        growth = np.minimum(self.profile.take(then) / np.maximum(self.profile.take(now), DARK), 3.0)
         # The error at noon says nothing of a solar farm at night.
         alive = np.minimum(2 * growth, 1.0)
         crossing = self.round[origins] != self.round[targets]
@@ -91,8 +98,8 @@ class Window:
         waves = (wave(angle).take(self.phase[targets]) for wave in (np.sin, np.cos))
         columns += [latest * alive * each for each in (crossing, *waves)]
         for source, table in self.earlier:
-            change = np.nan_to_num(table.take(then) - table.take(now) * alive, copy=False)
-            columns.append(change * (source[targets] <= origins))
+            change = table.take(then) - table.take(now) * alive
+            columns.append(np.where((source[targets] <= origins) & (change == change), change, 0.0))
         return np.array(columns)
 
     def by_time_of_day(self, slots: Ints, sites: Ints, sizes: Floats) -> Floats:
@@ -120,7 +127,7 @@ class Window:
         """The errors without their lone spikes, their last step and their mean over a spell."""
         before = self._previous(self.errors)
         jumps = np.abs(self.errors - before)[: self.settled][self.known[: self.settled]]
-        most = max(JUMP_TIMES * np.quantile(jumps, JUMP_LEVEL) if len(jumps) else 0.0, SURPRISE)
+        most = max(JUMP_TIMES * quantiles(jumps, (JUMP_LEVEL,))[0] if len(jumps) else 0.0, SURPRISE)
         low, high = np.minimum(before, 0.0), np.maximum(before, 0.0)
         spike = (self.errors < low - most) | (self.errors > high + most)
         # A spike keeps the error before it, unless that was one too.
@@ -129,21 +136,26 @@ class Window:
         self.step = np.clip(self.believed - self._previous(self.believed), -most, most)
         self.lasting = self._mean(self.believed, max(SPELL // self.resolution, 1))
         self.unrest = self._mean(np.abs(self.step), self.slots_per_day)
+
+    def _profile(self) -> Floats:
+        """The size of the errors lately, at each slot's time of day."""
         since = max(self.settled - PROFILE_DAYS * self.slots_per_day, 0)
         slots, sites = np.nonzero(self.known[since : self.settled])
         sizes = np.abs(self.believed[slots + since, sites])
-        # An error too small to measure must not pass for a night.
-        floor = 1e-6 if len(slots) >= 3 * self.slots_per_day * self.known.shape[1] else 1.0
-        profile = np.maximum(self.by_time_of_day(slots + since, sites, sizes), floor)
-        self.profile = profile[self.phase]
+        profile = self.by_time_of_day(slots + since, sites, sizes)
+        # Errors that are too few, or all zero, must not pass for a night.
+        days = self.known[since : self.settled].sum(axis=0) / self.slots_per_day
+        return np.where((days >= 3) & (profile.max(axis=0) > DARK), profile, 1.0)[self.phase]
 
     def _look_back(self, local: Ints, forecast: Floats) -> None:
         """What earlier days suggest at each slot, each with the last slot that it reads."""
-        sources = [local.searchsorted(local - days * DAY) for days in range(1, 8)]
+        yesterday = local.searchsorted(local - DAY)
+        yesterday[local[yesterday] != local - DAY] = -1
+        sources = [yesterday]
+        for _ in range(6):
+            sources.append(np.where(sources[-1] < 0, -1, yesterday[sources[-1]]))
         errors = np.where(self.known, self.believed, np.nan)
         errors = np.vstack([errors, np.full(errors.shape[1], np.nan)])
-        for days, source in enumerate(sources, 1):
-            source[local[source] != local - days * DAY] = -1
         week = np.nan_to_num(errors).take(sources, axis=0).mean(axis=0)
         self.earlier = [(sources[0], week), (sources[-1], errors[sources[-1]])]
         for source in (sources[0], sources[-1]):
