@@ -32,10 +32,10 @@ def without_trailing_slash(request: Request) -> str | None:
 
     It is relative, because only the client knows the scheme, host and sub-path of a proxy.
     """
-    written = request.scope["raw_path"].decode("latin-1")
+    written: str = request.scope["raw_path"].decode("latin-1")
     if not written.endswith("/") or "//" in written:  # clients resolve empty segments differently
         return None
     if not allowed_methods(request, request.scope["path"][:-1]):
         return None
-    query = request.scope["query_string"].decode("latin-1")
+    query: str = request.scope["query_string"].decode("latin-1")
     return "../" + written.split("/")[-2] + (query and f"?{query}")

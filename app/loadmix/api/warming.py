@@ -14,7 +14,7 @@ from loadmix.store.schema import migrate
 log = logging.getLogger(__name__)
 
 _COMPILING = (
-    "Compiling the rules, as on any first start: about 20 seconds for the default rule. Calls are "
+    "Compiling the rules, as on any first start: 10 to 30 seconds for the default rule. Calls are "
     "answered meanwhile, but slowly. `loadmix compile` does this ahead of time."
 )
 
