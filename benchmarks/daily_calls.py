@@ -9,7 +9,7 @@ import numpy as np
 from sqlalchemy import text
 
 from benchmarks.serving import Bodies, post, scratch_database, server, warmed
-from loadmix.service.ledger import Caller
+from loadmix.service.transaction import Caller
 from loadmix.store.database import Database
 from loadmix.store.schema import migrate
 

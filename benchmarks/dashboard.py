@@ -15,8 +15,7 @@ from benchmarks.panels import load
 from benchmarks.serving import scratch_database, server
 from loadmix.cli.database import opened
 from loadmix.domain.settings import SeriesConfig
-from loadmix.service.ledger import writing
-from loadmix.service.series.settings import put_series
+from loadmix.service.series.settings import checked, put_series
 from loadmix.service.transfer.history import import_panel
 
 REPEATS = 5
@@ -66,9 +65,10 @@ def main() -> None:
     panel, calendar = load("france")
     with scratch_database("SQLite") as url:
         with opened(url) as caller:
-            put_series(caller, "france", SeriesConfig(timezone=calendar.timezone))
-            with writing(caller, "france") as ledger:
-                import_panel(ledger, panel)
+            config = checked(SeriesConfig(timezone=calendar.timezone))
+            with caller.write() as transaction:
+                put_series(transaction, "france", config)
+                import_panel(transaction.series("france"), panel)
         with server(url, "loadmix", "serve") as (client, pid), chromium() as browser:
             address = str(client.base_url.join("/?series=france"))
             visits = [visit(browser, address, pid) for _ in range(REPEATS + 1)][1:]

@@ -22,8 +22,8 @@ from sqlalchemy import make_url
 from loadmix.domain.calendar import Calendar, utc_stamp
 from loadmix.domain.panel import Day, Panel
 from loadmix.domain.settings import SeriesConfig
-from loadmix.service.ledger import Caller, writing
-from loadmix.service.series.settings import put_series
+from loadmix.service.series.settings import checked, put_series
+from loadmix.service.transaction import Caller
 from loadmix.service.transfer.demo import generate_panel
 from loadmix.service.transfer.history import import_panel
 
@@ -89,12 +89,13 @@ def warmed(caller: Caller, name: str, past: int, coming: int) -> list[Bodies]:
     """Create a series of 24 experts with `past` days of history. Returns the days that follow."""
     panel = _panel(TODAY - timedelta(days=past), TODAY + timedelta(days=coming - 1))
     cut = int(panel.times.searchsorted(PARIS.round(TODAY).start))
-    put_series(caller, name, SeriesConfig(timezone=PARIS.timezone))
-    with writing(caller, name) as ledger:
+    config = checked(SeriesConfig(timezone=PARIS.timezone))
+    with caller.write() as transaction:
+        put_series(transaction, name, config)
         history = Panel(
             panel.times[:cut], panel.observed[:cut], panel.experts, panel.forecasts[:cut]
         )
-        import_panel(ledger, history)
+        import_panel(transaction.series(name), history)
     return [_bodies(day) for day in panel.days(PARIS) if day.round.date >= TODAY]
 
 

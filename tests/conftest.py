@@ -5,7 +5,7 @@ import os
 import pytest
 from hypothesis import settings
 
-from loadmix.service.ledger import Caller
+from loadmix.service.transaction import Caller
 from tests.support import service
 from tests.support.databases import empty_database
 

@@ -3,14 +3,17 @@
 import math
 import random
 import time
+import uuid
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime
-from typing import Any, Self
+from typing import Any, Literal, Self
 from urllib.parse import quote
 
 import httpx
 
-from loadmix.answers import ActivityChange, Forecast, Observed, Submitted, Weights
+from loadmix.schemas.experts import ActivityChange, WeightsView
+from loadmix.schemas.forecasts import AnyForecast, ForecastView, Receipt, SitesForecastView
+from loadmix.schemas.observations import ObservationReceipt
 
 Values = Iterable[float | None] | Mapping[str, Iterable[float | None]]
 """Consecutive slots, with None or NaN where there is no value; by site if the series has sites."""
@@ -35,7 +38,7 @@ class Client:
 
     A call that times out, loses its connection or meets a 429, 502, 503 or 504 is sent again up to
     `retries` times, after the server's Retry-After or a wait that doubles from `backoff` seconds.
-    That is safe for every route: the same request again changes nothing.
+    Each write carries an Idempotency-Key, so a copy that arrives late undoes nothing.
     """
 
     def __init__(
@@ -77,8 +80,9 @@ class Client:
         confidence: Mapping[str, Values | float] | None = None,
         covariates: Mapping[str, Values] | None = None,
         refresh_weights: bool = False,
-    ) -> Forecast:
-        """The noon call."""
+        on_error: Literal["refuse", "skip"] | None = None,
+    ) -> AnyForecast:
+        """The noon call. With `on_error="skip"`, an expert with invalid values is left out."""
         body = {
             "date": date,
             "start": start,
@@ -86,8 +90,9 @@ class Client:
             "confidence": confidence,
             "covariates": covariates,
             "refresh_weights": refresh_weights,
+            "on_error": on_error,
         }
-        return Forecast.model_validate(self._call("POST", _path(series, "forecasts"), body))
+        return _forecast(self._call("POST", _path(series, "forecasts"), body))
 
     def submit(
         self,
@@ -98,18 +103,20 @@ class Client:
         *,
         start: datetime | str | None = None,
         confidence: Values | float | None = None,
-    ) -> Submitted:
+    ) -> Receipt:
         """One expert's own submission."""
         path = _path(series, "experts", expert, "forecasts", str(date))
         body = {"values": values, "start": start, "confidence": confidence}
-        return Submitted.model_validate(self._call("PUT", path, body))
+        return Receipt.model_validate(self._call("PUT", path, body))
 
     def observe(
         self, series: str, start: datetime | str, values: Values, *, confirm: bool = False
-    ) -> Observed:
+    ) -> ObservationReceipt:
         """The daily call."""
         body = {"start": start, "values": values, "confirm": confirm}
-        return Observed.model_validate(self._call("POST", _path(series, "observations"), body))
+        return ObservationReceipt.model_validate(
+            self._call("POST", _path(series, "observations"), body)
+        )
 
     def deactivate(
         self, series: str, expert: str, start: datetime | str, until: datetime | str | None = None
@@ -128,17 +135,17 @@ class Client:
         *,
         version: int | None = None,
         rule: str | None = None,
-    ) -> Forecast:
+    ) -> AnyForecast:
         """Read a forecast back."""
         path = _path(series, "forecasts", str(date))
-        return Forecast.model_validate(self._call("GET", path, {"version": version, "rule": rule}))
+        return _forecast(self._call("GET", path, {"version": version, "rule": rule}))
 
     def weights(
         self, series: str, *, rule: str | None = None, active: Iterable[str] | None = None
-    ) -> Weights:
+    ) -> WeightsView:
         """The weights for the coming round."""
         query = {"rule": rule, "active": active}
-        return Weights.model_validate(self._call("GET", _path(series, "weights"), query))
+        return WeightsView.model_validate(self._call("GET", _path(series, "weights"), query))
 
     def _switch(
         self, path: str, start: datetime | str, until: datetime | str | None
@@ -149,6 +156,8 @@ class Client:
     def _call(self, method: str, path: str, fields: Mapping[str, Any]) -> dict[str, Any]:
         given = {name: _plain(value) for name, value in fields.items() if value is not None}
         payload: dict[str, Any] = {"params" if method == "GET" else "json": given}
+        if method != "GET":
+            payload["headers"] = {"Idempotency-Key": uuid.uuid4().hex}
         attempt = 0
         while True:
             wait = self._backoff * 2**attempt * random.uniform(0.75, 1.25)
@@ -165,6 +174,10 @@ class Client:
                 wait = float(asked) if asked.isdecimal() else wait
             time.sleep(min(wait, _LONGEST_WAIT))
             attempt += 1
+
+
+def _forecast(answer: dict[str, Any]) -> AnyForecast:
+    return (SitesForecastView if "sites" in answer else ForecastView).model_validate(answer)
 
 
 def _path(*parts: str) -> str:

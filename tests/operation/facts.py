@@ -5,11 +5,12 @@ from contextlib import closing, contextmanager
 
 from sqlalchemy import select
 
-from loadmix.service.ledger import Caller
+from loadmix.service.transaction import Caller
 from loadmix.store import tables
 from loadmix.store.database import Database
 
-_INCIDENTAL = {"id", "series_id", "at", "created_at", "issued_at", "submitted_at"}
+_INCIDENTAL = {"id", "series_id", "revision", "at", "created_at", "submitted_at", "received_at"}
+_INCIDENTAL |= {"issued_at", "first_issued_at"}
 
 
 @contextmanager

@@ -9,9 +9,7 @@ ALL = READERS | {"expert"}
 ONE, EXPERT = "/v1/series/{series}", "/v1/series/{series}/experts/{expert}"
 ROUTES = {
     "GET /healthz": PUBLIC,
-    "HEAD /healthz": PUBLIC,
     "GET /readyz": PUBLIC,
-    "HEAD /readyz": PUBLIC,
     "GET /openapi.json": PUBLIC,
     "HEAD /openapi.json": PUBLIC,
     "GET /": PUBLIC,
@@ -28,10 +26,13 @@ ROUTES = {
     "GET /v1/series": ALL,
     "GET /v1/status": READERS,
     f"PUT {ONE}": ADMIN,
+    f"PATCH {ONE}": ADMIN,
     f"GET {ONE}": ALL,
     f"POST {ONE}/forecasts": WRITERS,
     f"GET {ONE}/forecasts/{{date}}": READERS,
     f"GET {ONE}/forecasts/{{date}}/versions": READERS,
+    f"PUT {ONE}/forecasts/{{date}}/override": WRITERS,
+    f"DELETE {ONE}/forecasts/{{date}}/override": WRITERS,
     f"GET {ONE}/experts": READERS,
     f"PUT {EXPERT}/forecasts/{{date}}": WRITERS | {"expert"},
     f"GET {EXPERT}/forecasts/{{date}}": ALL,
@@ -41,11 +42,17 @@ ROUTES = {
     f"GET {ONE}/observations": ALL,
     f"POST {ONE}/history": ADMIN,
     f"DELETE {ONE}/observations": ADMIN,
+    f"POST {ONE}/exclusions": WRITERS,
+    f"GET {ONE}/exclusions": READERS,
+    f"DELETE {ONE}/exclusions/{{id}}": WRITERS,
     f"GET {ONE}/weights": READERS,
     f"GET {ONE}/weights/history": READERS,
     f"GET {ONE}/scores": READERS,
     f"GET {ONE}/status": READERS,
     f"GET {ONE}/writes": READERS,
+    f"PATCH {EXPERT}": ADMIN,
+    f"DELETE {EXPERT}": ADMIN,
+    f"DELETE {ONE}/forecasts/{{date}}": ADMIN,
     f"DELETE {ONE}": ADMIN,
 }
 GUARDED = [route for route, roles in ROUTES.items() if roles]
@@ -53,11 +60,15 @@ GUARDED = [route for route, roles in ROUTES.items() if roles]
 DATE, NOON, FLAT = "2019-04-22", "2019-04-22T12:00:00+02:00", [100] * 48
 BODIES = {
     f"PUT {ONE}": {"timezone": "Europe/Paris", "rule": "uniform", "description": "changed"},
+    f"PATCH {ONE}": {"description": "changed again"},
+    f"PUT {ONE}/forecasts/{{date}}/override": {"start": NOON, "values": [103]},
+    f"POST {ONE}/exclusions": {"from": NOON, "until": "2019-04-22T13:00:00+02:00"},
+    f"PATCH {EXPERT}": {"retired": False},
     f"POST {ONE}/forecasts": {"date": DATE, "experts": {"gam": [101] * 48}},
     f"PUT {EXPERT}/forecasts/{{date}}": {"values": [102] * 48},
     f"POST {EXPERT}/deactivate": {"from": NOON},
     f"POST {EXPERT}/activate": {"from": NOON},
-    f"POST {ONE}/observations": {"start": NOON, "values": [99]},
+    f"POST {ONE}/observations": {"start": "2019-04-21T12:00:00+02:00", "values": [99]},
     f"POST {ONE}/history": {"start": "2019-04-20T12:00:00+02:00", "observed": FLAT},
 }
 QUERIES = {f"DELETE {ONE}/observations": {"from": "2019-04-20", "until": "2019-04-20"}}
@@ -65,7 +76,7 @@ QUERIES = {f"DELETE {ONE}/observations": {"from": "2019-04-20", "until": "2019-0
 
 def call(client, route, headers, series="ours", expert="gam"):
     method, path = route.split()
-    path = path.format(series=series, expert=expert, date=DATE, stamp="any", name="any")
+    path = path.format(series=series, expert=expert, date=DATE, id=1, stamp="any", name="any")
     return client.request(
         method, path, json=BODIES.get(route), params=QUERIES.get(route), headers=headers
     )

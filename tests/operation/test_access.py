@@ -8,7 +8,7 @@ from fastapi.routing import iter_route_contexts
 
 from loadmix.api.app import create_app
 from loadmix.service.keys import Role, create_key
-from loadmix.service.ledger import Caller
+from loadmix.service.transaction import Caller
 from tests.operation.facts import facts
 from tests.operation.routes import (
     ALL,

@@ -9,11 +9,11 @@ import httpx
 import pytest
 
 from loadmix.domain.calendar import utc_stamp
-from loadmix.service.state.verify import verify
 from tests.operation.facts import direct, facts
 from tests.operation.processes import DEPTH, Service, run
 from tests.support.panels import PARIS, make_panel
 from tests.support.service import in_process, noon_body, nulls, observation_body
+from tests.support.use_cases import verify
 
 KILLS = 50 * DEPTH
 PATH = "/v1/series/load"

@@ -8,7 +8,7 @@ import pytest
 from sqlalchemy import delete, update
 
 from loadmix.service.keys import Role, create_key
-from loadmix.service.ledger import Caller
+from loadmix.service.transaction import Caller
 from loadmix.store import tables
 from tests.operation.cluster import program
 from tests.operation.facts import facts

@@ -14,12 +14,12 @@ from pathlib import Path
 import pytest
 
 from loadmix.domain.calendar import Calendar
-from loadmix.service.ledger import Caller
-from loadmix.service.state.verify import verify
+from loadmix.service.transaction import Caller
 from loadmix.store.database import Database
 from loadmix.store.schema import migrate
 from tests.support.panels import make_panel, play
 from tests.support.service import Series, in_process
+from tests.support.use_cases import verify
 
 HERE = Path(__file__).parent
 CALENDAR = Calendar.parse("Europe/Paris", "PT6H")

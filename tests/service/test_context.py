@@ -9,11 +9,10 @@ from loadmix.domain.calendar import Calendar
 from loadmix.domain.panel import Panel
 from loadmix.engine.setup import Setup
 from loadmix.evaluation.backtest import with_builtins
-from loadmix.service.reports.downloads import panel_csv
-from loadmix.service.state.verify import verify
 from tests.support.panels import PARIS, make_panel, play
 from tests.support.rows import read_rows
 from tests.support.service import Series, nulls, numbers, ok, refused
+from tests.support.use_cases import panel_csv, verify
 
 SITES = ("north", "east")
 

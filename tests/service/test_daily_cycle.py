@@ -85,8 +85,9 @@ def test_a_client_that_always_sends_48_works_when_the_clocks_change(series):
     spring = ok(series.post("/forecasts", {"start": "2019-03-30T11:00:00Z", "experts": experts}))
     assert (spring["values"], codes(spring)) == (experts["a"][:46], ["slots_left_over"])
     autumn = ok(series.post("/forecasts", {"start": "2019-10-26T10:00:00Z", "experts": experts}))
-    assert autumn["values"] == [*experts["a"], None, None]
-    assert codes(autumn) == ["slots_left_out", "observations_stale", "no_awake_expert"]
+    assert autumn["values"] == [*experts["a"], 147, 147]
+    assert codes(autumn) == ["slots_left_out", "observations_stale", "fallback_used"]
+    assert "nearest forecast" in autumn["warnings"][2]["detail"]
 
 
 def test_own_submissions_are_held_until_noon_and_reissue_after_it(series):
@@ -112,7 +113,8 @@ def test_an_expert_that_joins_late_or_goes_missing_is_handled_and_named(series):
     body["experts"]["newcomer"] = nulls(DAYS[3].observed)
     del body["experts"]["e1"]
     forecast = ok(series.post("/forecasts", body))
-    assert codes(forecast) == ["expert_missing"] and "'e1'" in forecast["warnings"][0]["detail"]
+    assert codes(forecast) == ["expert_missing", "expert_new"]
+    assert "'e1'" in forecast["warnings"][0]["detail"]
     assert forecast["weights"]["e1"] == [0] * 48
     series.observe(DAYS[3])
     assert series.read("/weights")["weights"]["newcomer"] > 0.25

@@ -8,13 +8,12 @@ import openpyxl
 import pytest
 
 from loadmix.errors import Conflict, InvalidInput
-from loadmix.service.ledger import Caller
-from loadmix.service.reports.downloads import panel_csv
-from loadmix.service.state.verify import verify
-from loadmix.service.transfer.archive import export_series, import_series
+from loadmix.service.transaction import Caller
+from loadmix.service.transfer.archive import import_series
 from tests.support.panels import PARIS, make_panel, play
 from tests.support.rows import panel_rows, read_rows, send
 from tests.support.service import Series, codes, in_process, nulls, ok, refused
+from tests.support.use_cases import export_series, panel_csv, verify
 
 PANEL = make_panel(days=12)
 DAYS = list(PANEL.days(PARIS))
@@ -62,8 +61,9 @@ def test_imported_rounds_are_replayed_and_scored_apart_from_issued_ones(series):
     assert (
         recent["published"]["rmse"]
         == scores["published"]["rmse"]
-        != recent["rules"]["mlpol"]["rmse"]
+        == recent["rules"]["mlpol"]["rmse"]
     )
+    assert [each["rules"]["mlpol"]["origin"] for each in (scores, recent)] == ["mixed", "issued"]
 
 
 def test_history_fills_in_observed_rounds_but_never_rewrites_issued_ones(series):

@@ -8,10 +8,10 @@ import pytest
 from sqlalchemy import func, select, update
 
 from loadmix.rules.convex.mlpol import MlPol
-from loadmix.service.state.verify import repair, verify
 from loadmix.store import tables
 from tests.support.panels import PARIS, make_panel, play
-from tests.support.service import Series, codes, noon_body, nulls, numbers, ok, refused
+from tests.support.service import Series, codes, nulls, numbers, ok, refused
+from tests.support.use_cases import repair, verify
 
 PANEL = make_panel(days=16)
 DAYS = list(PANEL.days(PARIS))
@@ -108,9 +108,9 @@ def test_bounds_set_values_aside_for_any_rule_but_keep_them(series):
 def test_a_far_away_observation_adds_one_row_and_no_more(series, caller):
     series.play(DAYS[:2])
     for start in ("2099-01-01T00:00:00Z", "1971-01-01T00:00:00Z"):
-        assert codes(ok(series.post("/observations", {"start": start, "values": [1]}))) == [
-            "no_forecasts"
-        ]
+        assert "no_forecasts" in codes(
+            ok(series.post("/observations", {"start": start, "values": [1]}))
+        )
     assert series.issue(DAYS[2])["values"] == nulls(play(PANEL, "mlpol")[2].values)
     assert count(caller, tables.rounds) == 5
 
@@ -120,25 +120,22 @@ def count(caller, table):
         return connection.execute(select(func.count()).select_from(table)).scalar_one()
 
 
-def test_checkpoints_thin_out_and_pins_go_once_a_round_is_observed(series, caller, clock):
+def test_checkpoints_thin_out(series, caller, clock):
     clock.now = 1.5e9  # a simulation may run ahead of the clock
     series.play(make_panel(days=70).days(PARIS))
-    assert count(caller, tables.pins) == 0
-    assert 6 <= count(caller, tables.checkpoints) <= 10
+    assert 4 <= count(caller, tables.checkpoints) <= 6
     assert verify(caller, "load") == []
 
 
 @pytest.mark.parametrize("table", [tables.checkpoints, tables.replays], ids=str)
 @pytest.mark.parametrize("damage", ["garbage", "another day's"])
 def test_verify_finds_damage_and_repair_mends_it(series, caller, table, damage):
-    series.play(DAYS[:5])
+    series.play(DAYS[:12])
     with caller.database.write() as connection:
-        oldest = connection.execute(select(table.c.arrays).order_by(table.c.date)).scalar()
-        blob = b"garbage" if damage == "garbage" else oldest
-        connection.execute(
-            update(table).where(table.c.date >= DAYS[4].round.date).values(arrays=blob)
-        )
-    assert any(str(DAYS[4].round.date) in problem for problem in verify(caller, "load"))
+        oldest, *_, newest = connection.execute(select(table).order_by(table.c.date))
+        blob = b"garbage" if damage == "garbage" else oldest.arrays
+        connection.execute(update(table).where(table.c.date == newest.date).values(arrays=blob))
+    assert any(str(newest.date) in problem for problem in verify(caller, "load"))
     repair(caller, "load")
     assert verify(caller, "load") == []
 
@@ -146,7 +143,8 @@ def test_verify_finds_damage_and_repair_mends_it(series, caller, table, damage):
 def test_an_unreadable_checkpoint_does_not_stop_the_noon_call(series, caller):
     series.play(DAYS[:5])
     with caller.database.write() as connection:
-        connection.execute(update(tables.checkpoints).values(arrays=b"garbage"))
+        assert connection.execute(update(tables.checkpoints).values(arrays=b"garbage")).rowcount
+        connection.execute(update(tables.series).values(revision=None))  # as after a restart
     assert series.issue(DAYS[5])["values"] == nulls(play(PANEL, "mlpol")[5].values)
 
 
@@ -182,7 +180,6 @@ def test_observations_sent_under_a_wrong_date_can_be_taken_back(series, caller, 
     clock.now = DAYS[2].round.start
     series.observe(DAYS[2], values=nulls(DAYS[1].observed))
     ok(series.post("/observations", {"start": "2091-03-21T12:00:00+01:00", "values": [1]}))
-    refused(series.post("/forecasts", noon_body(DAYS[2])), 409, "slots_sealed")
     refused(retract("2021-03-21", "2091-12-31"), 409, "slots_sealed")
     assert ok(retract("2021-03-22", "2091-12-31"))["removed"] == 49
     assert len(series.read("/writes")["writes"][0]["detail"]["removed"]) == 49

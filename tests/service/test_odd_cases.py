@@ -2,10 +2,10 @@
 
 import pytest
 
-from loadmix.service.state.verify import verify
 from tests.support.panels import PARIS, make_panel
 from tests.support.rows import panel_rows, send
 from tests.support.service import Series, codes, noon_body, nulls, ok, refused
+from tests.support.use_cases import verify
 
 DAYS = list(make_panel(days=5, asleep=0).days(PARIS))
 

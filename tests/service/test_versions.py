@@ -6,10 +6,10 @@ import pytest
 from loadmix.domain.calendar import utc_stamp
 from loadmix.rules.convex.mlpol import MlPol
 from loadmix.rules.linear import moments
-from loadmix.service.forecasts import issue as issuing
-from loadmix.service.state.verify import verify
+from loadmix.service.state import pins
 from tests.support.panels import PARIS, make_panel, play
 from tests.support.service import codes, noon_body, nulls, numbers, ok, refused
+from tests.support.use_cases import verify
 
 PANEL = make_panel(days=6, asleep=0)
 DAYS = list(PANEL.days(PARIS))
@@ -169,13 +169,17 @@ def test_a_change_that_would_leave_a_round_all_null_is_refused(series):
     )
 
 
-def test_a_round_whose_pin_was_dropped_is_reissued_only_on_request(series, monkeypatch):
-    monkeypatch.setattr(issuing, "OPEN_ROUNDS", 2)
-    for day in DAYS[3:6]:
-        series.issue(day)
-    closed = series.issue(shifted(1))
-    assert (closed["version"], codes(closed)) == (1, ["round_closed"])
-    assert series.issue(shifted(1), refresh_weights=True)["version"] == 2
+def test_a_round_whose_pin_was_let_go_is_renormalised_from_what_it_issued(learned, monkeypatch):
+    monkeypatch.setattr(pins, "MOST_HELD", 2)
+    first, *_ = [learned.issue(day) for day in DAYS[3:6]]
+    learned.observe(DAYS[2], values=nulls(DAYS[2].forecasts[:, 3]))
+    change = ok(learned.post("/experts/e0/deactivate", {"from": at(10), "until": at(20)}))
+    (second,) = change["forecasts"]
+    assert (second["version"], codes(second)[-1]) == (2, "weights_carried_over")
+    before, after = (numbers(list(each["weights"].values())) for each in (first, second))
+    np.testing.assert_allclose(after[1:, 10:20], before[1:, 10:20] / (1 - before[0, 10:20]))
+    assert second["values"][20:] == first["values"][20:]
+    assert second["values"] == pytest.approx((after.T * TODAY.forecasts).sum(axis=1))
 
 
 def broken(*_):

@@ -12,15 +12,12 @@ from benchmarks.browser import until_drawn
 from loadmix.cli.database import opened
 from loadmix.domain.calendar import Calendar
 from loadmix.domain.panel import Panel
-from loadmix.domain.settings import SeriesConfig
 from loadmix.service.experts.activity import set_active
 from loadmix.service.forecasts.submit import Submission, submit_and_issue
 from loadmix.service.keys import Role, create_key
-from loadmix.service.ledger import writing
 from loadmix.service.observations.observe import observe
-from loadmix.service.series.settings import put_series
-from loadmix.service.transfer.history import import_panel
 from tests.support.panels import PARIS, make_panel
+from tests.support.use_cases import create
 
 ODD_SERIES = "<img src=x onerror=alert(1)> ?#&%"
 ODD_SITES = ("north", "<b>south</b>")
@@ -47,16 +44,13 @@ def fill_grid(url):
         settings = {"timezone": "UTC", "resolution": "P1D", "issue_time": "00:00"}
         _import(caller, "daily", make_panel(40, 65, calendar=daily, asleep=0), **settings)
         for rank in range(25):
-            put_series(caller, f"spare-{rank:02}", SeriesConfig(timezone="UTC", rule="uniform"))
+            create(caller, f"spare-{rank:02}", timezone="UTC", rule="uniform")
         keys = {role.value: create_key(caller, role.value, role) for role in Role}
         return keys | {"scoped": create_key(caller, "scoped", Role.READER, series=["daily"])}
 
 
 def _import(caller, name, panel, **settings):
-    config = SeriesConfig(**{"timezone": "Europe/Paris", "rule": "mlpol"} | settings)
-    put_series(caller, name, config)
-    with writing(caller, name) as ledger:
-        import_panel(ledger, panel)
+    create(caller, name, panel, **{"timezone": "Europe/Paris", "rule": "mlpol"} | settings)
 
 
 def _fill_load(caller):
@@ -74,12 +68,15 @@ def _fill_load(caller):
         at, observed = day.round, day.observed.copy()
         noon = caller._replace(clock=lambda at=at: at.issue_at)
         experts = dict(zip(day.experts, day.forecasts.T, strict=True))
-        submit_and_issue(noon, "load", Submission(at.date, experts=experts))
+        with noon.writing("load") as series:
+            submit_and_issue(series, Submission(at.date, experts=experts))
         if at.date.day == 29:
             observed[10:12] = 0
         if at.date.day == 30:
-            set_active(noon, "load", "e1", False, int(at.starts[-10]), at.end)
-        observe(caller, "load", observed, at.start)
+            with noon.writing("load") as series:
+                set_active(series, "e1", False, int(at.starts[-10]), at.end)
+        with caller.writing("load") as series:
+            observe(series, observed, at.start)
 
 
 def shown(value):

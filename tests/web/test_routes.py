@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from loadmix.service.keys import Role, create_key
-from loadmix.service.ledger import Caller
+from loadmix.service.transaction import Caller
 from loadmix.web import assets
 from tests.support.panels import PARIS, make_panel
 from tests.support.service import Series, in_process, nulls, ok, refused

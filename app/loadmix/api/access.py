@@ -12,7 +12,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from loadmix.api.problems import Forbidden, Unauthorized
 from loadmix.api.queueing import WaitForTurn
 from loadmix.service.keys import BOOTSTRAP, LOCAL, Key, Role, any_key_made, digest_of, find_key
-from loadmix.service.ledger import Caller
+from loadmix.service.transaction import Caller
 from loadmix.store.database import Database
 
 _PROXY_HEADERS = ("forwarded", "x-forwarded-", "x-real-ip", "via", "cf-connecting-ip")

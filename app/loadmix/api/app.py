@@ -13,8 +13,7 @@ from fastapi.concurrency import run_in_threadpool
 from loadmix.api.metrics import Traffic
 from loadmix.api.problems import RESPONSES, Problem, handle_problems
 from loadmix.api.queueing import WriteQueue
-from loadmix.api.routes import experts, forecasts, observations, operation, pages, series
-from loadmix.api.routes import reports as insight
+from loadmix.api.routes import experts, forecasts, observations, operation, pages, reports, series
 from loadmix.api.routing import HeadAsGet
 from loadmix.api.tracing import Tracing
 from loadmix.api.warming import warm_rules
@@ -23,7 +22,7 @@ from loadmix.store.database import UNAVAILABLE, Database
 from loadmix.store.schema import migrate
 
 _WARMING_WAIT = 2  # seconds that a shutdown waits for the compiler
-_ROUTES = (series, forecasts, experts, observations, insight, operation, pages)
+_ROUTES = (series, forecasts, experts, observations, reports, operation, pages)
 _DESCRIPTION = """
 Combines competing day-ahead forecasts into one, and learns from what is then observed.
 

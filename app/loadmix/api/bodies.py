@@ -48,6 +48,12 @@ def json_body(model: type[_M]) -> Any:
     return _then_queued(read)
 
 
+async def optional_body(request: Request, model: type[_M]) -> _M | None:
+    """For a DELETE, which may say why. Another body there means nothing, as in HTTP."""
+    data = await _receive(request, _INLINE)
+    return _model(data, model) if b'"reason"' in data else None
+
+
 def json_or_file(model: type[_M], *query: str) -> Any:
     """A dependency that gives a model, or an `Upload` with the reader's options from the query.
 
@@ -89,7 +95,7 @@ def documented(model: type[BaseModel], files: bool = False) -> dict[str, Any]:
 
 def _then_queued(read: Callable[[Request], Awaitable[object]]) -> Any:
     async def body(request: Request, wait_for_turn: WaitForTurn) -> object:
-        found = await read(request)
+        found = request.state.body = await read(request)
         await wait_for_turn()
         return found
 
@@ -101,7 +107,8 @@ def _refuse_query(request: Request) -> None:
     defaults = {name: field.default for name, field in ReadOptions.model_fields.items()}
     defaults |= {each.alias: each.default for each in request.scope["route"].dependant.query_params}
     for name, value in request.query_params.multi_items():
-        if defaults.get(name) is None or value.lower() != str(defaults[name]).lower():
+        usual = defaults.get(name) is not None and value.lower() == str(defaults[name]).lower()
+        if not usual and name != "reason":
             detail = f"The query parameter {name!r} goes with a file, not with this JSON body."
             raise InvalidInput("unknown_parameter", detail, name)
 
@@ -119,7 +126,10 @@ async def _receive(request: Request, most: int) -> bytes:
         buffer.write(chunk)
         _check_size(buffer.tell(), most)
     data = buffer.getvalue()
-    return data if encoding == "identity" else await run_in_threadpool(_inflate, data, most)
+    if encoding != "identity":
+        data = await run_in_threadpool(_inflate, data, most)
+    request.state.content = data
+    return data
 
 
 def _inflate(data: bytes, most: int) -> bytes:
@@ -211,7 +221,7 @@ def _options(pairs: Iterable[tuple[str, str]], skip: tuple[str, ...]) -> ReadOpt
         known = ReadOptions.model_fields.get(name)
         if known and get_origin(known.annotation) is tuple:
             given.setdefault(name, []).append(value)
-        elif name not in skip:
+        elif name not in (*skip, "reason"):
             given[name] = value
     try:
         return ReadOptions.model_validate(given)

@@ -16,8 +16,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from loadmix.service.observations.observe import RECENT_ROUNDS
-from loadmix.service.reports.status import Status
+from loadmix.schemas.series import RECENT_ROUNDS, Status
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -43,6 +42,10 @@ _GAUGES: dict[str, tuple[str, Callable[[Status], float | None]]] = {
     "experts_missing": (
         "How many experts sent nothing for the last issued round.",
         lambda s: len(s.missing_experts),
+    ),
+    "forecast_warnings": (
+        "How many warnings the last issued round's newest version has.",
+        lambda s: len(s.warnings),
     ),
     "recent_rmse": (
         f"Of what was issued for the last {RECENT_ROUNDS} observed days, in the series' unit.",
@@ -105,7 +108,13 @@ def _gauges(statuses: Sequence[Status]) -> Iterator[Metric]:
         for expert in status.missing_experts:
             missing.add_metric([status.series, expert], 1)
     yield missing
+    meaning = "1 for each code among the warnings of the last issued round's newest version."
+    warned = GaugeMetricFamily("loadmix_forecast_warning", meaning, labels=["series", "code"])
+    for status in statuses:
+        for code in sorted({note.code for note in status.warnings}):
+            warned.add_metric([status.series, code], 1)
+    yield warned
 
 
-def _seconds(stamp: str | None) -> float | None:
-    return None if stamp is None else datetime.fromisoformat(stamp).timestamp()
+def _seconds(time: datetime | None) -> float | None:
+    return None if time is None else time.timestamp()

@@ -111,6 +111,7 @@ def backtest(
     from loadmix.cli import summary
     from loadmix.cli.printing import progress_bar
     from loadmix.domain.calendar import Calendar
+    from loadmix.domain.settings import DEFAULT_RULE
     from loadmix.domain.sums import parse_sums
     from loadmix.engine.setup import Setup
     from loadmix.evaluation import timing
@@ -118,7 +119,7 @@ def backtest(
     from loadmix.evaluation.oracles.comparison import DEFAULT_SWITCHES
     from loadmix.evaluation.scores import score
     from loadmix.evaluation.warning_summary import summarise_warnings
-    from loadmix.rules.catalogue import DEFAULT_RULE, parse_spec
+    from loadmix.rules.catalogue import parse_spec
 
     rules = list(dict.fromkeys(parse_spec(text).text for text in rule or [DEFAULT_RULE]))
     levels, bounds = _levels(quantiles), _bounds(lower_bound, upper_bound)

@@ -17,7 +17,8 @@ def compile_(
     ] = None,
 ) -> None:
     """Compile rules ahead of time, so that a first start is quick. Needs no database."""
-    from loadmix.rules.catalogue import DEFAULT_RULE, parse_spec
+    from loadmix.domain.settings import DEFAULT_RULE
+    from loadmix.rules.catalogue import parse_spec
     from loadmix.service.state.warmup import warm_rule
 
     if folder := os.environ.get("NUMBA_CACHE_DIR"):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from loadmix.errors import LoadmixError, NotFound
 
 if TYPE_CHECKING:
-    from loadmix.service.ledger import Caller
+    from loadmix.service.transaction import Caller
 
 
 @contextmanager
@@ -16,7 +16,7 @@ def opened(url: str | None = None, create: bool = True) -> Iterator["Caller"]:
     """LOADMIX_DATABASE_URL, migrated. Without `create`, it must be up to date already."""
     from sqlalchemy.exc import DBAPIError
 
-    from loadmix.service.ledger import Caller
+    from loadmix.service.transaction import Caller
     from loadmix.settings import read_settings
     from loadmix.store.database import Database
     from loadmix.store.schema import check_schema, migrate

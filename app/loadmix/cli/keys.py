@@ -28,7 +28,8 @@ def create(
 
     with opened() as caller:
         secret = create_key(caller, name, Role(role), expert, series or ())
-        unknown = sorted(set(series) - set(series_names(caller))) if series else []
+        with caller.read() as transaction:
+            unknown = sorted(set(series) - set(series_names(transaction))) if series else []
     for each in unknown:
         typer.echo(f"Warning: there is no series {each!r} yet.", err=True)
     typer.echo(f"Made in {caller.database}. Keep the key: it cannot be shown again.", err=True)

@@ -13,8 +13,8 @@ from loadmix.errors import Conflict, InvalidInput, NotFound
 from loadmix.formats.options import ReadOptions
 
 if TYPE_CHECKING:
-    from loadmix.service.ledger import Caller
-    from loadmix.service.transfer.history import HistoryReceipt
+    from loadmix.schemas.observations import HistoryReceipt
+    from loadmix.service.transaction import Caller
 
 Setting = Annotated[str | None, typer.Option(rich_help_panel="To create the series")]
 
@@ -89,10 +89,11 @@ def export(
                 and output.resolve() == Path(str(caller.database)).resolve()
             ):
                 raise InvalidInput("unwritable_file", f"{output} is the database itself.", "output")
-            if output.suffix.lower() == ".csv":
-                file.write(panel_csv(caller, series).encode())
-            else:
-                export_series(caller, series, file)
+            with caller.reading(series) as own:
+                if output.suffix.lower() == ".csv":
+                    file.write(panel_csv(own).encode())
+                else:
+                    export_series(own, file)
         partial.replace(output)
     except OSError as error:
         detail = f"Cannot write {output}: {error.strerror}."
@@ -111,22 +112,25 @@ def _import_table(
     tick: Callable[[], None],
 ) -> "HistoryReceipt":
     from loadmix.domain.settings import SeriesConfig
-    from loadmix.service.series.settings import get_series
-    from loadmix.service.transfer.uploads import Upload, import_file, import_into_new
+    from loadmix.service.series.settings import checked, find_or_create
+    from loadmix.service.transfer.uploads import Upload, import_file, read_for
 
-    upload = Upload(data, options)
-    try:
-        current = get_series(caller, series)
-    except NotFound:
-        if "timezone" not in given:
-            detail = f"There is no series {series!r}. Add --timezone to create it."
-            raise NotFound("unknown_series", detail, "series") from None
-        return import_into_new(caller, series, upload, SeriesConfig.model_construct(**given), tick)
-    wanted = SeriesConfig(timezone=current.timezone).model_copy(update=given).checked()
-    for name in current.differences(wanted, tuple(given)):
-        detail = f"Series {series!r} exists with {name} {getattr(current, name)}. Drop that option."
-        raise Conflict("series_exists", detail, name)
-    return import_file(caller, series, upload, tick)
+    with caller.read() as transaction:
+        present = transaction.find(series)
+    if present is None and "timezone" not in given:
+        detail = f"There is no series {series!r}. Add --timezone to create it."
+        raise NotFound("unknown_series", detail, "series")
+    zone: dict[str, Any] = {} if present is None else {"timezone": present.config.timezone}
+    config = checked(SeriesConfig.model_construct(**zone | given))
+    for name in present.config.differences(config, tuple(given)) if present else ():
+        held = present and getattr(present.config, name)
+        raise Conflict(
+            "series_exists", f"Series {series!r} exists with {name} {held}. Drop that option.", name
+        )
+    config, calendar = (present.config, present.calendar) if present else (config, config.calendar)
+    file = read_for(config, calendar, Upload(data, options), "any")
+    with caller.write() as transaction:  # it is created and filled, or neither
+        return import_file(find_or_create(transaction, series, config)[0], file, tick)
 
 
 @contextmanager

@@ -1,23 +1,24 @@
 """Dates, slots and clock changes. Instants are whole seconds since 1970, in UTC."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, time, timedelta
-from functools import cache, lru_cache
+from datetime import UTC, date, datetime, time, timedelta, timezone
+from functools import lru_cache
 from typing import NamedTuple
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from loadmix.arrays import Ints
+from loadmix.domain.zones import find_zone as find_zone
 from loadmix.errors import InvalidInput
 
 DAY = 86_400
 FIRST_DATE, LAST_DATE = date(1970, 1, 1), date(2100, 12, 31)
 LONGEST_LEAD, LONGEST_DELAY = 14 * DAY, 62 * DAY
 
-_ONE_DAY = timedelta(days=1)
+ONE_DAY = timedelta(days=1)
 _DURATION = re.compile(r"P(?:(\d{1,9})D)?(?:T(?:(\d{1,9})H)?(?:(\d{1,9})M)?(?:(\d{1,9})S)?)?")
 
 
@@ -49,18 +50,6 @@ def parse_clock(text: str, name: str) -> int:
 
 def format_clock(seconds: int) -> str:
     return f"{seconds // 3600:02}:{seconds % 3600 // 60:02}"
-
-
-@cache
-def _zone_names() -> frozenset[str]:
-    return frozenset(available_timezones() - {"localtime", "Factory"})
-
-
-def find_zone(name: str) -> ZoneInfo:
-    if name not in _zone_names():
-        detail = f"Unknown time zone {name!r}. Use an IANA name such as Europe/Paris or UTC."
-        raise InvalidInput("unknown_timezone", detail, "timezone")
-    return ZoneInfo(name)
 
 
 def check_date(day: date, name: str = "date") -> date:
@@ -118,6 +107,9 @@ class Calendar:
     `issue_time` and `lead_time` are read on the wall clock; `observation_delay` is elapsed time.
     The grid starts at each round's start. Where the resolution does not divide a day on which the
     clocks change, slots follow the wall clock and one of them is longer or shorter.
+
+    `kept` holds the rounds that were stored under other rules of the zone. They keep their
+    instants, and a round beside one is cut or stretched to meet it.
     """
 
     timezone: str
@@ -125,6 +117,7 @@ class Calendar:
     issue_time: int = 43_200
     lead_time: int = 0
     observation_delay: int = 0
+    kept: Mapping[date, Round] = field(default_factory=dict, repr=False, compare=False)
     zone: ZoneInfo = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -163,16 +156,34 @@ class Calendar:
 
     def round(self, day: date) -> Round:
         """The round issued on a local date. Its arrays are shared: do not write to them."""
-        return _round(self, day)
+        if not self.kept:
+            return _by_rules(self, day)
+        if day in self.kept:
+            return self.kept[day]
+        if day - ONE_DAY in self.kept or day + ONE_DAY in self.kept:
+            return round_between(self, day, self._start(day), self._start(day + ONE_DAY))
+        return _by_rules(self, day)
+
+    def by_rules(self, day: date) -> Round:
+        """The round as the zone's present rules have it, whatever is stored."""
+        return _by_rules(self, day)
+
+    def agrees(self, stored: Round) -> bool:
+        """Whether a round has the instants and the local times that the present rules give."""
+        own = self.by_rules(stored.date)
+        return own.issue_at == stored.issue_at and all(
+            np.array_equal(getattr(own, name), getattr(stored, name))
+            for name in ("starts", "ends", "local")
+        )
 
     def date_of(self, instant: int) -> date:
         """The date of the round that holds an instant."""
         anchor = self.issue_time + self.lead_time
         day = (self.moment(instant).replace(tzinfo=None) - timedelta(seconds=anchor)).date()
-        while instant < self.at(day, anchor):
-            day -= _ONE_DAY
-        while instant >= self.at(day + _ONE_DAY, anchor):
-            day += _ONE_DAY
+        while instant < self._start(day):
+            day -= ONE_DAY
+        while instant >= self._start(day + ONE_DAY):
+            day += ONE_DAY
         return day
 
     def locate(self, instant: int, name: str = "start") -> tuple[Round, int]:
@@ -197,15 +208,15 @@ class Calendar:
             if taken:
                 yield current, slice(rank, rank + taken), slice(done, done + taken)
             done, rank = done + taken, 0
-            current = self.round(current.date + _ONE_DAY)
+            current = self.round(current.date + ONE_DAY)
 
     def cutoffs(self, after: int, until: int) -> Iterator[int]:
         """Every round's cutoff strictly between two instants, in order."""
         day = self.moment(after + self.observation_delay).date()
-        while (cutoff := self.at(day, self.issue_time) - self.observation_delay) < until:
+        while (cutoff := self.round(day).cutoff) < until:
             if cutoff > after:
                 yield cutoff
-            day += _ONE_DAY
+            day += ONE_DAY
 
     def at(self, day: date, seconds: int) -> int:
         """The instant of a wall-clock time: the first if repeated, moved forward if skipped."""
@@ -217,27 +228,52 @@ class Calendar:
 
     def stamp(self, instant: float) -> str:
         """An instant in ISO 8601, with the series' offset."""
-        return self.moment(instant).isoformat()
+        return self.local_time(instant).isoformat()
+
+    def local_time(self, instant: float) -> datetime:
+        """An instant with a fixed offset: the one that it was stored with, or else the zone's."""
+        offset = self.offset(int(instant))
+        if self.kept and (at := self.kept.get(self.date_of(int(instant)))):
+            rank = int(at.starts.searchsorted(instant, "right")) - 1
+            offset = int(at.local[rank] - at.starts[rank])
+        return datetime.fromtimestamp(float(instant), timezone(timedelta(seconds=offset)))
 
     def offset(self, instant: int) -> int:
         return int((self.moment(instant).utcoffset() or timedelta()).total_seconds())
 
+    def _start(self, day: date) -> int:
+        if day in self.kept:
+            return self.kept[day].start
+        if self.kept and (before := self.kept.get(day - ONE_DAY)):
+            return before.end
+        return self.at(day, self.issue_time + self.lead_time)
+
 
 @lru_cache(maxsize=4096)
-def _round(calendar: Calendar, day: date) -> Round:
+def _by_rules(calendar: Calendar, day: date) -> Round:
+    anchor = calendar.issue_time + calendar.lead_time
+    return round_between(
+        calendar, day, calendar.at(day, anchor), calendar.at(day + ONE_DAY, anchor)
+    )
+
+
+def round_between(calendar: Calendar, day: date, start: int, end: int) -> Round:
     step, anchor = calendar.resolution, calendar.issue_time + calendar.lead_time
-    start, end = calendar.at(day, anchor), calendar.at(day + _ONE_DAY, anchor)
     if (end - start) % step == 0:
         edges = np.arange(start, end + 1, step, dtype=np.int64)
     else:
-        walls = [calendar.at(day, anchor + seconds) for seconds in range(0, DAY + 1, step)]
-        edges = np.unique(np.clip(np.array(walls, dtype=np.int64), start, end))
+        walls = [calendar.at(day, anchor + seconds) for seconds in range(step, DAY, step)]
+        edges = np.unique(np.clip(np.array([start, *walls, end], dtype=np.int64), start, end))
     starts = edges[:-1]
     if (offset := calendar.offset(start)) == calendar.offset(end):
         local = starts + offset
     else:
         local = starts + np.array([calendar.offset(int(at)) for at in starts], dtype=np.int64)
-    issue_at = calendar.at(day, calendar.issue_time)
-    cutoff = issue_at - calendar.observation_delay
-    horizon = np.arange(len(starts), dtype=np.int64)
-    return Round(day, issue_at, cutoff, starts, edges[1:], local, local % DAY // step, horizon)
+    return round_of(calendar, day, calendar.at(day, calendar.issue_time), edges, local)
+
+
+def round_of(calendar: Calendar, day: date, issue_at: int, edges: Ints, local: Ints) -> Round:
+    """From its instants: the slots' starts followed by the last one's end."""
+    cutoff, phase = issue_at - calendar.observation_delay, local % DAY // calendar.resolution
+    horizon = np.arange(len(local), dtype=np.int64)
+    return Round(day, issue_at, cutoff, edges[:-1], edges[1:], local, phase, horizon)

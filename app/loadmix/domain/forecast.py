@@ -26,6 +26,7 @@ class Forecast:
     learned_until: int | None = None  # the end of the last slot that it has learned from
     parameters: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
+    override: Floats | None = None  # the part of the correction that was set by hand
 
     def rows(self, which: slice) -> "Forecast":
         def cut(array: Floats | None) -> Floats | None:
@@ -38,6 +39,7 @@ class Forecast:
             quantiles={level: values[which] for level, values in self.quantiles.items()},
             weights=cut(self.weights),
             inputs=cut(self.inputs),
+            override=cut(self.override),
         )
 
     def quantile_table(self) -> Floats:
@@ -59,6 +61,10 @@ class Forecast:
     def corrections(self) -> Floats:
         """The correction, with zeros if the rule makes none."""
         return np.zeros(len(self.values)) if self.correction is None else self.correction
+
+    def overrides(self) -> Floats:
+        """The override, with zeros if there is none."""
+        return np.zeros(len(self.values)) if self.override is None else self.override
 
 
 def rearranged(

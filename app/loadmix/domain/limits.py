@@ -14,7 +14,10 @@ MOST_VALUES_IN_LIST = 500_000
 MOST_ROUNDS_IN_CALL = 11_000  # thirty years
 MOST_VALUES_IN_IMPORT = 50_000_000  # once spread over whole rounds
 MOST_VALUES_READ = 1_200_000  # observations in one answer: ten years at five minutes
-OPEN_ROUNDS = 60  # issued rounds, not wholly observed, whose pinned state is kept
+MOST_QUANTILES = 99
+MOST_EXCLUSIONS = 10_000
+LONGEST_RULE = 2000
+LONGEST_REASON = 500
 
 
 def check_round_size(rows: int, columns: int, field: str = "experts") -> None:
@@ -41,3 +44,9 @@ def check_name(name: str, field: str, slash: bool = True) -> str:
     if cause:
         raise InvalidInput("invalid_name", f"The name {name[:60]!r} in {field} {cause}.", field)
     return name
+
+
+def check_line(text: str, field: str) -> str:
+    if not text.replace("\xa0", " ").isprintable():
+        raise InvalidInput("invalid_name", f"{field} must be one line.", field)
+    return text

@@ -9,6 +9,7 @@ import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints
 from loadmix.domain.calendar import Calendar, Round, check_date
+from loadmix.domain.forecast import rearranged
 from loadmix.errors import InvalidInput
 
 LARGEST_VALUE = 1e15
@@ -28,6 +29,10 @@ class Day(NamedTuple):
     confidence: Floats | None = None  # [rows, experts] in [0, 1]; None means 1
     confirmed: Bools | None = None  # [rows]; observations that no guard may set aside
     expert_quantiles: ExpertQuantiles = MappingProxyType({})
+
+    def columns(self, experts: tuple[str, ...]) -> Floats:
+        """[rows, experts], NaN for an expert that has sent nothing."""
+        return rearranged(self.forecasts, self.experts, experts, np.nan)
 
     def awake(self) -> Bools:
         """[rows, experts], before any guard has spoken."""

@@ -1,11 +1,11 @@
-"""The period that a read covers."""
+"""The period that a read or a score covers."""
 
 from datetime import date, datetime
 from typing import NamedTuple
 
 from loadmix.arrays import Bools, Ints
-from loadmix.domain.calendar import FIRST_DATE, LAST_DATE, Calendar
-from loadmix.evaluation.timing import period
+from loadmix.domain.calendar import FIRST_DATE, LAST_DATE, Calendar, check_date, instant_of
+from loadmix.errors import InvalidInput
 
 
 class Span(NamedTuple):
@@ -27,6 +27,16 @@ class Period(NamedTuple):
     until: date | datetime | None = None
 
     def on(self, calendar: Calendar) -> Span:
-        begin, end = period(calendar, self.start or FIRST_DATE, self.until or LAST_DATE)
-        assert begin is not None and end is not None
+        begin = _edge(calendar, self.start or FIRST_DATE, "from")
+        end = _edge(calendar, self.until or LAST_DATE, "until")
+        if begin >= end:
+            detail = f"The period from {self.start} until {self.until} ends before it starts."
+            raise InvalidInput("invalid_period", f"{detail} Swap the two.", "until")
         return Span(begin, end, calendar.date_of(begin), calendar.date_of(end - 1))
+
+
+def _edge(calendar: Calendar, when: date | datetime, name: str) -> int:
+    if isinstance(when, datetime):
+        return instant_of(when, name)
+    whole = calendar.round(check_date(when, name))
+    return whole.start if name == "from" else whole.end

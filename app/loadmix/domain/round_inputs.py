@@ -1,92 +1,169 @@
-"""The stored facts of one round."""
+"""All that was received for one round, and the round as the rules see it."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from loadmix.arrays import Arrays, Bools, Floats
+from loadmix.arrays import Bools, Floats, Ints
 from loadmix.domain.calendar import Round
 from loadmix.domain.panel import Day
 from loadmix.domain.windows import Window
-from loadmix.store.blobs import pack, pack_names, unpack, unpack_names
-from loadmix.store.owned import StoredRow
 
-_GROUPS = ("forecasts", "confidence", "covariates")
+FORECAST, CONFIDENCE, COVARIATE = "forecast", "confidence", "covariate"
 
 
-@dataclass
-class Sheet:
+class Column(NamedTuple):
+    """Names one list of a round. Confidence is 1 where it is absent or NaN."""
+
+    kind: str
+    name: str
+
+    @property
+    def is_experts(self) -> bool:
+        """Whether `name` is that of an expert."""
+        return self.kind not in (COVARIATE, OVERRIDE.kind)
+
+
+OVERRIDE = Column("override", "")
+
+
+class Source(NamedTuple):
+    """When an input was received, from which key, and why. None where that was not recorded."""
+
+    at: float | None
+    key: str | None
+    reason: str | None = None
+
+
+class Readings(NamedTuple):
+    """Observations by instant and site. NaN takes one back."""
+
+    starts: Ints
+    sites: Ints
+    values: Floats
+    confirmed: Bools
+    source: Source
+
+
+class Issuance(NamedTuple):
+    """How far a round has gone out."""
+
+    version: int = 0  # the newest
+    withdrawn: int = 0  # the versions up to this one were withdrawn
+    imported: bool = False
+    first_issued_at: float | None = None
+    pinned_config: dict[str, Any] | None = None  # the series' settings when it was pinned
+    pinned_format: int | None = None  # that of the pinned state; None once that is let go
+    pin_held: bool = False  # the state is out of date, and kept for this round alone
+    missing_experts: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class RoundInputs:
     """Every array has a row for each slot and site, slot by slot. NaN marks what is missing."""
 
     round: Round
     width: int
     observed: Floats
     confirmed: Bools
-    forecasts: dict[str, Floats] = field(default_factory=dict)
-    confidence: dict[str, Floats] = field(default_factory=dict)  # 1 where absent or NaN
-    covariates: dict[str, Floats] = field(default_factory=dict)
-    version: int = 0
-    imported: bool = False
-    pinned_config: dict[str, Any] | None = None
+    ahead: Bools  # observations that were received before their slot began
+    columns: Mapping[Column, Floats] = field(default_factory=dict)
+    sources: Mapping[Column, Source] = field(default_factory=dict)
+    issuance: Issuance = field(default_factory=Issuance)
 
     @classmethod
-    def read(cls, at: Round, width: int, row: StoredRow | None) -> "Sheet":
-        rows = at.size * width
-        sheet = cls(at, width, np.full(rows, np.nan), np.zeros(rows, np.bool_))
-        if row is None:
-            return sheet
-        sheet.version, sheet.imported = row.version, row.imported
-        sheet.pinned_config = row.pinned_config
-        if row.observations is not None:
-            arrays = unpack(row.observations)
-            sheet.observed, sheet.confirmed = arrays["observed"], arrays["confirmed"]
-        if row.submissions is not None:
-            arrays = unpack(row.submissions)
-            for group in _GROUPS:
-                if group in arrays:
-                    names = unpack_names(arrays[f"{group}.names"])
-                    setattr(sheet, group, dict(zip(names, arrays[group], strict=True)))
-        return sheet
+    def empty(cls, at: Round, width: int) -> "RoundInputs":
+        none = np.zeros(at.size * width, np.bool_)
+        return cls(at, width, np.full(len(none), np.nan), none, none)
 
-    def packed_observations(self) -> bytes:
-        return pack({"observed": self.observed, "confirmed": self.confirmed})
+    @property
+    def issued(self) -> bool:
+        return self.issuance.version > self.issuance.withdrawn
 
-    def packed_submissions(self) -> bytes:
-        arrays: Arrays = {}
-        for group in _GROUPS:
-            if columns := getattr(self, group):
-                names = sorted(columns)
-                arrays[f"{group}.names"] = pack_names(names)
-                arrays[group] = np.array([columns[name] for name in names])
-        return pack(arrays)
+    @property
+    def live(self) -> bool:
+        """Whether it was first issued before its last slot ended."""
+        first = self.issuance.first_issued_at
+        return first is not None and first < self.round.end
 
-    def observed_slots(self) -> Bools:
-        """For each slot, whether any site has reported."""
-        return np.asarray((~np.isnan(self.observed)).reshape(-1, self.width).any(axis=1))
+    @property
+    def is_empty(self) -> bool:
+        return not (self.issued or self.columns) and bool(np.isnan(self.observed).all())
 
-    def observed_until(self) -> int | None:
-        """The end of the last observed slot."""
-        ends = self.round.ends[self.observed_slots()]
-        return int(ends[-1]) if len(ends) else None
+    @property
+    def forecasts(self) -> dict[str, Floats]:
+        return self.of_kind(FORECAST)
 
-    def day(self, deactivated: Mapping[str, Sequence[Window]]) -> Day:
-        """What the rules see: the submissions, less those of deactivated experts."""
-        names = tuple(sorted(self.forecasts))
-        forecasts = np.empty((len(self.observed), len(names)))
-        confidence = np.ones(forecasts.shape) if self.confidence else None
-        for column, name in enumerate(names):
-            forecasts[:, column] = self.forecasts[name]
-            if name in deactivated:
-                forecasts[self.within(deactivated[name]), column] = np.nan
-            if confidence is not None and name in self.confidence:
-                confidence[:, column] = np.nan_to_num(self.confidence[name], nan=1.0)
-        return Day(
-            self.round, names, forecasts, self.observed, self.covariates, confidence, self.confirmed
+    def of_kind(self, kind: str) -> dict[str, Floats]:
+        return {column.name: own for column, own in self.columns.items() if column.kind == kind}
+
+    def with_columns(self, columns: Mapping[Column, Floats], source: Source) -> "RoundInputs":
+        sources = {**self.sources, **dict.fromkeys(columns, source)}
+        return replace(self, columns={**self.columns, **columns}, sources=sources)
+
+    def with_readings(self, readings: Readings) -> "RoundInputs":
+        rows = self.round.starts.searchsorted(readings.starts) * self.width + readings.sites
+        observed, confirmed, ahead = self.observed.copy(), self.confirmed.copy(), self.ahead.copy()
+        observed[rows], confirmed[rows] = readings.values, readings.confirmed
+        ahead[rows] = readings.source.at is not None and readings.starts > readings.source.at
+        return replace(self, observed=observed, confirmed=confirmed, ahead=ahead)
+
+    def with_issuance(self, **fields: Any) -> "RoundInputs":
+        return replace(self, issuance=self.issuance._replace(**fields))
+
+    def readings(self, rows: Ints, values: Floats, confirmed: Bools, source: Source) -> Readings:
+        """Values for some of this round's rows."""
+        starts = self.round.starts[rows // self.width]
+        return Readings(starts, rows % self.width, values, confirmed, source)
+
+    def rows_observed_otherwise(self, other: "RoundInputs") -> Ints:
+        same = (self.observed == other.observed) | np.isnan(self.observed) & np.isnan(
+            other.observed
         )
+        return np.flatnonzero(~same | (self.confirmed != other.confirmed))
+
+    def among(self, cells: Collection[tuple[int, int]]) -> Bools:
+        """The rows that are named, each by its slot's start and its site's rank."""
+        rows, at = np.zeros(len(self.observed), np.bool_), self.round
+        for start, site in cells:
+            if at.start <= start < at.end:
+                rows[at.starts.searchsorted(start) * self.width + site] = True
+        return rows
+
+    def observed_slots(self, ahead: bool = True) -> Bools:
+        """For each slot, whether any site has reported; without `ahead`, once it had begun."""
+        known = ~np.isnan(self.observed) & (ahead | ~self.ahead)
+        return np.asarray(known.reshape(-1, self.width).any(axis=1))
+
+    def observed_until(self, ahead: bool = True) -> int | None:
+        """The end of the last observed slot."""
+        ends = self.round.ends[self.observed_slots(ahead)]
+        return int(ends[-1]) if len(ends) else None
 
     def within(self, windows: Sequence[Window]) -> Bools:
         """The rows whose slot starts in one of the windows."""
         edges = np.array(windows, np.int64).ravel()
         return np.repeat(edges.searchsorted(self.round.starts, "right") % 2 == 1, self.width)
+
+    def day(
+        self,
+        experts: Collection[str],
+        deactivated: Mapping[str, Sequence[Window]],
+        excluded: Sequence[Window] = (),
+    ) -> Day:
+        """What the rules see of these experts, in their order."""
+        sent, doubts = self.forecasts, self.of_kind(CONFIDENCE)
+        names = tuple(name for name in experts if name in sent)
+        forecasts = np.empty((len(self.observed), len(names)))
+        confidence = np.ones(forecasts.shape) if doubts else None
+        for column, name in enumerate(names):
+            forecasts[:, column] = sent[name]
+            if name in deactivated:
+                forecasts[self.within(deactivated[name]), column] = np.nan
+            if confidence is not None and name in doubts:
+                confidence[:, column] = np.nan_to_num(doubts[name], nan=1.0)
+        observed = np.where(self.within(excluded), np.nan, self.observed)
+        covariates = dict(sorted(self.of_kind(COVARIATE).items()))
+        return Day(self.round, names, forecasts, observed, covariates, confidence, self.confirmed)

@@ -1,67 +1,92 @@
-"""Writes submissions on a round's sheet, leaving sealed slots as they are."""
+"""Which slots can no longer change, and what is left of a submission once they are left out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
 from loadmix.arrays import Bools, Floats
-from loadmix.domain.alignment import Placed
-from loadmix.domain.limits import MOST_COVARIATES, check_round_size
-from loadmix.domain.round_inputs import Sheet
+from loadmix.domain.alignment import Aligned
+from loadmix.domain.calendar import DAY, ONE_DAY, Calendar, Round
+from loadmix.domain.round_inputs import Column, RoundInputs
 from loadmix.domain.warning import Note, counted
-from loadmix.errors import Conflict, InvalidInput
-from loadmix.service.ledger import Ledger
+from loadmix.errors import Conflict
+
+FAR_AHEAD = 2 * DAY
+"""A round may be issued before a weekend. Any earlier, its date is most likely mistyped."""
 
 
-@dataclass
-class Entries:
-    """What one call writes on one sheet."""
+class Gate(NamedTuple):
+    """The server's clock, and the settings that say what it seals."""
 
-    sheet: Sheet
-    sealed: Bools
-    changed: set[str] = field(default_factory=set)
-    refused: dict[str, int] = field(default_factory=dict)  # name → sealed values left out
-    reached_open_slot: bool = False
+    now: float
+    grace: int
+    enforced: bool = False
 
-    def write(self, columns: dict[str, Floats], placed: Mapping[str, Placed]) -> None:
-        """Write in one of the sheet's groups of columns."""
-        opened, nothing_sealed = ~self.sealed, not self.sealed.any()
-        for name, (values, covered) in placed.items():
-            if name not in columns and nothing_sealed:
-                columns[name] = values
-                self.changed.add(name)
-                self.reached_open_slot = True
-                continue
-            held = columns[name] if name in columns else np.full(len(values), np.nan)
-            differs = covered & (held != values) & ~(np.isnan(held) & np.isnan(values))
-            if count := int(np.count_nonzero(differs & self.sealed)):
-                self.refused[name] = count
-            reaches = bool((covered & opened).any())
-            self.reached_open_slot |= reaches
-            if (differs & opened).any() or (reaches and name not in columns):
-                columns[name] = np.where(covered & opened, values, held)
-                self.changed.add(name)
+    def is_far_ahead(self, at: Round) -> bool:
+        return at.issue_at > self.now + FAR_AHEAD
 
-    def check_size(self, ledger: Ledger) -> None:
-        sheet = self.sheet
-        if len(sheet.covariates) > MOST_COVARIATES:
-            detail = f"A round has at most {MOST_COVARIATES} covariates."
-            raise InvalidInput("too_many_covariates", detail, "covariates")
-        check_round_size(ledger.config.rows, len(sheet.forecasts) + len(sheet.covariates))
+    def horizon(self, calendar: Calendar) -> date:
+        """The last date that is not far ahead."""
+        day = calendar.moment(self.now + FAR_AHEAD).date()
+        return day - ONE_DAY * self.is_far_ahead(calendar.round(day))
 
-    def refusals(self, ledger: Ledger) -> list[Note]:
+    def sealed(self, inputs: RoundInputs, issuing: bool = False) -> Bools:
+        """The rows whose expert values, activity and issued forecast can no longer change.
+
+        `issuing` is for a call that issues the round if it is not out yet.
+        """
+        at, now = inputs.round, self.now
+        in_time, over = now <= at.issue_at + self.grace, now >= at.end
+        if issuing and not inputs.issued and not over and (in_time or not self.enforced):
+            return np.zeros(len(inputs.observed), np.bool_)
+        # What was received ahead of its slot is no hindsight, but in a simulation of another time.
+        slots = inputs.observed_slots(ahead=over or (inputs.issued and self.is_far_ahead(at)))
+        if self.enforced or (inputs.live and not in_time):
+            slots = slots | (at.starts <= now)
+        return slots.repeat(inputs.width)
+
+
+class Admitted(NamedTuple):
+    """What a submission changes in a round."""
+
+    columns: dict[Column, Floats]  # whole, and only those that change
+    refused: dict[str, int]  # by name, the values that would have changed a sealed slot
+    reaches_open_slot: bool
+
+    def refusals(self, at: Round, field: str = "experts") -> list[Note]:
         """A warning for what was left out; a conflict if that was all."""
         if not self.refused:
             return []
-        why = "observed or have begun" if ledger.config.enforce_gate else "observed"
-        names = ", ".join(map(repr, sorted(self.refused)))
-        count = counted(sum(self.refused.values()), "value")
+        names = ", ".join(repr(name) for name in sorted(self.refused) if name) or "the override"
         detail = (
-            f"{count} of {names} would change slots of the round of {self.sheet.round.date} that "
-            f"are already {why}, and so sealed."
+            f"{counted(sum(self.refused.values()), 'value')} of {names} would change slots of the "
+            f"round of {at.date} that are already observed or have begun, and so are sealed."
         )
-        if not self.reached_open_slot:
-            remedy = " Nothing was stored. Past forecasts go in through the history route."
-            raise Conflict("slots_sealed", detail + remedy, "experts")
-        return [Note("slots_sealed", detail + " They were left out.")]
+        if self.reaches_open_slot:
+            return [Note("slots_sealed", detail + " They were left out.")]
+        remedy = " Nothing was stored."
+        if field == "experts":
+            remedy += " Forecasts of rounds that never went out go in through the history route."
+        raise Conflict("slots_sealed", detail + remedy, field)
+
+
+def admit(held: Mapping[Column, Floats], sent: Mapping[Column, Aligned], sealed: Bools) -> Admitted:
+    """Lay what was sent over what is held, leaving sealed rows as they are."""
+    columns: dict[Column, Floats] = {}
+    refused: dict[str, int] = {}
+    opened, nothing_sealed, reached = ~sealed, not sealed.any(), False
+    for column, (values, covered) in sent.items():
+        if column not in held and nothing_sealed:
+            columns[column], reached = values, True
+            continue
+        old = held[column] if column in held else np.full(len(values), np.nan)
+        differs = covered & (old != values) & ~(np.isnan(old) & np.isnan(values))
+        if count := int(np.count_nonzero(differs & sealed)):
+            refused[column.name] = max(count, refused.get(column.name, 0))
+        reaches = bool((covered & opened).any())
+        reached |= reaches
+        if (differs & opened).any() or (reaches and column not in held):
+            columns[column] = np.where(covered & opened, values, old)
+    return Admitted(columns, refused, reached)

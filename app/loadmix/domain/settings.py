@@ -6,19 +6,31 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictFloat
 
 from loadmix.domain.calendar import DAY, Calendar, format_clock, format_duration, parse_duration
-from loadmix.domain.limits import MOST_CHALLENGERS, MOST_SITES, check_name, check_round_size
-from loadmix.engine.builtin_experts.catalogue import BUILTINS
-from loadmix.engine.setup import DEFAULT_QUANTILES, MOST_QUANTILES, Setup
+from loadmix.domain.experts import BUILTINS
+from loadmix.domain.limits import (
+    LONGEST_RULE,
+    MOST_CHALLENGERS,
+    MOST_QUANTILES,
+    MOST_SITES,
+    check_line,
+    check_name,
+    check_round_size,
+)
 from loadmix.errors import InvalidInput
-from loadmix.rules.catalogue import DEFAULT_RULE, LONGEST_SPEC, Spec, parse_spec
+
+DEFAULT_RULE = "auto"
+DEFAULT_QUANTILES = (0.05, 0.5, 0.95)
 
 Short = Annotated[str, Field(max_length=64)]
-RuleText = Annotated[str, Field(max_length=LONGEST_SPEC)]
+RuleText = Annotated[str, Field(max_length=LONGEST_RULE)]
 
-GRID = ("timezone", "resolution", "issue_time", "lead_time", "unit", "sites")
+FIXED = ("timezone", "resolution", "issue_time", "lead_time", "unit", "sites")
 """Settings that give stored values their meaning."""
 
-LEARNING = (*GRID, "observation_delay", "quantiles", "lower_bound", "upper_bound", "country")
+LEARNING = (
+    *FIXED,
+    *("observation_delay", "quantiles", "lower_bound", "upper_bound", "country", "builtin_experts"),
+)
 """Settings that every rule's state depends on."""
 
 
@@ -45,6 +57,9 @@ class SeriesConfig(BaseModel):
         False, description="With no awake expert in a round, issue it from past observations."
     )
     grace: Short = Field("PT15M", description="How long after the issue time a round is missed.")
+    auto_issue: StrictBool = Field(
+        False, description="At the deadline, issue a round that is not out from what it holds."
+    )
     country: Short | None = Field(None, description="ISO 3166 code, for public holidays.")
     builtin_experts: list[Short] = Field(
         [], max_length=len(BUILTINS), description=f"Any of: {', '.join(BUILTINS)}."
@@ -60,61 +75,40 @@ class SeriesConfig(BaseModel):
             self.timezone, self.resolution, self.issue_time, self.lead_time, self.observation_delay
         )
 
-    @cached_property
-    def setup(self) -> Setup:
-        bounds = (self.lower_bound, self.upper_bound)
-        return Setup(self.calendar, tuple(self.quantiles), bounds, tuple(self.sites), self.country)
-
     @property
     def rows(self) -> int:
         """Slots × sites, on a day when the clocks do not change."""
-        return self.calendar.slots_per_day * self.setup.width
+        return self.calendar.slots_per_day * (len(self.sites) or 1)
 
     @property
     def rules(self) -> list[str]:
         """The published rule first."""
         return [self.rule, *self.challengers]
 
-    def checked(self) -> "SeriesConfig":
-        """The same settings in their standard spelling; refuses what cannot work."""
-        calendar, grace = self.calendar, parse_duration(self.grace, "grace")
-        if grace >= DAY:
+    @property
+    def grace_seconds(self) -> int:
+        return parse_duration(self.grace, "grace")
+
+    def standard(self) -> "SeriesConfig":
+        """The same settings in their standard spelling; refuses a calendar or name that is none."""
+        calendar = self.calendar
+        if self.grace_seconds >= DAY:
             raise InvalidInput("invalid_duration", "grace must be shorter than a day.", "grace")
         check_name(self.unit, "unit")
         check_round_size(self.rows, len(self.quantiles), "quantiles")
-        if self.description and not self.description.replace("\xa0", " ").isprintable():
-            raise InvalidInput("invalid_name", "description must be one line.", "description")
+        check_line(self.description, "description")
         if len({check_name(site, "sites") for site in self.sites}) < len(self.sites):
             raise InvalidInput("invalid_name", "sites holds a name twice.", "sites")
-        published, *challengers = (spec.text for spec in self._distinct_rules())
         standard: dict[str, Any] = {
             "resolution": format_duration(calendar.resolution),
             "issue_time": format_clock(calendar.issue_time),
             "lead_time": format_duration(calendar.lead_time),
             "observation_delay": format_duration(calendar.observation_delay),
-            "grace": format_duration(grace),
-            "rule": published,
-            "challengers": challengers,
-            "quantiles": list(self.setup.quantiles),
+            "grace": format_duration(self.grace_seconds),
+            "quantiles": sorted(set(self.quantiles)),
             "builtin_experts": list(dict.fromkeys(self.builtin_experts)),
         }
-        if self.country is not None:
-            from loadmix.rules.core.holidays import check_country
-
-            standard["country"] = check_country(self.country)
         return SeriesConfig.model_validate(self.model_dump() | standard)
 
     def differences(self, other: "SeriesConfig", among: tuple[str, ...]) -> list[str]:
         return [name for name in among if getattr(self, name) != getattr(other, name)]
-
-    def _distinct_rules(self) -> list[Spec]:
-        specs: list[Spec] = []
-        for rank, text in enumerate(self.rules):
-            try:
-                spec = parse_spec(text)
-            except InvalidInput as error:
-                field = f"challengers.{rank - 1}" if rank else "rule"
-                raise InvalidInput(error.code, error.detail, field) from None
-            if spec not in specs:
-                specs.append(spec)
-        return specs

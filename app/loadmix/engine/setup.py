@@ -5,12 +5,11 @@ from dataclasses import dataclass, field
 from math import inf
 
 from loadmix.domain.calendar import Calendar
+from loadmix.domain.limits import MOST_QUANTILES
+from loadmix.domain.settings import DEFAULT_QUANTILES as DEFAULT_QUANTILES
 from loadmix.domain.sums import Sums, with_sums
 from loadmix.errors import InvalidInput
 from loadmix.rules.base import Frame
-
-DEFAULT_QUANTILES = (0.05, 0.5, 0.95)
-MOST_QUANTILES = 99
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import numpy as np
 from loadmix.arrays import Floats
 from loadmix.domain.calendar import FIRST_DATE, Calendar
 from loadmix.domain.forecast import Forecast
+from loadmix.domain.settings import DEFAULT_RULE
 from loadmix.domain.warning import Note
 from loadmix.engine.setup import DEFAULT_QUANTILES, Setup
 from loadmix.errors import InvalidInput
@@ -22,7 +23,6 @@ from loadmix.evaluation.scores import Scores, score
 from loadmix.evaluation.tables import forecast_columns
 from loadmix.evaluation.timing import When, onto_grid, period, read_times, usual_step, within
 from loadmix.evaluation.warning_summary import summarise_warnings
-from loadmix.rules.catalogue import DEFAULT_RULE
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from loadmix.domain.limits import LONGEST_RULE
 from loadmix.errors import InvalidInput
 from loadmix.rules.base import Frame, Options, Rule
 
@@ -30,8 +31,6 @@ CATALOGUE = {
     "local_ridge": "contextual.local_ridge:LocalRidge",
     "forest": "contextual.forest:Forest",
 }
-DEFAULT_RULE = "auto"
-LONGEST_SPEC = 2000
 
 _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[\]{}]*[\]}])")
 
@@ -61,8 +60,8 @@ def rule_class(name: str) -> type[Rule]:
 @lru_cache(maxsize=256)
 def parse_spec(text: str) -> Spec:
     """Read `name` or `name:key=value,…`. A list is `[a,b]` or `a|b`."""
-    if len(text) > LONGEST_SPEC or not text.isprintable():
-        raise _invalid(f"A rule is one line of at most {LONGEST_SPEC} characters.")
+    if len(text) > LONGEST_RULE or not text.isprintable():
+        raise _invalid(f"A rule is one line of at most {LONGEST_RULE} characters.")
     name, _, rest = (part.strip() for part in text.partition(":"))
     kind = rule_class(name)
     given: dict[str, Any] = {}

@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 from loadmix.domain.limits import check_name
 from loadmix.errors import Conflict, InvalidInput, NotFound
-from loadmix.service.ledger import Caller
+from loadmix.service.transaction import Caller
 from loadmix.store import keys as table
 from loadmix.store.database import Database
-from loadmix.store.owned import StoredRow
 
 
 class Role(StrEnum):
@@ -94,6 +93,6 @@ def digest_of(secret: str) -> str:
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 
-def _key(row: StoredRow) -> Key:
+def _key(row: table.KeyRow) -> Key:
     series = tuple(row.series)
     return Key(row.name, Role(row.role), row.expert, series, row.created_at, row.revoked_at)

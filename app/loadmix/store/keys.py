@@ -1,13 +1,25 @@
 """Queries on API keys."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, func, select, update
+from sqlalchemy import Connection, bindparam, func, select, update
 
 from loadmix.store.database import upsert
-from loadmix.store.owned import StoredRow
 from loadmix.store.tables import keys
+
+
+class KeyRow(NamedTuple):
+    name: str
+    role: str
+    expert: str | None
+    series: list[str]
+    created_at: float
+    revoked_at: float | None
+
+
+_KEYS = select(*(keys.c[name] for name in KeyRow._fields)).order_by(keys.c.name)
+_VALID = _KEYS.where(keys.c.digest == bindparam("digest"), keys.c.revoked_at.is_(None))
+_ANY = select(keys.c.name).limit(1)
 
 
 def add(connection: Connection, **values: Any) -> bool:
@@ -16,17 +28,17 @@ def add(connection: Connection, **values: Any) -> bool:
     return connection.execute(query, values).first() is not None
 
 
-def find_valid(connection: Connection, digest: str) -> StoredRow | None:
-    query = select(keys).where(keys.c.digest == digest, keys.c.revoked_at.is_(None))
-    return connection.execute(query).first()
+def find_valid(connection: Connection, digest: str) -> KeyRow | None:
+    row = connection.execute(_VALID, {"digest": digest}).first()
+    return None if row is None else KeyRow(*row)
 
 
 def any_made(connection: Connection) -> bool:
-    return connection.execute(select(keys.c.name).limit(1)).first() is not None
+    return connection.execute(_ANY).first() is not None
 
 
-def every(connection: Connection) -> Sequence[StoredRow]:
-    return connection.execute(select(keys).order_by(keys.c.name)).all()
+def every(connection: Connection) -> list[KeyRow]:
+    return [KeyRow(*row) for row in connection.execute(_KEYS)]
 
 
 def revoke(connection: Connection, name: str, now: float) -> bool:

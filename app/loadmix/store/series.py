@@ -1,34 +1,62 @@
-"""Queries on the list of series."""
+"""The list of series."""
 
 from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, select, update
 
 from loadmix.store.database import upsert
-from loadmix.store.owned import StoredRow
-from loadmix.store.tables import rounds, series
+from loadmix.store.repository import OWNER, AnyRow
+from loadmix.store.tables import series
+
+
+@dataclass
+class Summary:
+    """What is derived from a series' records, and kept beside it to save reading them."""
+
+    last_issued: date | None = None
+    observed_until: int | None = None
+    recent_rmse: float | None = None
+    revision: int | None = None  # drawn anew at each change, so that a cache knows it is current
+    judged_in_format: int | None = None  # the state format whose guards gave the stored flags
+    zone_edition: str | None = None  # the zone's rules, when the rounds were last checked
+    kept_rounds: list[str] | None = None  # the dates that differ from those rules
+
+
+class SeriesRow(NamedTuple):
+    id: int
+    name: str
+    config: dict[str, Any]
+    created_at: float
+    summary: Summary
+
 
 _FIND = select(series).where(series.c.name == bindparam("name"))
 _LOCK = _FIND.with_for_update()
-_CHANGE = update(series).where(series.c.id == bindparam("owner"))
+_CHANGE = update(series).where(series.c.id == OWNER)
 
 
-def find(connection: Connection, name: str, lock: bool = False) -> StoredRow | None:
+def find(connection: Connection, name: str, lock: bool = False) -> SeriesRow | None:
     """With `lock`, other writers to the series queue until this transaction ends."""
-    return connection.execute(_LOCK if lock else _FIND, {"name": name}).first()
+    row = connection.execute(_LOCK if lock else _FIND, {"name": name}).first()
+    return None if row is None else _series(row)
 
 
-def add(connection: Connection, name: str, config: dict[str, Any], now: float) -> bool:
-    """False if the name is taken."""
+def add(connection: Connection, name: str, config: dict[str, Any], now: float) -> int | None:
+    """Its id; None if the name is taken."""
     query = upsert(connection.dialect.name, series).on_conflict_do_nothing().returning(series.c.id)
-    values = {"name": name, "config": config, "created_at": now, "missing_experts": []}
-    return connection.execute(query, values).first() is not None
+    values = {"name": name, "config": config, "created_at": now}
+    return connection.scalar(query, values)
 
 
-def change(connection: Connection, series_id: int, values: dict[str, Any]) -> None:
-    connection.execute(_CHANGE, values | {"owner": series_id})
+def set_summary(connection: Connection, series_id: int, summary: Summary) -> None:
+    connection.execute(_CHANGE, asdict(summary) | {"owner": series_id})
+
+
+def set_config(connection: Connection, series_id: int, config: dict[str, Any]) -> None:
+    connection.execute(_CHANGE, {"config": config, "owner": series_id})
 
 
 def remove(connection: Connection, series_id: int) -> None:
@@ -41,7 +69,7 @@ def page(
     search: str = "",
     offset: int = 0,
     limit: int | None = None,
-) -> tuple[Sequence[StoredRow], int]:
+) -> tuple[list[SeriesRow], int]:
     """Series by name, and how many match in all. An empty `among` means every series."""
     where: list[ColumnElement[bool]] = []
     if among:
@@ -50,13 +78,16 @@ def page(
         where.append(series.c.name.icontains(search, autoescape=True))
     query = select(series).where(*where).order_by(series.c.name).offset(offset).limit(limit)
     total = connection.execute(select(func.count()).select_from(series).where(*where)).scalar_one()
-    return connection.execute(query).all(), total
+    return [_series(row) for row in connection.execute(query)], total
 
 
-def issued_between(
-    connection: Connection, ids: Sequence[int], first: date, last: date
-) -> set[tuple[int, date]]:
-    query = select(rounds.c.series_id, rounds.c.date).where(
-        rounds.c.series_id.in_(ids), rounds.c.date.between(first, last), rounds.c.version > 0
-    )
-    return {(row.series_id, row.date) for row in connection.execute(query)}
+def judged_otherwise(connection: Connection, state_format: int) -> list[str]:
+    """The series with observations whose flags do not come from this format's guards."""
+    other = series.c.judged_in_format.is_distinct_from(state_format)
+    query = select(series.c.name).where(other, series.c.observed_until.is_not(None))
+    return list(connection.scalars(query.order_by(series.c.name)))
+
+
+def _series(row: AnyRow) -> SeriesRow:
+    summary = Summary(*(getattr(row, each.name) for each in fields(Summary)))
+    return SeriesRow(row.id, row.name, row.config, row.created_at, summary)

@@ -1,5 +1,6 @@
 """The schema. Instants are seconds since 1970 in UTC; blobs are named arrays (see `blobs`)."""
 
+import datetime
 from typing import Any
 
 from sqlalchemy import (
@@ -14,123 +15,179 @@ from sqlalchemy import (
     Integer,
     LargeBinary,
     MetaData,
+    Named,
     Table,
     Text,
+    TypedColumns,
 )
 
 metadata = MetaData()
 
 
-def _owner() -> Column[Any]:
-    return Column("series_id", ForeignKey("series.id", ondelete="CASCADE"), primary_key=True)
+def _owner(**options: Any) -> Column[int]:
+    return Column(Integer, ForeignKey("series.id", ondelete="CASCADE"), nullable=False, **options)
 
 
-series = Table(
-    "series",
-    metadata,
-    Column("id", Integer, primary_key=True),
-    Column("name", Text, nullable=False, unique=True),
-    Column("config", JSON, nullable=False),
-    Column("created_at", Double, nullable=False),
-    # Kept here so that the status of a whole fleet is read in one pass.
-    Column("last_issued", Date),
-    Column("observed_until", BigInteger),
-    Column("missing_experts", JSON, nullable=False),
-    Column("recent_rmse", Double),
-)
-
-experts = Table(
-    "experts",
-    metadata,
-    _owner(),
-    Column("name", Text, primary_key=True),
-    Column("first_date", Date, nullable=False),
-    Column("last_date", Date, nullable=False),
-    Column("submitted_at", Double, nullable=False),
-    Column("deactivated", JSON, nullable=False),  # sorted, disjoint [from, until) pairs
-)
-
-rounds = Table(
-    "rounds",
-    metadata,
-    _owner(),
-    Column("date", Date, primary_key=True),
-    Column("version", Integer, nullable=False),  # the newest; 0 until issued
-    Column("imported", Boolean, nullable=False),
-    Column("pinned_config", JSON),  # the series' settings when the round was pinned
-    Column("observations", LargeBinary),
-    Column("submissions", LargeBinary),
-)
-
-versions = Table(
-    "versions",
-    metadata,
-    _owner(),
-    Column("date", Date, primary_key=True),
-    Column("version", Integer, primary_key=True),
-    Column("rank", Integer, primary_key=True),  # 0 is the published rule, then the challengers
-    Column("rule", Text, nullable=False),
-    Column("issued_at", Double, nullable=False),
-    Column("issued_by", Text, nullable=False),
-    Column("learned_until", BigInteger),
-    Column("digest", Text, nullable=False),  # of the inputs, to recognise a retry
-    Column("warnings", JSON, nullable=False),
-    Column("arrays", LargeBinary, nullable=False),
-)
+def _serial() -> Column[int]:
+    return Column(BigInteger().with_variant(Integer, "sqlite"), primary_key=True)
 
 
-def _states(name: str) -> Table:
-    return Table(
-        name,
-        metadata,
-        _owner(),
-        Column("track", Text, primary_key=True),
-        Column("date", Date, primary_key=True),
-        Column("format", Integer, nullable=False),
-        Column("arrays", LargeBinary, nullable=False),
-    )
+class _Series(TypedColumns):
+    id = Column(Integer, primary_key=True)
+    name = Column(Text, nullable=False, unique=True)
+    config: Named[Any] = Column(JSON, nullable=False)
+    created_at: Named[float] = Column(Double, nullable=False)
+    # The rest is derived, and explained in `series.Summary`.
+    last_issued = Column(Date)
+    observed_until = Column(BigInteger)
+    recent_rmse: Named[float | None] = Column(Double)
+    revision = Column(BigInteger)
+    judged_in_format = Column(Integer)
+    zone_edition = Column(Text)
+    kept_rounds: Named[Any] = Column(JSON, nullable=True)
 
 
-# The state from which an open round was issued. Unlike the three tables below, it cannot be
-# derived again, since observations may have been revised since.
-pins = _states("pins")
+class _Experts(TypedColumns):
+    series_id = _owner(primary_key=True)
+    name = Column(Text, primary_key=True)
+    stored_as = Column(Text, nullable=False)
+    first_date = Column(Date, nullable=False)
+    last_date = Column(Date, nullable=False)
+    submitted_at: Named[float] = Column(Double, nullable=False)
+    deactivated: Named[Any] = Column(JSON, nullable=False)  # sorted, disjoint [from, until) pairs
+    retired = Column(Boolean, nullable=False)
 
-# A rule's state just before it issues the round of `date`.
-checkpoints = _states("checkpoints")
 
-# What a rule forecasts in a replay. Valid for dates before its newest checkpoint.
-replays = _states("replays")
+class _Rounds(TypedColumns):
+    """A row for each date that holds anything: its instants, and how far it has gone out."""
 
-flags = Table(
-    "flags",
-    metadata,
-    _owner(),
-    Column("start", BigInteger, primary_key=True),
-    Column("site", Integer, primary_key=True),
-    Column("reason", Text, nullable=False),
-)
+    series_id = _owner(primary_key=True)
+    date: Named[datetime.date] = Column(Date, primary_key=True)
+    issue_at = Column(BigInteger, nullable=False)
+    slots = Column(LargeBinary, nullable=False)
+    version = Column(Integer, nullable=False)
+    withdrawn = Column(Integer, nullable=False)
+    imported = Column(Boolean, nullable=False)
+    first_issued_at: Named[float | None] = Column(Double)
+    pinned_config: Named[Any] = Column(JSON, nullable=True)
+    pinned_format = Column(Integer)
+    pin_held = Column(Boolean, nullable=False)
+    missing_experts: Named[Any] = Column(JSON, nullable=False)
 
-# Names the series rather than pointing to it, so that a deletion stays on record.
-writes = Table(
-    "writes",
-    metadata,
-    Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
-    Column("series", Text, nullable=False),
-    Column("at", Double, nullable=False),
-    Column("key", Text, nullable=False),
-    Column("action", Text, nullable=False),
-    Column("detail", JSON, nullable=False),
-    Index("writes_by_series", "series", "id"),
-)
 
-keys = Table(
-    "keys",
-    metadata,
-    Column("name", Text, primary_key=True),
-    Column("digest", Text, nullable=False, unique=True),
-    Column("role", Text, nullable=False),
-    Column("expert", Text),
-    Column("series", JSON, nullable=False),  # empty for every series
-    Column("created_at", Double, nullable=False),
-    Column("revoked_at", Double),
-)
+class _Input(TypedColumns):
+    """Rows are only ever added, and a later one stands over an earlier one."""
+
+    id = _serial()
+    series_id = _owner()
+    received_at: Named[float | None] = Column(Double)
+    received_from = Column(Text)
+    reason = Column(Text)
+
+
+class _Submissions(_Input):
+    date: Named[datetime.date] = Column(Date, nullable=False)
+    arrays = Column(LargeBinary)  # the columns that a call changed; null where it withdrew them all
+
+
+class _Observations(_Input):
+    start = Column(BigInteger, nullable=False)  # of the first reading; all lie in one round
+    arrays = Column(LargeBinary, nullable=False)
+
+
+class _Exclusions(_Input):
+    start = Column(BigInteger, nullable=False)
+    until = Column(BigInteger, nullable=False)
+    number = Column(Integer, nullable=False)  # within the series, so that an export keeps it
+    lifted = Column(Boolean, nullable=False)
+
+
+class _Versions(TypedColumns):
+    series_id = _owner(primary_key=True)
+    date: Named[datetime.date] = Column(Date, primary_key=True)
+    version = Column(Integer, primary_key=True)
+    rank = Column(Integer, primary_key=True)  # 0 is the published rule, then the challengers
+    rule = Column(Text, nullable=False)
+    issued_at: Named[float] = Column(Double, nullable=False)
+    issued_by = Column(Text, nullable=False)
+    learned_until = Column(BigInteger)
+    fingerprint = Column(Text, nullable=False)
+    warnings: Named[Any] = Column(JSON, nullable=False)
+    arrays = Column(LargeBinary, nullable=False)
+
+
+class _Derived(TypedColumns):
+    series_id = _owner(primary_key=True)
+    rule = Column(Text, primary_key=True)  # a hash: a rule's text can be too long for an index
+    date: Named[datetime.date] = Column(Date, primary_key=True)
+    format = Column(Integer, nullable=False)
+    arrays = Column(LargeBinary, nullable=False)
+
+
+class _Checkpoints(_Derived):
+    """A rule's state just before it issues the round of `date`."""
+
+    # A held one is out of date, and stays only because that round is pinned to it.
+    held = Column(Boolean, primary_key=True)
+
+
+class _Flags(TypedColumns):
+    series_id = _owner(primary_key=True)
+    start = Column(BigInteger, primary_key=True)
+    site = Column(Integer, primary_key=True)
+    reason = Column(Text, nullable=False)
+
+
+class _Writes(TypedColumns):
+    """Names the series rather than pointing to it, so that a deletion stays on record."""
+
+    id = _serial()
+    series = Column(Text, nullable=False)
+    at: Named[float] = Column(Double, nullable=False)
+    key = Column(Text, nullable=False)
+    action = Column(Text, nullable=False)
+    detail: Named[Any] = Column(JSON, nullable=False)
+    reason = Column(Text)
+
+
+class _Answers(TypedColumns):
+    """The first answer to each request that came with an Idempotency-Key."""
+
+    token = Column(Text, primary_key=True)
+    at: Named[float] = Column(Double, nullable=False)
+    route = Column(Text, nullable=False)
+    request = Column(Text, nullable=False)
+    status = Column(Integer, nullable=False)
+    body = Column(LargeBinary, nullable=False)
+
+
+class _Keys(TypedColumns):
+    name = Column(Text, primary_key=True)
+    digest = Column(Text, nullable=False, unique=True)
+    role = Column(Text, nullable=False)
+    expert = Column(Text)
+    series: Named[Any] = Column(JSON, nullable=False)  # empty for every series
+    created_at: Named[float] = Column(Double, nullable=False)
+    revoked_at: Named[float | None] = Column(Double)
+
+
+series = Table("series", metadata, _Series)
+experts = Table("experts", metadata, _Experts)
+rounds = Table("rounds", metadata, _Rounds)
+submissions = Table("submissions", metadata, _Submissions)
+observations = Table("observations", metadata, _Observations)
+exclusions = Table("exclusions", metadata, _Exclusions)
+versions = Table("versions", metadata, _Versions)
+checkpoints = Table("checkpoints", metadata, _Checkpoints)
+# What a rule forecasts in a replay. Current for the dates before its newest checkpoint.
+replays = Table("replays", metadata, _Derived)
+flags = Table("flags", metadata, _Flags)
+writes = Table("writes", metadata, _Writes)
+answers = Table("answers", metadata, _Answers)
+keys = Table("keys", metadata, _Keys)
+
+Index("submissions_by_date", submissions.c.series_id, submissions.c.date)
+Index("observations_by_start", observations.c.series_id, observations.c.start)
+Index("exclusions_by_series", exclusions.c.series_id)
+Index("writes_by_series", writes.c.series, writes.c.id)
+Index("answers_by_age", answers.c.at)

@@ -1,22 +1,35 @@
-"""Queries on the record of who wrote what, and when."""
+"""The record of who wrote what, when and why."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, insert, select
 
-from loadmix.store.owned import StoredRow
+from loadmix.domain.round_inputs import Source
 from loadmix.store.tables import writes
 
-
-def add(connection: Connection, **values: Any) -> None:
-    connection.execute(insert(writes), values)
+_ADD = insert(writes)
 
 
-def newest(
-    connection: Connection, series: str, before: int | None = None, limit: int | None = None
-) -> Sequence[StoredRow]:
-    query = select(writes).where(writes.c.series == series)
+class WriteRow(NamedTuple):
+    id: int
+    at: float
+    key: str
+    action: str
+    detail: dict[str, Any]
+    reason: str | None
+
+
+def add(
+    connection: Connection, series: str, source: Source, action: str, detail: dict[str, Any]
+) -> None:
+    connection.execute(
+        _ADD, source._asdict() | {"series": series, "action": action, "detail": detail}
+    )
+
+
+def newest(connection: Connection, series: str, before: int | None, limit: int) -> list[WriteRow]:
+    query = select(*(writes.c[name] for name in WriteRow._fields)).where(writes.c.series == series)
     if before is not None:
         query = query.where(writes.c.id < before)
-    return connection.execute(query.order_by(writes.c.id.desc()).limit(limit)).all()
+    rows = connection.execute(query.order_by(writes.c.id.desc()).limit(limit))
+    return [WriteRow(*row) for row in rows]

@@ -1,18 +1,23 @@
-"""Experts: their own submissions, and switching them off and on."""
+"""Experts: their own submissions, switching them off and on, renaming and retiring them."""
 
 from typing import Annotated
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Query
 
-from loadmix.api.access import AnyRole, Identity, Reader, Scheduler, Submitter
+from loadmix.api.access import Admin, AnyRole, Identity, Reader, Scheduler, Submitter
 from loadmix.api.bodies import documented, json_body, json_or_file
 from loadmix.api.fields import ExpertName, RoundDate, SeriesName
 from loadmix.api.problems import Forbidden
-from loadmix.api.requests import ActivityRequest, SubmissionRequest
+from loadmix.api.writing import Write
+from loadmix.schemas.experts import ActivityChange, ExpertChange, ExpertList
+from loadmix.schemas.forecasts import Receipt, SubmissionView
+from loadmix.schemas.requests import ActivityRequest, ExpertChanges, SubmissionRequest
 from loadmix.service.experts import activity
-from loadmix.service.forecasts import submit as submissions
+from loadmix.service.experts.change import change_expert
+from loadmix.service.forecasts import read
+from loadmix.service.forecasts.submit import Submission, submit
 from loadmix.service.keys import Role
-from loadmix.service.transfer.uploads import Upload, submit_file
+from loadmix.service.transfer.uploads import Upload, read_upload, submit_file
 
 router = APIRouter(prefix="/v1/series/{series}/experts", tags=["experts"])
 
@@ -20,55 +25,88 @@ Activity = Annotated[ActivityRequest, json_body(ActivityRequest)]
 
 
 @router.get("")
-def list_experts(caller: Reader, series: SeriesName) -> activity.ExpertList:
+def list_experts(
+    caller: Reader,
+    series: SeriesName,
+    retired: Annotated[bool, Query(description="List the retired ones too.")] = False,
+) -> ExpertList:
     """Each expert's status, last submission and activity."""
-    return activity.list_experts(caller, series)
+    with caller.reading(series) as own:
+        return activity.list_experts(own, retired)
 
 
 @router.put("/{expert:path}/forecasts/{date}", openapi_extra=documented(SubmissionRequest, True))
 def put_submission(
     caller: Submitter,
     key: Identity,
+    write: Write,
     series: SeriesName,
     expert: ExpertName,
     date: RoundDate,
     body: Annotated[SubmissionRequest | Upload, json_or_file(SubmissionRequest)],
-) -> submissions.Receipt:
+) -> Receipt:
     """One expert's own submission. Reissues the round if it is already out."""
+
+    def shown(receipt: Receipt) -> Receipt:
+        """The combined forecast and its weights would give the competitors' values away."""
+        if key.role is not Role.EXPERT:
+            return receipt
+        warnings = [note for note in receipt.warnings if note.code != "expert_new"]
+        return receipt.model_copy(update={"forecast": None, "warnings": warnings})
+
     if isinstance(body, Upload):
-        receipt = submit_file(caller, series, body, date, expert)
-    elif body.covariates and key.role is Role.EXPERT:
+        file = read_upload(caller, series, body, "forecasts")
+        return write(caller, lambda own: shown(submit_file(own, file, date, expert)))
+    if body.covariates and key.role is Role.EXPERT:
         detail = "Covariates are shared by every expert, so a key of role expert cannot set them."
         raise Forbidden("forbidden", detail, "covariates")
-    else:
-        confidence = {} if body.confidence is None else {expert: body.confidence}
-        submission = submissions.Submission(
-            date, body.start, {expert: body.values}, confidence, body.covariates
-        )
-        receipt = submissions.submit(caller, series, submission)
-    # The combined forecast and its weights would give the competitors' values away.
-    return receipt.model_copy(update={"forecast": None}) if key.role is Role.EXPERT else receipt
+    confidence = {} if body.confidence is None else {expert: body.confidence}
+    submission = Submission(date, body.start, {expert: body.values}, confidence, body.covariates)
+    return write(caller, lambda own: shown(submit(own, submission)))
 
 
 @router.get("/{expert:path}/forecasts/{date}")
 def get_submission(
     caller: AnyRole, series: SeriesName, expert: ExpertName, date: RoundDate
-) -> submissions.SubmissionView:
+) -> SubmissionView:
     """What is stored of an expert's submission."""
-    return submissions.read_submission(caller, series, expert, date)
+    with caller.reading(series) as own:
+        return read.get_submission(own, expert, date)
 
 
 @router.post("/{expert:path}/deactivate", openapi_extra=documented(ActivityRequest))
 def deactivate(
-    caller: Scheduler, series: SeriesName, expert: ExpertName, body: Activity
-) -> activity.ActivityChange:
+    caller: Scheduler, write: Write, series: SeriesName, expert: ExpertName, body: Activity
+) -> ActivityChange:
     """Put an expert to sleep over a period, and reissue the rounds that this touches."""
-    return activity.set_active(caller, series, expert, False, body.start, body.until)
+    return write(
+        caller, lambda own: activity.set_active(own, expert, False, body.start, body.until)
+    )
 
 
 @router.post("/{expert:path}/activate", openapi_extra=documented(ActivityRequest))
 def activate(
-    caller: Scheduler, series: SeriesName, expert: ExpertName, body: Activity
-) -> activity.ActivityChange:
+    caller: Scheduler, write: Write, series: SeriesName, expert: ExpertName, body: Activity
+) -> ActivityChange:
     """Undo a deactivation over a period, and reissue the rounds that this touches."""
-    return activity.set_active(caller, series, expert, True, body.start, body.until)
+    return write(caller, lambda own: activity.set_active(own, expert, True, body.start, body.until))
+
+
+@router.patch("/{expert:path}", openapi_extra=documented(ExpertChanges))
+def patch_expert(
+    caller: Admin,
+    write: Write,
+    series: SeriesName,
+    expert: ExpertName,
+    body: Annotated[ExpertChanges, json_body(ExpertChanges)],
+) -> ExpertChange:
+    """Rename an expert, keeping its history and weight; or bring a retired one back."""
+    return write(caller, lambda own: change_expert(own, expert, body.name, body.retired))
+
+
+@router.delete("/{expert:path}")
+def retire_expert(
+    caller: Admin, write: Write, series: SeriesName, expert: ExpertName
+) -> ExpertChange:
+    """Retire an expert. The rules learn again without it, and its past stays readable."""
+    return write(caller, lambda own: change_expert(own, expert, retired=True))

@@ -1,20 +1,23 @@
-"""The noon call, and reading forecasts back."""
+"""The noon call, reading forecasts back, and mending them by hand."""
 
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from loadmix.api.access import Reader, Scheduler
-from loadmix.api.bodies import documented, json_or_file
+from loadmix.api.access import Admin, Reader, Scheduler
+from loadmix.api.bodies import documented, json_body, json_or_file
 from loadmix.api.downloads import ForecastFormat, also_as, download
-from loadmix.api.fields import Date, RoundOrLatest, RuleName, SeriesName
-from loadmix.api.requests import ForecastRequest
-from loadmix.service.forecasts import read as reading
-from loadmix.service.forecasts.answers import AnyForecast
-from loadmix.service.forecasts.submit import Submission, submit_and_issue
+from loadmix.api.fields import RoundDate, RoundOrLatest, RuleName, SeriesName
+from loadmix.api.writing import Write
+from loadmix.errors import NotFound
+from loadmix.schemas.fields import Date
+from loadmix.schemas.forecasts import AnyForecast, VersionList, Withdrawal
+from loadmix.schemas.requests import ForecastRequest, OverrideRequest
+from loadmix.service.forecasts import override, read
+from loadmix.service.forecasts.submit import submission_of, submit_and_issue
+from loadmix.service.forecasts.withdraw import withdraw
 from loadmix.service.reports.downloads import forecast_csv, forecast_xml
-from loadmix.service.series.settings import get_series
-from loadmix.service.transfer.uploads import Upload, issue_file
+from loadmix.service.transfer.uploads import Upload, issue_file, read_upload
 
 router = APIRouter(prefix="/v1/series/{series}/forecasts", tags=["forecasts"])
 
@@ -24,6 +27,7 @@ Party = Annotated[str | None, Query(pattern=r"^[0-9A-Z-]{16}$", description="EIC
 @router.post("", openapi_extra=documented(ForecastRequest, files=True))
 def issue_forecast(
     caller: Scheduler,
+    write: Write,
     series: SeriesName,
     body: Annotated[
         ForecastRequest | Upload, json_or_file(ForecastRequest, "date", "refresh_weights")
@@ -33,9 +37,10 @@ def issue_forecast(
 ) -> AnyForecast:
     """The noon call: store the submissions, and issue the round from all that it holds."""
     if isinstance(body, Upload):
-        return issue_file(caller, series, body, date, refresh_weights)
-    submission = Submission(body.date, body.start, body.experts, body.confidence, body.covariates)
-    return submit_and_issue(caller, series, submission, body.refresh_weights)
+        file = read_upload(caller, series, body, "forecasts")
+        return write(caller, lambda own: issue_file(own, file, date, refresh_weights))
+    submission, refresh = submission_of(body), body.refresh_weights
+    return write(caller, lambda own: submit_and_issue(own, submission, refresh))
 
 
 @router.get("/{date}", response_model=AnyForecast, responses=also_as("csv", "xml"))
@@ -51,16 +56,49 @@ def get_forecast(
     area: Party = None,
 ) -> AnyForecast | Response:
     """A round's forecast, as JSON, CSV or an ENTSO-E GL_MarketDocument."""
-    view = reading.get_forecast(caller, series, date, version, rule)
+    with caller.reading(series) as own:
+        view = read.get_forecast(own, date, version, rule)
     if format == "json":
         return view
-    calendar, name = get_series(caller, series).calendar, f"forecast-{view.date}-v{view.version}"
+    name = f"forecast-{view.date}-v{view.version}"
+    if view.withdrawn and version is None:
+        detail = f"The round of {view.date} was withdrawn, which a file cannot say. Name a version."
+        raise NotFound("withdrawn", detail, "version")
     if format == "csv":
-        return download(forecast_csv(view, calendar), name)
-    return download(forecast_xml(view, calendar, sender, receiver, area), name, "xml")
+        return download(forecast_csv(view, own.calendar), name)
+    return download(forecast_xml(view, own.calendar, sender, receiver, area), name, "xml")
+
+
+@router.delete("/{date}")
+def withdraw_forecast(
+    caller: Admin, write: Write, series: SeriesName, date: RoundDate
+) -> Withdrawal:
+    """Withdraw a round that was sent in error. Its date can then be issued again."""
+    return write(caller, lambda own: withdraw(own, date))
 
 
 @router.get("/{date}/versions")
-def list_versions(caller: Reader, series: SeriesName, date: RoundOrLatest) -> reading.VersionList:
+def list_versions(caller: Reader, series: SeriesName, date: RoundOrLatest) -> VersionList:
     """Every version of a round, with the experts' values that each was made from."""
-    return reading.list_versions(caller, series, date)
+    with caller.reading(series) as own:
+        return read.list_versions(own, date)
+
+
+@router.put("/{date}/override", openapi_extra=documented(OverrideRequest))
+def put_override(
+    caller: Scheduler,
+    write: Write,
+    series: SeriesName,
+    date: RoundDate,
+    body: Annotated[OverrideRequest, json_body(OverrideRequest)],
+) -> AnyForecast:
+    """A new version with exactly these values on these slots. Later versions keep them."""
+    return write(caller, lambda own: override.set_override(own, date, body.values, body.start))
+
+
+@router.delete("/{date}/override")
+def delete_override(
+    caller: Scheduler, write: Write, series: SeriesName, date: RoundDate
+) -> AnyForecast:
+    """Lift the override from every slot that is not sealed, as a new version."""
+    return write(caller, lambda own: override.lift_override(own, date))

@@ -1,20 +1,29 @@
-"""Observations and history."""
+"""Observations, exclusions and history."""
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Path, Query, Response
 
-from loadmix.api.access import Admin, AnyRole, Scheduler
-from loadmix.api.bodies import documented, json_or_file
+from loadmix.api.access import Admin, AnyRole, Reader, Scheduler
+from loadmix.api.bodies import documented, json_body, json_or_file
 from loadmix.api.downloads import TableFormat, also_as, download
 from loadmix.api.fields import Between, SeriesName, Within
-from loadmix.api.requests import HistoryRequest, ObservationRequest
-from loadmix.service.forecasts import read as reading
-from loadmix.service.observations.observe import ObservationReceipt, observe
-from loadmix.service.observations.retract import Retraction, retract
+from loadmix.api.writing import Write
+from loadmix.schemas.observations import (
+    ExclusionList,
+    ExclusionReceipt,
+    HistoryReceipt,
+    ObservationReceipt,
+    ObservationsView,
+    Retraction,
+)
+from loadmix.schemas.requests import ExclusionRequest, HistoryRequest, ObservationRequest
+from loadmix.service.observations import exclude, read
+from loadmix.service.observations.observe import observe
+from loadmix.service.observations.retract import retract
 from loadmix.service.reports.downloads import observations_csv
-from loadmix.service.transfer.history import HistoryReceipt, import_lists
-from loadmix.service.transfer.uploads import Upload, import_file, observe_file
+from loadmix.service.transfer.history import import_lists
+from loadmix.service.transfer.uploads import Upload, import_file, observe_file, read_upload
 
 router = APIRouter(prefix="/v1/series/{series}", tags=["observations"])
 
@@ -22,38 +31,76 @@ router = APIRouter(prefix="/v1/series/{series}", tags=["observations"])
 @router.post("/observations", openapi_extra=documented(ObservationRequest, files=True))
 def post_observations(
     caller: Scheduler,
+    write: Write,
     series: SeriesName,
     body: Annotated[ObservationRequest | Upload, json_or_file(ObservationRequest, "confirm")],
     confirm: Annotated[bool, Query(description="For a file.")] = False,
 ) -> ObservationReceipt:
     """The daily call. Values may come late, partly, out of order, twice or revised."""
     if isinstance(body, Upload):
-        return observe_file(caller, series, body, confirm)
-    return observe(caller, series, body.values, body.start, body.date, body.confirm)
+        file = read_upload(caller, series, body, "observations")
+        return write(caller, lambda own: observe_file(own, file, confirm))
+    return write(caller, lambda own: observe(own, body.values, body.start, body.date, body.confirm))
 
 
-@router.get("/observations", response_model=reading.ObservationsView, responses=also_as("csv"))
+@router.get("/observations", response_model=ObservationsView, responses=also_as("csv"))
 def get_observations(
-    caller: AnyRole, series: SeriesName, period: Within, format: TableFormat
-) -> reading.ObservationsView | Response:
+    caller: AnyRole,
+    series: SeriesName,
+    period: Within,
+    format: TableFormat,
+    deliveries: Annotated[bool, Query(description="Say when they came, and from whom.")] = False,
+) -> ObservationsView | Response:
     """The stored observations, and which of them are flagged."""
-    view = reading.get_observations(caller, series, period)
+    with caller.reading(series) as own:
+        view = read.get_observations(own, period, deliveries)
     return view if format == "json" else download(observations_csv(view), "observations")
 
 
 @router.delete("/observations")
-def delete_observations(caller: Admin, series: SeriesName, period: Between) -> Retraction:
+def delete_observations(
+    caller: Admin, write: Write, series: SeriesName, period: Between
+) -> Retraction:
     """Take back observations sent under a wrong date, unless their slot was issued and began."""
-    return retract(caller, series, period)
+    return write(caller, lambda own: retract(own, period))
+
+
+@router.post("/exclusions", openapi_extra=documented(ExclusionRequest))
+def post_exclusion(
+    caller: Scheduler,
+    write: Write,
+    series: SeriesName,
+    body: Annotated[ExclusionRequest, json_body(ExclusionRequest)],
+) -> ExclusionReceipt:
+    """Leave an outage or load shedding out of learning and scores."""
+    return write(caller, lambda own: exclude.exclude(own, body.start, body.until))
+
+
+@router.get("/exclusions")
+def list_exclusions(caller: Reader, series: SeriesName) -> ExclusionList:
+    """The periods that are left out."""
+    with caller.reading(series) as own:
+        return exclude.list_exclusions(own)
+
+
+@router.delete("/exclusions/{id}")
+def delete_exclusion(
+    caller: Scheduler, write: Write, series: SeriesName, id: Annotated[int, Path(ge=0, le=10**9)]
+) -> ExclusionReceipt:
+    """Learn from the period, and score it, after all."""
+    return write(caller, lambda own: exclude.lift_exclusion(own, id))
 
 
 @router.post("/history", openapi_extra=documented(HistoryRequest, files=True))
 def post_history(
     caller: Admin,
+    write: Write,
     series: SeriesName,
     body: Annotated[HistoryRequest | Upload, json_or_file(HistoryRequest)],
 ) -> HistoryReceipt:
     """Import past forecasts and observations, all or nothing."""
     if isinstance(body, Upload):
-        return import_file(caller, series, body)
-    return import_lists(caller, series, body.start, body.observed, body.experts, body.covariates)
+        file = read_upload(caller, series, body, "any")
+        return write(caller, lambda own: import_file(own, file))
+    lists = body.observed, body.experts, body.covariates
+    return write(caller, lambda own: import_lists(own, body.start, *lists))

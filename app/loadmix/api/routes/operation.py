@@ -10,8 +10,10 @@ from loadmix.api.fields import Limit, Offset, Search, SeriesName
 from loadmix.api.metrics import MEDIA_TYPE, series_text
 from loadmix.api.problems import RETRY_AFTER, log_unavailable, problem
 from loadmix.errors import Conflict
+from loadmix.schemas.series import Status, StatusPage
 from loadmix.service.keys import Role
 from loadmix.service.reports import status
+from loadmix.service.transaction import Caller
 from loadmix.store.database import UNAVAILABLE
 from loadmix.store.schema import check_schema
 
@@ -29,14 +31,12 @@ class KeyView(BaseModel):
     series: list[str]
 
 
-@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def healthz() -> Health:
     """The process is alive."""
     return Health(status="ok")
 
 
-@router.head("/readyz", response_model=Health, include_in_schema=False)
 @router.get("/readyz", response_model=Health)
 def readyz(request: Request) -> Health | Response:
     """The database answers and has this release's schema, and the rules in use are compiled."""
@@ -62,8 +62,7 @@ async def metrics(request: Request, credentials: Credentials, search: Search = "
         key = await identify(request, credentials)
         caller = authorise(request, key, *READERS)
         traffic = await run_in_threadpool(request.app.state.traffic.text)
-        page = await run_in_threadpool(status.list_statuses, caller, key.series, search)
-        statuses = page.series
+        statuses = await run_in_threadpool(_every_status, caller, key.series, search)
     except UNAVAILABLE as error:
         log_unavailable(error)
     return Response(traffic + await run_in_threadpool(series_text, statuses), media_type=MEDIA_TYPE)
@@ -78,12 +77,19 @@ async def get_key(key: Identity) -> KeyView:
 @router.get("/v1/status")
 def list_statuses(
     caller: Reader, key: Identity, search: Search = "", offset: Offset = 0, limit: Limit = 100
-) -> status.StatusPage:
+) -> StatusPage:
     """The status of each series that the key may see."""
-    return status.list_statuses(caller, key.series, search, offset, limit)
+    with caller.read() as transaction:
+        return status.list_statuses(transaction, key.series, search, offset, limit)
 
 
 @router.get("/v1/series/{series}/status")
-def get_status(caller: Reader, series: SeriesName) -> status.Status:
+def get_status(caller: Reader, series: SeriesName) -> Status:
     """Whether today's forecast is out, observations are fresh and every expert spoke."""
-    return status.get_status(caller, series)
+    with caller.read() as transaction:
+        return status.get_status(transaction, series)
+
+
+def _every_status(caller: Caller, among: tuple[str, ...], search: str) -> list[Status]:
+    with caller.read() as transaction:
+        return status.list_statuses(transaction, among, search).series

@@ -53,7 +53,8 @@ def static_file(request: Request, stamp: str, name: str) -> Response:
 
 @router.get(_DATA + "/summary")
 def dashboard_summary(caller: Reader, series: SeriesName, site: str | None = None) -> Response:
-    return _data(views.summary(caller, series, site))
+    with caller.read() as transaction:
+        return _data(views.summary(transaction, series, site))
 
 
 @router.get(_DATA + "/rounds/{date}")
@@ -64,28 +65,32 @@ def dashboard_round(
     site: str | None = None,
     version: Annotated[int | None, Query(ge=1, le=10**9)] = None,
 ) -> Response:
-    return _data(dict(get_round(caller, series, date, site, version)))
+    with caller.reading(series) as own:
+        return _data(dict(get_round(own, date, site, version)))
 
 
 @router.get(_DATA + "/timeline")
 def dashboard_timeline(
     caller: Reader, series: SeriesName, period: Within, site: str | None = None
 ) -> Response:
-    return _data(views.timeline(caller, series, period, site))
+    with caller.reading(series) as own:
+        return _data(views.timeline(own, period, site))
 
 
 @router.get(_DATA + "/history")
 def dashboard_history(
     caller: Reader, series: SeriesName, period: Within, site: str | None = None
 ) -> Response:
-    return _data(views.history(caller, series, period, site))
+    with caller.reading(series) as own:
+        return _data(views.history(own, period, site))
 
 
 @router.get(_DATA + "/oracles")
 def dashboard_oracles(
     caller: Reader, series: SeriesName, period: Within, site: str | None = None
 ) -> Response:
-    return _data(views.oracles(caller, series, period, site))
+    with caller.reading(series) as own:
+        return _data(views.oracles(own, period, site))
 
 
 def _page(template: str) -> Response:

@@ -8,12 +8,15 @@ from pydantic import BaseModel
 from loadmix.api.access import AnyRole, Reader
 from loadmix.api.downloads import TableFormat, also_as, download
 from loadmix.api.fields import RuleName, SeriesName, Within
+from loadmix.domain.settings import DEFAULT_RULE
 from loadmix.evaluation.tables import score_rows
 from loadmix.formats.writers.csv import write_csv
-from loadmix.rules.catalogue import DEFAULT_RULE, describe_rules
-from loadmix.service.reports import downloads as tabular
-from loadmix.service.reports import scores as records
-from loadmix.service.reports import weights
+from loadmix.rules.catalogue import describe_rules
+from loadmix.schemas.experts import WeightHistory, WeightsView
+from loadmix.schemas.series_scores import ScoresView
+from loadmix.service.reports import downloads, weights
+from loadmix.service.reports.record import read_past
+from loadmix.service.reports.scores import score_past
 
 router = APIRouter(prefix="/v1", tags=["weights and scores"])
 
@@ -35,9 +38,7 @@ class RuleList(BaseModel):
     rules: list[RuleView]
 
 
-@router.get(
-    "/series/{series}/weights", response_model=weights.WeightsView, responses=also_as("csv")
-)
+@router.get("/series/{series}/weights", response_model=WeightsView, responses=also_as("csv"))
 def get_weights(
     caller: Reader,
     series: SeriesName,
@@ -46,26 +47,28 @@ def get_weights(
     active: Annotated[
         list[str] | None, Query(description="Renormalise on these experts: `a,b`, or repeated.")
     ] = None,
-) -> weights.WeightsView | Response:
+) -> WeightsView | Response:
     """The weights for the coming round."""
-    view = weights.get_weights(caller, series, rule, active)
-    return view if format == "json" else download(tabular.weights_csv(view), "weights")
+    with caller.reading(series) as own:
+        view = weights.get_weights(own, rule, active)
+    return view if format == "json" else download(downloads.weights_csv(view), "weights")
 
 
 @router.get(
     "/series/{series}/weights/history",
-    response_model=weights.WeightHistory,
+    response_model=WeightHistory,
     responses=also_as("csv"),
 )
 def get_weight_history(
     caller: Reader, series: SeriesName, period: Within, format: TableFormat, rule: RuleName = None
-) -> weights.WeightHistory | Response:
+) -> WeightHistory | Response:
     """Mean weights by round: as published, or with `rule` as that rule replays them."""
-    view = weights.get_weight_history(caller, series, period, rule)
-    return view if format == "json" else download(tabular.weight_history_csv(view), "weights")
+    with caller.reading(series) as own:
+        view = weights.get_weight_history(own, period, rule)
+    return view if format == "json" else download(downloads.weight_history_csv(view), "weights")
 
 
-@router.get("/series/{series}/scores", response_model=records.ScoresView, responses=also_as("csv"))
+@router.get("/series/{series}/scores", response_model=ScoresView, responses=also_as("csv"))
 def get_scores(
     caller: Reader,
     series: SeriesName,
@@ -73,9 +76,11 @@ def get_scores(
     format: TableFormat,
     oracles: Annotated[bool, Query(description="False skips them, which is quicker.")] = True,
     splits: Annotated[bool, Query(description="By time of day, day type and month.")] = True,
-) -> records.ScoresView | Response:
+) -> ScoresView | Response:
     """What was published, each rule and each expert, against the oracles."""
-    view = records.get_scores(caller, series, period, oracles, splits)
+    with caller.reading(series) as own:
+        past = read_past(own, period)
+    view = score_past(own, past, oracles, splits)
     return view if format == "json" else download(write_csv(*score_rows(view)), "scores")
 
 

@@ -7,9 +7,13 @@ from fastapi import APIRouter, Query, Response
 from loadmix.api.access import Admin, AnyRole, Identity, Reader
 from loadmix.api.bodies import documented, json_body
 from loadmix.api.fields import Limit, Offset, Search, SeriesName
-from loadmix.api.requests import SeriesRequest
-from loadmix.service.reports.writes import WriteList, list_writes
-from loadmix.service.series import settings as use
+from loadmix.api.writing import Write
+from loadmix.domain.settings import SeriesConfig
+from loadmix.schemas.requests import SeriesChanges, SeriesRequest
+from loadmix.schemas.series import SeriesPage, SeriesView, WriteList
+from loadmix.service.reports.writes import list_writes
+from loadmix.service.series import settings
+from loadmix.service.transaction import Transaction
 
 router = APIRouter(prefix="/v1/series", tags=["series"])
 
@@ -17,38 +21,65 @@ router = APIRouter(prefix="/v1/series", tags=["series"])
 @router.get("")
 def list_series(
     caller: AnyRole, key: Identity, search: Search = "", offset: Offset = 0, limit: Limit = 100
-) -> use.SeriesPage:
+) -> SeriesPage:
     """The series that the key may see, by name."""
-    return use.list_series(caller, key.series, search, offset, limit)
+    with caller.read() as transaction:
+        return settings.list_series(transaction, key.series, search, offset, limit)
 
 
 @router.put(
     "/{series}",
     openapi_extra=documented(SeriesRequest),
-    responses={201: {"model": use.SeriesView, "description": "Created."}},
+    responses={201: {"model": SeriesView, "description": "Created."}},
 )
 def put_series(
     caller: Admin,
+    write: Write,
     series: SeriesName,
     body: Annotated[SeriesRequest, json_body(SeriesRequest)],
     response: Response,
-) -> use.SeriesView:
+) -> SeriesView:
     """Create a series, or replace its settings. A rule that is new catches up from history."""
-    view, created = use.put_series(caller, series, body)
-    response.status_code = 201 if created else 200
-    return view
+    config = settings.checked(SeriesConfig(**body.given()))
+    left_out = [name for name in SeriesConfig.model_fields if name not in body.given()]
+
+    def put(transaction: Transaction) -> SeriesView:
+        view, created = settings.put_series(transaction, series, config, left_out)
+        response.status_code = 201 if created else 200
+        return view
+
+    return write.in_transaction(caller, put)
+
+
+@router.patch("/{series}", openapi_extra=documented(SeriesChanges))
+def patch_series(
+    caller: Admin,
+    write: Write,
+    series: SeriesName,
+    body: Annotated[SeriesChanges, json_body(SeriesChanges)],
+) -> SeriesView:
+    """Change only the settings given."""
+
+    def changed(config: SeriesConfig) -> SeriesConfig:
+        return settings.checked(settings.amended(config, body.given()))
+
+    with caller.reading(series) as present:
+        config = present.config
+    changed(config)  # compiles a new rule before the series is locked
+    return write(caller, lambda own: settings.configure(own, changed(own.config)))
 
 
 @router.get("/{series}")
-def get_series(caller: AnyRole, series: SeriesName) -> use.SeriesView:
+def get_series(caller: AnyRole, series: SeriesName) -> SeriesView:
     """The settings of a series."""
-    return use.get_series(caller, series)
+    with caller.reading(series) as own:
+        return settings.view_of(own)
 
 
 @router.delete("/{series}", status_code=204)
-def delete_series(caller: Admin, series: SeriesName) -> None:
+def delete_series(caller: Admin, write: Write, series: SeriesName) -> None:
     """Remove a series with all its data. Only the record of writes stays."""
-    use.delete_series(caller, series)
+    return write(caller, settings.delete_series)
 
 
 @router.get("/{series}/writes")
@@ -58,5 +89,6 @@ def get_writes(
     before: Annotated[int | None, Query(ge=0, le=2**53, description="A write's `id`.")] = None,
     limit: Limit = 100,
 ) -> WriteList:
-    """Which key changed what, and when. A revised observation's old value is here."""
-    return list_writes(caller, series, before, limit)
+    """Which key changed what, when and why. A revised observation's old value is here."""
+    with caller.read() as transaction:
+        return list_writes(transaction, series, before, limit)

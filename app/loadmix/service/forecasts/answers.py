@@ -1,127 +1,75 @@
 """A forecast as callers see it."""
 
-import datetime
 from collections.abc import Iterable
-from typing import Any, Literal
+from datetime import date
+from typing import Any
 
-from pydantic import BaseModel, Field
-
-from loadmix.domain.round_inputs import Sheet
-from loadmix.domain.warning import Note, distinct
-from loadmix.service.ledger import Ledger
-from loadmix.service.state.checkpoints import named_track
-from loadmix.service.stored_forecast import Forecast
-from loadmix.service.views import Time, Values, listed
-from loadmix.store.owned import StoredRow
-
-
-class Curves(BaseModel):
-    """For each slot, values = Σ weight × the expert's forecast + correction."""
-
-    values: Values
-    correction: Values
-    weights: dict[str, list[float]]
-    quantiles: dict[str, Values] = Field(description="Null until there is enough history.")
+from loadmix.domain.forecast import Forecast
+from loadmix.domain.versioning import Version
+from loadmix.domain.warning import Note
+from loadmix.schemas.answer import listed
+from loadmix.schemas.forecasts import AnyForecast, Curves, ForecastView, SitesForecastView
+from loadmix.service.series.stored import Series
+from loadmix.service.state.rule_state import RuleState
 
 
-class Heading(BaseModel):
-    series: str
-    date: datetime.date
-    version: int = Field(description="From 1; 0 for a replay.")
-    rule: str
-    unit: str
-    start: Time
-    resolution: str
-    origin: Literal["issued", "replayed"] = Field(
-        description="A replay is what the rule would have said; it was never sent out."
-    )
-    issued_at: Time | None
-    issued_by: str | None = Field(description="The name of the key that made the call.")
-    learned_until: Time | None = Field(description="The end of the last slot learned from.")
-    warnings: list[Note]
-
-
-class ForecastView(Curves, Heading):
-    """The forecast of a round."""
-
-
-class SitesForecastView(Heading):
-    """The forecast of a round, for a series with sites."""
-
-    sites: dict[str, Curves]
-
-
-AnyForecast = ForecastView | SitesForecastView
-
-
-def curves_by_site(view: AnyForecast) -> dict[str | None, Curves]:
-    if isinstance(view, ForecastView):
-        return {None: view}
-    return dict(view.sites.items())
-
-
-def stored_view(ledger: Ledger, row: StoredRow, extra: Iterable[Note] = ()) -> AnyForecast:
+def issued_answer(
+    series: Series, version: Version, extra: Iterable[Note] = (), withdrawn: bool = False
+) -> AnyForecast:
     """A stored version, with the warnings of the present call after its own."""
-    return _present(
-        ledger,
-        row.date,
-        Forecast.unpack(row.arrays),
-        [*(Note(*pair) for pair in row.warnings), *extra],
-        version=row.version,
-        rule=row.rule,
+    if withdrawn:
+        extra = [*extra, Note("withdrawn", "The round was withdrawn. Do not use this forecast.")]
+    return _answer(
+        series,
+        version.date,
+        version.forecast,
+        extra,
+        version=version.number,
+        rule=version.rule,
         origin="issued",
-        issued_at=ledger.stamp(row.issued_at),
-        issued_by=row.issued_by,
-        learned_until=ledger.stamp(row.learned_until),
+        issued_at=series.time(version.issued_at),
+        issued_by=version.issued_by,
+        withdrawn=withdrawn,
     )
 
 
-def replayed_view(
-    ledger: Ledger, sheet: Sheet, rule: str | None, extra: Iterable[Note] = ()
+def replayed_answer(
+    series: Series, day: date, rule: str, extra: Iterable[Note] = ()
 ) -> AnyForecast:
     """What one of the series' rules would have said of a round."""
-    track, day = named_track(ledger, rule), sheet.round.date
-    issued = track.learner_at(day).issue(sheet.day(ledger.deactivated))
-    return _present(
-        ledger,
-        day,
-        Forecast.of(issued, ledger.setup.quantiles),
-        [*issued.notes, *extra],
-        version=0,
-        rule=track.name,
-        origin="replayed",
-        issued_at=None,
-        issued_by=None,
-        learned_until=ledger.stamp(issued.learned_until),
-    )
+    state = RuleState(series, rule)
+    heading = {"version": 0, "origin": "replayed", "issued_at": None, "issued_by": None}
+    return _answer(series, day, state.predict(state.day(day)), extra, rule=rule, **heading)
 
 
-def _present(
-    ledger: Ledger, day: datetime.date, forecast: Forecast, notes: Iterable[Note], **heading: Any
+def _answer(
+    series: Series, day: date, forecast: Forecast, extra: Iterable[Note], **heading: Any
 ) -> AnyForecast:
-    config = ledger.config
+    config = series.config
     heading |= {
-        "series": ledger.name,
+        "series": series.name,
         "date": day,
         "unit": config.unit,
-        "start": ledger.stamp(ledger.calendar.round(day).start),
+        "start": series.time(series.calendar.round(day).start),
         "resolution": config.resolution,
-        "warnings": distinct(notes),
+        "learned_until": series.time(forecast.learned_until),
+        "warnings": [*forecast.notes, *extra],
     }
     if not config.sites:
-        return ForecastView(**heading, **_curves(forecast, slice(None)))
+        return ForecastView(**heading, **_curves(forecast))
     sites = {
-        site: Curves(**_curves(forecast, slice(rank, None, len(config.sites))))
+        site: Curves(**_curves(forecast.rows(slice(rank, None, len(config.sites)))))
         for rank, site in enumerate(config.sites)
     }
     return SitesForecastView(**heading, sites=sites)
 
 
-def _curves(forecast: Forecast, rows: slice) -> dict[str, Any]:
-    quantiles = zip(forecast.levels, forecast.quantiles[rows].T, strict=True)
+def _curves(forecast: Forecast) -> dict[str, Any]:
+    weights = forecast.weights_of(forecast.experts).T.tolist()
     return {
-        "values": listed(forecast.values[rows]),
-        "correction": listed(forecast.correction[rows]),
-        "weights": dict(zip(forecast.experts, forecast.weights[rows].T.tolist(), strict=True)),
-        "quantiles": {str(level): listed(values) for level, values in quantiles},
+        "values": listed(forecast.values),
+        "correction": listed(forecast.corrections()),
+        "weights": dict(zip(forecast.experts, weights, strict=True)),
+        "quantiles": {str(level): listed(own) for level, own in forecast.quantiles.items()},
+        "override": None if forecast.override is None else listed(forecast.override),
     }

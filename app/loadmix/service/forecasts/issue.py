@@ -1,186 +1,127 @@
 """Issues a round: pins it the first time, and adds a version when its inputs have changed."""
 
-import hashlib
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
-from loadmix.arrays import Bools
-from loadmix.domain.forecast import Forecast as Issued
-from loadmix.domain.limits import OPEN_ROUNDS
-from loadmix.domain.panel import Day
-from loadmix.domain.round_inputs import Sheet
-from loadmix.domain.settings import SeriesConfig
-from loadmix.domain.warning import Note
-from loadmix.engine.snapshot import STATE_FORMAT
+from loadmix.arrays import Floats
+from loadmix.domain.forecast import Forecast
+from loadmix.domain.override import overridden
+from loadmix.domain.round_inputs import OVERRIDE, RoundInputs
+from loadmix.domain.versioning import Version, fingerprint, keeping, matches
+from loadmix.domain.warning import Note, distinct
 from loadmix.errors import InvalidInput
-from loadmix.service.forecasts.answers import AnyForecast, stored_view
+from loadmix.schemas.forecasts import AnyForecast
+from loadmix.service.experts.enrol import enrol
+from loadmix.service.forecasts.answers import issued_answer
+from loadmix.service.forecasts.predict import predict, renamed
 from loadmix.service.forecasts.warnings import (
-    absence_notes,
-    closed_note,
     missing_experts,
+    outdated_notes,
+    round_notes,
     stale_notes,
-    timing_notes,
 )
-from loadmix.service.ledger import Ledger
-from loadmix.service.state.catch_up import isolated
-from loadmix.service.state.checkpoints import RuleTrack
-from loadmix.service.stored_forecast import Forecast
-from loadmix.store.owned import StoredRow
-
-_LAST_RESORT = "uniform:guard=true"
-
-
-class _Outcome(NamedTuple):
-    rule: str
-    issued: Issued
-    forecast: Forecast
+from loadmix.service.series.stored import Series
+from loadmix.service.state.catch_up import follow
+from loadmix.service.state.changes import save_rounds
+from loadmix.service.state.pins import pinned
 
 
 def issue(
-    ledger: Ledger, sheet: Sheet, notes: Sequence[Note] = (), refresh: bool = False
+    series: Series,
+    day: date,
+    notes: Sequence[Note] = (),
+    refresh: bool = False,
+    needs_expert: bool = False,
 ) -> AnyForecast:
-    """The round's newest version, once it reflects the sheet. `notes` are the call's warnings."""
-    day, sealed = sheet.day(ledger.deactivated), ledger.sealed(sheet)
-    earlier, digest = _newest(ledger, sheet), _digest(day)
-    if earlier and not refresh and earlier[0].digest == digest:
-        return stored_view(ledger, earlier[0], notes)
+    """The round's newest version, once it reflects the inputs. `notes` are the call's warnings."""
+    inputs = series.inputs(day)
+    sealed, made_from = series.gate.sealed(inputs, issuing=True), _fingerprint(series, inputs)
+    earlier = series.store.versions.numbered(day, inputs.issuance.version) if inputs.issued else []
+    unchanged = bool(earlier) and earlier[0].fingerprint == made_from
+    if unchanged and not refresh:
+        return issued_answer(series, earlier[0], [*notes, *outdated_notes(series, inputs, earlier)])
     if earlier and sealed.all():
         detail = "Every slot of the round is sealed, so its forecast stays as it was issued."
-        return stored_view(ledger, earlier[0], [*notes, Note("slots_sealed", detail)])
-    repin = refresh or not earlier
-    if not repin and not _is_pinned(ledger, sheet):
-        return stored_view(ledger, earlier[0], [*notes, closed_note(day)])
-    config = _pin_config(ledger, sheet) if repin else SeriesConfig(**(sheet.pinned_config or {}))
-    failures: list[Note] = []
-    outcomes = _run_rules(ledger, day, config, repin, failures)
-    if sealed.any():
-        outcomes = [_keep_sealed(outcome, earlier, sealed) for outcome in outcomes]
-    published = outcomes[0]
-    if earlier and earlier[0].digest == digest and _same(published, earlier[0]):
-        return stored_view(ledger, earlier[0], notes)
-    # Values that only a guard put to sleep are stored all the same, and the warnings say why.
-    empty = np.isnan(published.forecast.values).all() and not day.awake().any()
-    if empty and not ledger.config.issue_without_experts:
-        raise no_awake_expert(day)
-    missing = missing_experts(ledger, sheet)
-    shared = [*notes, *absence_notes(ledger, sheet, missing), *failures]
-    shared += timing_notes(ledger, sheet, config, sealed)
-    _store(ledger, sheet, outcomes, digest, shared)
-    if ledger.last_issued is None or day.round.date >= ledger.last_issued:
-        ledger.summarise(last_issued=day.round.date, missing_experts=missing)
-    return stored_view(ledger, _newest(ledger, sheet)[0])
+        return issued_answer(series, earlier[0], [*notes, Note("slots_sealed", detail)])
+    if not series.experts.keys() >= set(series.builtins):
+        enrol(series, [], day, day)
+    forecasts = predict(series, day, [] if refresh else earlier)
+    rule, published = next(iter(forecasts.items()))
+    _check_awake(series, inputs, published, needs_expert)
+    forecasts[rule] = overridden(published, inputs.columns.get(OVERRIDE))
+    for text, forecast in forecasts.items() if sealed.any() else ():
+        # What was said of a slot before it was sealed is what stays said of it.
+        if old := [each for each in earlier if each.rule == text or text == rule]:
+            forecasts[text] = keeping(forecast, renamed(series, old[0]), sealed)
+    before = series.inputs(day)
+    after = pinned(series, before) if refresh or not earlier else before
+    if unchanged and _same(rule, forecasts[rule], earlier[0]):
+        save_rounds(series, [(before, after)] if after.issuance != before.issuance else [])
+        return issued_answer(series, earlier[0], notes)
+    shared = [*notes, *round_notes(series, after, forecasts[rule]), *series.failures]
+    shared += outdated_notes(series, after, earlier)
+    return issued_answer(series, _add_version(series, before, after, forecasts, made_from, shared))
 
 
-def no_awake_expert(day: Day) -> InvalidInput:
-    detail = (
-        f"No expert is awake on any slot of the round of {day.round.date}. Send a forecast or "
-        "activate an expert; or set issue_without_experts on the series to use past observations."
+def _fingerprint(series: Series, inputs: RoundInputs) -> str:
+    """Built-in experts follow from the pinned state, but for where they are switched off."""
+    windows = (series.experts[n].deactivated for n in series.builtins if n in series.experts)
+    others: list[Floats] = [
+        np.where(rows, rank, np.nan)
+        for rank, rows in enumerate(map(inputs.within, windows))
+        if rows.any()
+    ]
+    if (override := inputs.columns.get(OVERRIDE)) is not None and not np.isnan(override).all():
+        others.append(override)
+    return fingerprint(series.day(inputs), others)
+
+
+def _check_awake(series: Series, inputs: RoundInputs, forecast: Forecast, needed: bool) -> None:
+    """Values that only a guard put to sleep are stored all the same, and the warnings say why."""
+    builtins = forecast.inputs_of(tuple(series.builtins))
+    if series.day(inputs).awake().any() or not np.isnan(builtins).all():
+        return
+    if (needed or np.isnan(forecast.values).all()) and not series.config.issue_without_experts:
+        detail = (
+            f"No expert is awake on any slot of the round of {inputs.round.date}. Send a forecast "
+            "or activate an expert; or set issue_without_experts on the series to use past "
+            "observations."
+        )
+        raise InvalidInput("no_awake_expert", detail, "experts")
+
+
+def _same(rule: str, forecast: Forecast, version: Version) -> bool:
+    old = version.forecast
+    alike = (rule, forecast.learned_until) == (version.rule, old.learned_until)
+    return alike and matches(forecast, old)
+
+
+def _add_version(
+    series: Series,
+    before: RoundInputs,
+    after: RoundInputs,
+    forecasts: dict[str, Forecast],
+    made_from: str,
+    shared: list[Note],
+) -> Version:
+    day, number, versions = after.round.date, after.issuance.version + 1, []
+    for rule, forecast in forecasts.items():
+        notes = [*shared, *stale_notes(series, after, forecast.learned_until), *forecast.notes]
+        forecast = replace(forecast, notes=tuple(distinct(notes)))
+        stored_as = tuple(map(series.stored_as, forecast.experts))
+        by = series.source.key or ""
+        versions.append(Version(day, number, rule, series.now, by, made_from, forecast, stored_as))
+    after = after.with_issuance(
+        version=number,
+        first_issued_at=after.issuance.first_issued_at if after.issued else series.now,
+        missing_experts=missing_experts(series, after),
     )
-    return InvalidInput("no_awake_expert", detail, "experts")
-
-
-def _newest(ledger: Ledger, sheet: Sheet) -> Sequence[StoredRow]:
-    if not sheet.version:
-        return []
-    versions = ledger.store.versions
-    return versions.find(versions.c.date == sheet.round.date, versions.c.version == sheet.version)
-
-
-def _digest(day: Day) -> str:
-    covariates = sorted(day.covariates)
-    digest = hashlib.sha256(repr((day.experts, covariates)).encode())
-    for values in (day.forecasts, day.confidence, *(day.covariates[name] for name in covariates)):
-        if values is not None:
-            digest.update(np.where(np.isnan(values), np.inf, values + 0.0).tobytes())
-    return digest.hexdigest()
-
-
-def _is_pinned(ledger: Ledger, sheet: Sheet) -> bool:
-    pins = ledger.store.pins
-    usable = (pins.c.date == sheet.round.date, pins.c.format == STATE_FORMAT)
-    return pins.last(*usable, only=["date"]) is not None
-
-
-def _pin_config(ledger: Ledger, sheet: Sheet) -> SeriesConfig:
-    """Make room for a round's pins, and note the settings that they go with."""
-    pins, day = ledger.store.pins, sheet.round.date
-    others = sorted({row.date for row in pins.find(only=["date"])} - {day}, reverse=True)
-    if outdated := others[OPEN_ROUNDS - 1 :] + [day] * (sheet.version > 0):
-        pins.remove(pins.c.date.in_(outdated))
-    if sheet.version:
-        ledger.save(sheet, pinned_config=ledger.config.model_dump())
-    sheet.pinned_config = ledger.config.model_dump()
-    return ledger.config
-
-
-def _run_rules(
-    ledger: Ledger, day: Day, config: SeriesConfig, repin: bool, failures: list[Note]
-) -> list[_Outcome]:
-    """Each rule that works, the one to publish first."""
-    outcomes: list[_Outcome] = []
-
-    def add(rule: str, issued: Issued) -> None:
-        forecast = Forecast.of(issued, config.setup.quantiles, None if outcomes else day)
-        outcomes.append(_Outcome(rule, issued, forecast))
-
-    for rule in config.rules:
-        track = RuleTrack.of_rule(ledger, rule, config.setup)
-        with isolated(track, failures):
-            learner = track.pin(day.round.date) if repin else track.pinned(day.round.date)
-            if learner is None:
-                raise LookupError(f"no state of {rule} is pinned for {day.round.date}")
-            add(rule, learner.issue(day))
-    if not outcomes:
-        add(_LAST_RESORT, RuleTrack.of_rule(ledger, _LAST_RESORT, config.setup).fresh().issue(day))
-    if outcomes[0].rule != config.rule:
-        detail = f"{outcomes[0].rule} is published in place of {config.rule}, which failed."
-        failures.append(Note("rule_replaced", detail))
-    return outcomes
-
-
-def _keep_sealed(outcome: _Outcome, earlier: Sequence[StoredRow], sealed: Bools) -> _Outcome:
-    """What was said of a slot before it was sealed is what stays said of it."""
-    is_published = len(outcome.forecast.inputs) > 0
-    rows = earlier[:1] if is_published else [row for row in earlier if row.rule == outcome.rule]
-    if not rows:
-        return outcome
-    before = Forecast.unpack(rows[0].arrays)
-    return outcome._replace(forecast=outcome.forecast.keeping(before, sealed))
-
-
-def _same(outcome: _Outcome, row: StoredRow) -> bool:
-    alike = (outcome.rule, outcome.issued.learned_until) == (row.rule, row.learned_until)
-    return alike and outcome.forecast.matches(Forecast.unpack(row.arrays))
-
-
-def _store(
-    ledger: Ledger, sheet: Sheet, outcomes: list[_Outcome], digest: str, shared: list[Note]
-) -> None:
-    if not sheet.version and not sheet.forecasts:
-        ledger.outdate(sheet.round.date)  # no submission has made this round known to the replays
-    sheet.version += 1
-    ledger.save(sheet, version=sheet.version, pinned_config=sheet.pinned_config)
-    ledger.store.versions.add(
-        [
-            {
-                "date": sheet.round.date,
-                "version": sheet.version,
-                "rank": rank,
-                "rule": rule,
-                "issued_at": ledger.now,
-                "issued_by": ledger.key,
-                "learned_until": issued.learned_until,
-                "digest": digest,
-                "warnings": [
-                    *shared,
-                    *stale_notes(ledger, sheet, issued.learned_until),
-                    *issued.notes,
-                ],
-                "arrays": forecast.pack(),
-            }
-            for rank, (rule, issued, forecast) in enumerate(outcomes)
-        ]
-    )
-    ledger.record("issue", date=str(sheet.round.date), version=sheet.version)
+    change = save_rounds(series, [(before, after)])
+    series.store.versions.add(versions)
+    series.summary.last_issued = max(day, series.summary.last_issued or day)
+    series.record("issue", date=str(day), version=number)
+    follow(series, change)
+    return versions[0]

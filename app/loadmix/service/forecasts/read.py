@@ -1,158 +1,120 @@
-"""Reading forecasts, their versions and the observations back."""
+"""Reading forecasts, their versions and the experts' submissions back."""
 
-import datetime
 from collections.abc import Sequence
-
-import numpy as np
-from pydantic import BaseModel, Field
+from datetime import date
 
 from loadmix.domain.calendar import check_date
-from loadmix.domain.limits import MOST_VALUES_READ
-from loadmix.domain.period import Period
-from loadmix.domain.warning import Note, distinct
-from loadmix.errors import InvalidInput, NotFound
-from loadmix.service.forecasts.answers import AnyForecast, replayed_view, stored_view
-from loadmix.service.forecasts.submit import as_sent
-from loadmix.service.ledger import Caller, Ledger, reading
-from loadmix.service.observations.observe import Flag, read_flags
-from loadmix.service.state.checkpoints import find_rule, named_track
-from loadmix.service.stored_forecast import Forecast
-from loadmix.service.views import Time, Values
-from loadmix.store.owned import StoredRow
-
-
-class VersionView(BaseModel):
-    version: int
-    rule: str
-    issued_at: Time
-    issued_by: str
-    learned_until: Time | None
-    values: Values | dict[str, Values]
-    experts: dict[str, Values | dict[str, Values]] = Field(
-        description="The experts' values that it was made from; null where asleep."
-    )
-    warnings: list[Note]
-
-
-class VersionList(BaseModel):
-    series: str
-    date: datetime.date
-    times: list[Time] = Field(description="The start of each slot.")
-    versions: list[VersionView]
-
-
-class ObservationsView(BaseModel):
-    """`values` are consecutive slots from `start`, null where nothing was observed."""
-
-    series: str
-    unit: str
-    resolution: str
-    start: Time | None
-    times: list[Time]
-    values: Values | dict[str, Values]
-    flagged: list[Flag]
+from loadmix.domain.round_inputs import CONFIDENCE, FORECAST, Column
+from loadmix.domain.versioning import Version
+from loadmix.errors import NotFound
+from loadmix.rules.catalogue import parse_spec
+from loadmix.schemas.answer import as_sent
+from loadmix.schemas.forecasts import AnyForecast, SubmissionView, VersionList, VersionView
+from loadmix.service.forecasts.answers import issued_answer, replayed_answer
+from loadmix.service.series.front import latest_issued
+from loadmix.service.series.stored import Series
+from loadmix.service.state.rule_state import with_builtins
 
 
 def get_forecast(
-    caller: Caller,
-    series: str,
-    day: datetime.date | None,
-    version: int | None = None,
-    rule: str | None = None,
+    series: Series, day: date | None, version: int | None = None, rule: str | None = None
 ) -> AnyForecast:
     """A round as it was issued; replayed if it was imported, or the rule was added since."""
-    with reading(caller, series) as ledger:
-        sheet = ledger.sheet(check_date(day) if day else _latest(ledger))
-        day, versions = sheet.round.date, ledger.store.versions
-        if not sheet.version and not sheet.imported:
-            raise _not_issued(day)
-        if version is not None and not min(sheet.version, 1) <= version <= sheet.version:
-            detail = f"The round of {day} has no version {version}; its newest is {sheet.version}."
-            raise NotFound("unknown_version", detail, "version")
-        rows = versions.find(
-            versions.c.date == day, versions.c.version == (version or sheet.version)
-        )
-        if rows and (row := _of_rule(rows, rule)):
-            return stored_view(ledger, row)
-        track = named_track(ledger, rule)
-        if version and version != sheet.version:
-            detail = f"{track.name} did not run when version {version} was issued."
-            raise NotFound("unknown_version", detail, "version")
-        return replayed_view(ledger, sheet, rule)
+    inputs = series.inputs(day := _named(series, day))
+    issuance = inputs.issuance
+    if not issuance.version and not issuance.imported:
+        raise not_issued(day)
+    if version is not None and not min(issuance.version, 1) <= version <= issuance.version:
+        detail = f"The round of {day} has no version {version}; its newest is {issuance.version}."
+        raise NotFound("unknown_version", detail, "version")
+    number = version or issuance.version * (inputs.issued or not issuance.imported)
+    if issued := series.store.versions.numbered(day, number):
+        text = issued[0].rule if rule is None else _find_rule(rule, [v.rule for v in issued])
+        for found in (each for each in issued if each.rule == text):
+            return issued_answer(series, found, withdrawn=number <= issuance.withdrawn)
+    text = named_rule(series, rule)
+    if number and (number != issuance.version or not inputs.issued):
+        detail = f"{text} did not run when version {number} was issued."
+        raise NotFound("unknown_version", detail, "version")
+    return replayed_answer(series, day, text)
 
 
-def list_versions(caller: Caller, series: str, day: datetime.date | None) -> VersionList:
-    with reading(caller, series) as ledger:
-        day, table = check_date(day) if day else _latest(ledger), ledger.store.versions
-        rows = table.find(table.c.date == day, table.c.rank == 0)
-        if not rows:
-            raise _not_issued(day)
-        times = [ledger.calendar.stamp(start) for start in ledger.calendar.round(day).starts]
-        versions = [_version_view(ledger, row) for row in rows]
-        return VersionList(series=series, date=day, times=times, versions=versions)
+def list_versions(series: Series, day: date | None) -> VersionList:
+    inputs = series.inputs(day := _named(series, day))
+    if not (versions := series.store.versions.published(day)):
+        raise not_issued(day)
+    return VersionList(
+        series=series.name,
+        date=day,
+        times=[series.time(start) for start in inputs.round.starts],
+        versions=[_version(series, v, v.number <= inputs.issuance.withdrawn) for v in versions],
+    )
 
 
-def get_observations(caller: Caller, series: str, period: Period) -> ObservationsView:
-    """From the first to the last observed slot in the period."""
-    with reading(caller, series) as ledger:
-        calendar, width = ledger.calendar, ledger.setup.width
-        span = period.on(calendar)
-        held = {
-            sheet.round.date: sheet.observed
-            for sheet in ledger.sheets(span.first, span.last)
-            if sheet.observed_slots().any()
-        }
-        starts, values = [np.empty(0, np.int64)], [np.empty(0)]
-        for ordinal in range(min(held).toordinal(), max(held).toordinal() + 1) if held else ():
-            at = calendar.round(datetime.date.fromordinal(ordinal))
-            starts.append(at.starts)
-            values.append(held.get(at.date, np.full(at.size * width, np.nan)))
-            if len(starts) * at.size * width > MOST_VALUES_READ:
-                detail = (
-                    f"That is over {MOST_VALUES_READ:,} values. Narrow it with `from` and `until`."
-                )
-                raise InvalidInput("period_too_long", detail, "from")
-        times, table = np.concatenate(starts), np.concatenate(values).reshape(-1, width)
-        known = np.flatnonzero(span.holds(times) & ~np.isnan(table).all(axis=1))
-        kept = slice(known[0], known[-1] + 1) if len(known) else slice(0)
-        stamps = [calendar.stamp(start) for start in times[kept]]
-        return ObservationsView(
-            series=series,
-            unit=ledger.config.unit,
-            resolution=ledger.config.resolution,
-            start=stamps[0] if stamps else None,
-            times=stamps,
-            values=as_sent(ledger, table[kept].ravel()),
-            flagged=read_flags(ledger, span.start, span.end),
-        )
+def get_submission(series: Series, expert: str, day: date) -> SubmissionView:
+    inputs, column = series.inputs(check_date(day)), Column(FORECAST, expert)
+    if expert in series.builtins and not inputs.is_empty:
+        (inputs,) = with_builtins(series, [inputs])
+    if column not in inputs.columns:
+        detail = f"Expert {expert!r} has sent nothing for the round of {day}."
+        raise NotFound("no_submission", detail, "date")
+    sites, confidence = series.config.sites, inputs.columns.get(Column(CONFIDENCE, expert))
+    return SubmissionView(
+        series=series.name,
+        expert=expert,
+        date=day,
+        start=series.time(inputs.round.start),
+        values=as_sent(sites, inputs.columns[column]),
+        confidence=None if confidence is None else as_sent(sites, confidence),
+        received_at=series.time(inputs.sources[column].at),
+        received_from=inputs.sources[column].key,
+    )
 
 
-def _latest(ledger: Ledger) -> datetime.date:
-    if ledger.last_issued is None:
-        raise NotFound("not_issued", f"Series {ledger.name!r} has issued no round yet.", "date")
-    return ledger.last_issued
+def named_rule(series: Series, wanted: str | None) -> str:
+    """One of the series' rules; the published one by default."""
+    rules = series.config.rules
+    text = rules[0] if wanted is None else _find_rule(wanted, rules)
+    if text is None:
+        detail = f"Series {series.name!r} does not run {wanted!r}. It runs: {'; '.join(rules)}."
+        raise NotFound("unknown_rule", detail, "rule")
+    return text
 
 
-def _not_issued(day: datetime.date) -> NotFound:
+def not_issued(day: date) -> NotFound:
     detail = f"The round of {day} has not been issued. POST to …/forecasts issues it."
     return NotFound("not_issued", detail, "date")
 
 
-def _of_rule(rows: Sequence[StoredRow], rule: str | None) -> StoredRow | None:
-    text = rows[0].rule if rule is None else find_rule(rule, [row.rule for row in rows])
-    return next((row for row in rows if row.rule == text), None)
+def _named(series: Series, day: date | None) -> date:
+    """None stands for the latest."""
+    if found := check_date(day) if day else latest_issued(series):
+        return found
+    raise NotFound("not_issued", f"Series {series.name!r} has issued no round yet.", "date")
 
 
-def _version_view(ledger: Ledger, row: StoredRow) -> VersionView:
-    forecast = Forecast.unpack(row.arrays)
-    inputs = zip(forecast.experts, forecast.inputs.T, strict=True)
+def _find_rule(wanted: str, among: Sequence[str]) -> str | None:
+    """The one of these rules that `wanted` spells, or alone names."""
+    if wanted in among:
+        return wanted
+    spec = parse_spec(wanted)
+    same = [text for text in among if parse_spec(text) == spec]
+    named = [text for text in among if parse_spec(text).name == wanted]
+    return same[0] if same else named[0] if len(named) == 1 else None
+
+
+def _version(series: Series, version: Version, withdrawn: bool) -> VersionView:
+    forecast, sites = version.forecast, series.config.sites
+    inputs = zip(forecast.experts, forecast.inputs_of(forecast.experts).T, strict=True)
     return VersionView(
-        version=row.version,
-        rule=row.rule,
-        issued_at=ledger.calendar.stamp(row.issued_at),
-        issued_by=row.issued_by,
-        learned_until=ledger.stamp(row.learned_until),
-        values=as_sent(ledger, forecast.values),
-        experts={name: as_sent(ledger, values) for name, values in inputs},
-        warnings=distinct(Note(*pair) for pair in row.warnings),
+        version=version.number,
+        rule=version.rule,
+        issued_at=series.time(version.issued_at),
+        issued_by=version.issued_by,
+        learned_until=series.time(forecast.learned_until),
+        values=as_sent(sites, forecast.values),
+        experts={name: as_sent(sites, values) for name, values in inputs},
+        override=None if forecast.override is None else as_sent(sites, forecast.override),
+        withdrawn=withdrawn,
+        warnings=list(forecast.notes),
     )

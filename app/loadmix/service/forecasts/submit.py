@@ -1,26 +1,27 @@
 """The noon call, and one expert's own submission."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from pydantic import BaseModel, Field
 
-from loadmix.arrays import Bools, Floats
-from loadmix.domain.alignment import Given, Placed, Placer, by_site
-from loadmix.domain.calendar import check_date
-from loadmix.domain.limits import check_name, check_round_size
-from loadmix.domain.round_inputs import Sheet
-from loadmix.domain.sealing import Entries
-from loadmix.domain.warning import Note, distinct
-from loadmix.engine.builtin_experts.catalogue import expert_name
-from loadmix.errors import InvalidInput, NotFound
-from loadmix.service.builtins import submit_builtins
-from loadmix.service.forecasts.answers import AnyForecast, replayed_view
-from loadmix.service.forecasts.issue import issue, no_awake_expert
-from loadmix.service.ledger import ONE_DAY, Caller, Ledger, reading, writing
-from loadmix.service.views import Time, Values, listed
+from loadmix.arrays import Bools
+from loadmix.domain.alignment import Aligned, Aligner, Given, round_meant
+from loadmix.domain.limits import MOST_COVARIATES, check_name, check_round_size
+from loadmix.domain.round_inputs import CONFIDENCE, COVARIATE, FORECAST, Column, RoundInputs
+from loadmix.domain.sealing import admit
+from loadmix.domain.warning import Note
+from loadmix.errors import Conflict, InvalidInput
+from loadmix.schemas.forecasts import AnyForecast, Receipt
+from loadmix.schemas.requests import ForecastRequest
+from loadmix.service.experts.enrol import enrol, newcomer_notes, retired_note
+from loadmix.service.forecasts.answers import replayed_answer
+from loadmix.service.forecasts.issue import issue
+from loadmix.service.forecasts.warnings import far_ahead_notes
+from loadmix.service.series.stored import Series
+from loadmix.service.state.catch_up import follow
+from loadmix.service.state.changes import save_rounds
 
 
 @dataclass(frozen=True)
@@ -33,186 +34,145 @@ class Submission:
     confidence: Mapping[str, Given | float] = field(default_factory=dict)
     covariates: Mapping[str, Given] = field(default_factory=dict)
     present: Bools | None = None  # which of the lists' slots a file had a row for
+    notes: Sequence[Note] = ()  # from reading the request
+    skip_invalid: bool = False  # leave an expert out, rather than refuse the call
 
 
-class Receipt(BaseModel):
-    """What became of one expert's submission."""
-
-    series: str
-    expert: str
-    date: datetime.date
-    changed: bool = Field(description="False when the same values were already stored.")
-    version: int | None = Field(description="The round's newest version; null until it is issued.")
-    forecast: AnyForecast | None = Field(description="That version; null for an expert's key.")
-    warnings: list[Note]
-
-
-class SubmissionView(BaseModel):
-    series: str
-    expert: str
-    date: datetime.date
-    start: Time
-    values: Values | dict[str, Values]
-    confidence: Values | dict[str, Values] | None
+def submission_of(request: ForecastRequest) -> Submission:
+    return Submission(
+        request.date,
+        request.start,
+        request.experts,
+        request.confidence,
+        request.covariates,
+        notes=[_rejected_note(name, cause) for name, cause in request.rejected.items()],
+        skip_invalid=request.on_error == "skip",
+    )
 
 
-def submit_and_issue(
-    caller: Caller, series: str, submission: Submission, refresh: bool = False
-) -> AnyForecast:
+def submit_and_issue(series: Series, submission: Submission, refresh: bool = False) -> AnyForecast:
     """The noon call."""
-    with writing(caller, series) as ledger:
-        return issue_submission(ledger, submission, refresh)
-
-
-def issue_submission(
-    ledger: Ledger, submission: Submission, refresh: bool, notes: tuple[Note, ...] = ()
-) -> AnyForecast:
-    entries, own_notes = _enter(ledger, submission)
-    sheet = entries.sheet
-    if sheet.imported and not sheet.version and entries.sealed.all():
+    aligner = _aligner(series, submission)
+    before = series.inputs(day := aligner.round.date)
+    if series.gate.enforced and (far := far_ahead_notes(series, before.round)):
+        raise InvalidInput(*far[0], "date")
+    changed, notes = _store(series, submission, aligner, series.gate.sealed(before, issuing=True))
+    if before.issuance.imported and not before.issued and series.gate.sealed(before, True).all():
         detail = "The round was imported and is sealed, so it is replayed here, and not issued."
-        return replayed_view(
-            ledger, sheet, None, [*notes, *own_notes, Note("slots_sealed", detail)]
+        return replayed_answer(
+            series, day, series.config.rule, [*notes, Note("slots_sealed", detail)]
         )
-    names = [name for name in submission.experts if name in entries.changed]
-    if refresh or not sheet.version:
-        names += submit_builtins(ledger, entries, own_notes)
-    _save(ledger, entries, names)
-    day = sheet.day(ledger.deactivated)
-    is_retry = sheet.version and not entries.changed
-    if not (day.awake().any() or is_retry or ledger.config.issue_without_experts):
-        raise no_awake_expert(day)
-    return issue(ledger, sheet, [*notes, *own_notes], refresh)
+    return issue(series, day, notes, refresh, needs_expert=changed or not before.issued)
 
 
-def submit(caller: Caller, series: str, submission: Submission) -> Receipt:
+def submit(series: Series, submission: Submission) -> Receipt:
     """One expert's submission. Reissues the round if it is out."""
-    with writing(caller, series) as ledger:
-        return enter_own(ledger, submission)
-
-
-def enter_own(ledger: Ledger, submission: Submission, notes: tuple[Note, ...] = ()) -> Receipt:
-    (expert,) = submission.experts
-    entries, own_notes = _enter(ledger, submission)
-    sheet, all_notes = entries.sheet, [*notes, *own_notes]
-    _save(ledger, entries, [expert] if expert in entries.changed else [])
-    forecast = issue(ledger, sheet, all_notes) if sheet.version else None
-    if sheet.within(ledger.deactivated.get(expert, ())).any():
-        detail = f"The values are stored, but {expert!r} is deactivated on slots of this round."
-        all_notes.append(Note("expert_deactivated", detail))
+    (name,), aligner = submission.experts, _aligner(series, submission)
+    if name in series.experts and series.experts[name].retired:
+        raise Conflict(*retired_note([name]), "expert")
+    before = series.inputs(day := aligner.round.date)
+    changed, notes = _store(series, submission, aligner, series.gate.sealed(before))
+    forecast = issue(series, day, notes) if before.issued else None
+    notes += far_ahead_notes(series, before.round)
+    if name in series.experts:
+        notes += newcomer_notes(series, [name], day)
+        if before.within(series.experts[name].deactivated).any():
+            detail = f"The values are stored, but {name!r} is deactivated on slots of this round."
+            notes.append(Note("expert_deactivated", detail))
     return Receipt(
-        series=ledger.name,
-        expert=expert,
-        date=sheet.round.date,
-        changed=bool(entries.changed),
-        version=sheet.version or None,
+        series=series.name,
+        expert=name,
+        date=day,
+        changed=changed,
+        version=forecast and forecast.version,
         forecast=forecast,
-        warnings=distinct(all_notes),
+        warnings=notes,
     )
 
 
-def read_submission(caller: Caller, series: str, expert: str, day: datetime.date) -> SubmissionView:
-    with reading(caller, series) as ledger:
-        sheet = ledger.sheet(check_date(day))
-        if expert not in sheet.forecasts:
-            detail = f"Expert {expert!r} has sent nothing for the round of {day}."
-            raise NotFound("no_submission", detail, "date")
-        confidence = sheet.confidence.get(expert)
-        return SubmissionView(
-            series=series,
-            expert=expert,
-            date=day,
-            start=ledger.calendar.stamp(sheet.round.start),
-            values=as_sent(ledger, sheet.forecasts[expert]),
-            confidence=None if confidence is None else as_sent(ledger, confidence),
+def check_size(series: Series, inputs: RoundInputs) -> None:
+    covariates = len(inputs.of_kind(COVARIATE))
+    if covariates > MOST_COVARIATES:
+        detail = f"A round has at most {MOST_COVARIATES} covariates."
+        raise InvalidInput("too_many_covariates", detail, "covariates")
+    check_round_size(series.config.rows, len(inputs.forecasts) + covariates)
+
+
+def _rejected_note(name: str, cause: str) -> Note:
+    return Note("expert_rejected", f"Expert {name[:200]!r} is left out of this call. {cause}")
+
+
+def _aligner(series: Series, submission: Submission) -> Aligner:
+    day, start = submission.date, submission.start
+    if day is None:
+        if start is None:
+            detail = "Give the round's `date`, or the `start` of the first value."
+            raise InvalidInput("missing_date", detail, "date")
+        lists = (
+            values
+            for given in submission.experts.values()
+            for values in (given.values() if isinstance(given, Mapping) else [given])
         )
+        day = round_meant(series.calendar, start, max(map(len, lists), default=0))
+    return Aligner(series.calendar, series.config.sites, day, start, submission.present)
 
 
-def as_sent(ledger: Ledger, rows: Floats) -> Values | dict[str, Values]:
-    """Rows in the shape that requests have: a list, or one for each site."""
-    sites = ledger.config.sites
-    if not sites:
-        return listed(rows)
-    return {site: listed(rows[rank :: len(sites)]) for rank, site in enumerate(sites)}
+def _store(
+    series: Series, submission: Submission, aligner: Aligner, sealed: Bools
+) -> tuple[bool, list[Note]]:
+    """Whether anything changed, and the warnings."""
+    before = series.inputs(day := aligner.round.date)
+    sent, notes = _aligned(series, submission, aligner, before)
+    admitted = admit(before.columns, sent, sealed)
+    after = before.with_columns(admitted.columns, series.source)
+    check_size(series, after)
+    notes = [*submission.notes, *aligner.notes, *notes, *admitted.refusals(before.round)]
+    if admitted.columns:
+        enrol(series, (each.name for each in admitted.columns if each.is_experts), day, day)
+        change = save_rounds(series, [(before, after)])
+        series.record("submit", date=str(day), names=sorted({c.name for c in admitted.columns}))
+        follow(series, change)
+    return bool(admitted.columns), notes
 
 
-def _round_meant(ledger: Ledger, submission: Submission) -> datetime.date:
-    """Without a date, the round that holds `start`.
+def _aligned(
+    series: Series, submission: Submission, aligner: Aligner, held: RoundInputs
+) -> tuple[dict[Column, Aligned], list[Note]]:
+    check_round_size(series.config.rows, len(submission.experts) + len(submission.covariates))
+    for name in submission.confidence.keys() - submission.experts.keys():
+        detail = f"confidence.{name} is given without that expert's values. Send them together."
+        raise InvalidInput("invalid_confidence", detail, f"confidence.{name}")
+    retired = {name for name, expert in series.experts.items() if expert.retired}
+    retired &= submission.experts.keys()
+    sent: dict[Column, Aligned] = {}
+    notes = [retired_note(retired)] if retired else []
+    for name in [name for name in submission.experts if name not in retired]:
+        try:
+            sent |= _of_expert(series, submission, aligner, name, held)
+        except InvalidInput as error:
+            if not submission.skip_invalid:
+                raise
+            notes.append(_rejected_note(name, error.detail))
+    for name, given in submission.covariates.items():
+        aligned = aligner.align(given, f"covariates.{name}", shared=True)
+        sent[Column(COVARIATE, check_name(name, "covariates"))] = aligned
+    return sent, notes
 
-    A client that keeps to one UTC time starts an hour early once the clocks go back: a list that
-    begins in a round's last two hours, and lies mostly in the next, is meant for the next.
-    """
-    if submission.date is not None:
-        return submission.date
-    if submission.start is None:
-        detail = "Give the round's `date`, or the `start` of the first value."
-        raise InvalidInput("missing_date", detail, "date")
-    holder, rank = ledger.calendar.locate(submission.start)
-    longest = max(
-        (
-            len(values)
-            for name, given in submission.experts.items()
-            for values in by_site(ledger, given, f"experts.{name}").values()
-        ),
-        default=0,
-    )
-    early = holder.end - submission.start <= 2 * 3600 and longest > 2 * (holder.size - rank)
-    return holder.date + ONE_DAY * early
 
-
-def _enter(ledger: Ledger, submission: Submission) -> tuple[Entries, list[Note]]:
-    placer = Placer(ledger, _round_meant(ledger, submission), submission.start, submission.present)
-    check_round_size(ledger.config.rows, len(submission.experts) + len(submission.covariates))
-    reserved = {expert_name(name) for name in ledger.config.builtin_experts}
-    for name in reserved & submission.experts.keys():
+def _of_expert(
+    series: Series, submission: Submission, aligner: Aligner, name: str, held: RoundInputs
+) -> dict[Column, Aligned]:
+    if check_name(name, "experts") in series.builtins:
         detail = f"{name!r} is a built-in expert of this series. Submit under another name."
         raise InvalidInput("invalid_name", detail, "experts")
-    forecasts = {
-        check_name(name, "experts"): placer.place(given, f"experts.{name}")
-        for name, given in submission.experts.items()
-    }
-    covariates = {
-        check_name(name, "covariates"): placer.place(given, f"covariates.{name}", shared=True)
-        for name, given in submission.covariates.items()
-    }
-    sheet = ledger.sheet(placer.round.date)
-    entries = Entries(sheet, ledger.sealed(sheet))
-    entries.write(sheet.confidence, _confidence(sheet, placer, submission, forecasts))
-    entries.write(sheet.forecasts, forecasts)
-    entries.write(sheet.covariates, covariates)
-    entries.check_size(ledger)
-    return entries, placer.notes + entries.refusals(ledger)
-
-
-def _confidence(
-    sheet: Sheet, placer: Placer, submission: Submission, forecasts: Mapping[str, Placed]
-) -> dict[str, Placed]:
-    placed = {
-        name: Placed(np.full(len(covered), np.nan), covered)
-        for name, (_, covered) in forecasts.items()
-        if name in sheet.confidence
-    }
-    for name, given in submission.confidence.items():
-        where = f"confidence.{name}"
-        if name not in forecasts:
-            detail = f"{where} is given without that expert's values. Send them together."
-            raise InvalidInput("invalid_confidence", detail, where)
-        covered = forecasts[name].covered
-        if isinstance(given, float | int):
-            values = np.full(len(covered), float(given))
-        else:
-            values = placer.place(given, where, shared=True).values
-        if ((values < 0) | (values > 1)).any():
+    forecast = aligner.align(submission.experts[name], f"experts.{name}")
+    columns, covered = {Column(FORECAST, name): forecast}, forecast.covered
+    given, where = submission.confidence.get(name, np.nan), f"confidence.{name}"
+    if name in submission.confidence or Column(CONFIDENCE, name) in held.columns:
+        values = (
+            given if isinstance(given, float | int) else aligner.align(given, where, True).values
+        )
+        if np.any((values < 0) | (values > 1)):
             raise InvalidInput("invalid_confidence", f"{where} must lie between 0 and 1.", where)
-        placed[name] = Placed(np.where(covered, values, np.nan), covered)
-    return placed
-
-
-def _save(ledger: Ledger, entries: Entries, experts: list[str]) -> None:
-    if not entries.changed:
-        return
-    day = entries.sheet.round.date
-    ledger.enrol(experts, day, day)
-    ledger.save(entries.sheet, submissions=entries.sheet.packed_submissions())
-    ledger.outdate(day)
-    ledger.record("submit", date=str(day), names=sorted(entries.changed))
+        columns[Column(CONFIDENCE, name)] = Aligned(np.where(covered, values, np.nan), covered)
+    return columns

@@ -1,64 +1,123 @@
 """The warnings that the service adds to an issued round."""
 
-from loadmix.arrays import Bools
-from loadmix.domain.panel import Day
-from loadmix.domain.round_inputs import Sheet
-from loadmix.domain.settings import LEARNING, SeriesConfig
-from loadmix.domain.warning import Note
-from loadmix.service.ledger import Ledger
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from loadmix.domain.calendar import DAY, Round
+from loadmix.domain.experts import BUILTINS, builtin_name
+from loadmix.domain.forecast import Forecast
+from loadmix.domain.round_inputs import OVERRIDE, RoundInputs
+from loadmix.domain.settings import LEARNING
+from loadmix.domain.versioning import Version
+from loadmix.domain.warning import Note, counted
+from loadmix.engine.snapshot import STATE_FORMAT
+from loadmix.service.experts.enrol import newcomer_notes
+from loadmix.service.series.stored import Series
+from loadmix.service.state.pins import pinned_config
+from loadmix.service.state.rule_state import RuleState, isolated
+
+_LARGE_OVERRIDE = 0.25  # of the round's largest value: more than weather does, less than a halving
 
 
-def missing_experts(ledger: Ledger, sheet: Sheet) -> list[str]:
-    """Those that have submitted before, are not deactivated, and have sent nothing."""
+def missing_experts(series: Series, inputs: RoundInputs) -> list[str]:
+    """Those that have submitted before, are neither retired nor deactivated, and sent nothing."""
+    silent = series.experts.keys() - inputs.forecasts.keys() - set(map(builtin_name, BUILTINS))
     return [
-        name
-        for name in ledger.speakers()
-        if name not in sheet.forecasts
-        and ledger.experts[name].first_date < sheet.round.date
-        and not sheet.within(ledger.deactivated.get(name, ())).all()
+        expert.name
+        for expert in map(series.expert, sorted(silent))
+        if expert.first_date < inputs.round.date
+        and not (expert.retired or inputs.within(expert.deactivated).all())
     ]
 
 
-def absence_notes(ledger: Ledger, sheet: Sheet, missing: list[str]) -> list[Note]:
-    notes = [
-        Note("expert_missing", f"Expert {name!r} has sent nothing for this round, and sleeps.")
-        for name in missing
-    ]
-    for name, windows in sorted(ledger.deactivated.items()):
-        if name in sheet.forecasts and (count := sheet.within(windows).sum() // sheet.width):
-            detail = f"Expert {name!r} is deactivated on {count} of {sheet.round.size} slots."
-            notes.append(Note("expert_deactivated", detail))
-    return notes
+def round_notes(series: Series, inputs: RoundInputs, published: Forecast) -> Iterator[Note]:
+    at, known = inputs.round, series.experts
+    yield from far_ahead_notes(series, at)
+    for name in missing_experts(series, inputs):
+        yield Note(
+            "expert_missing", f"Expert {name!r} has sent nothing for this round, and sleeps."
+        )
+    spoke = sorted(n for n in {*inputs.forecasts, *series.builtins} if not known[n].retired)
+    yield from newcomer_notes(series, spoke, at.date)
+    for name in spoke:
+        if (off := known[name].deactivated) and (count := inputs.within(off).sum() // inputs.width):
+            detail = f"Expert {name!r} is deactivated on {count} of {at.size} slots."
+            yield Note("expert_deactivated", detail)
+    yield from _override_notes(series, inputs, published)
+    if not inputs.issued and series.gate.sealed(inputs, issuing=True).all():
+        detail = "Every slot was already sealed. The round is made from what was submitted in time."
+        yield Note("issued_late", detail)
+    if changed := series.config.differences(pinned_config(series, inputs), ("rule", *LEARNING)):
+        detail = f"The round keeps the {', '.join(changed)} that it was pinned with."
+        yield Note("settings_pinned", f"{detail} refresh_weights applies the new ones.")
 
 
-def stale_notes(ledger: Ledger, sheet: Sheet, learned_until: int | None) -> list[Note]:
-    cutoff = sheet.round.cutoff
-    first = min((row.first_date for row in ledger.experts.values()), default=sheet.round.date)
-    known = ledger.calendar.round(first).start if learned_until is None else learned_until
-    if known > cutoff - ledger.calendar.resolution:
+def far_ahead_notes(series: Series, at: Round) -> list[Note]:
+    if not series.gate.is_far_ahead(at):
         return []
     detail = (
-        f"There is no usable observation after {ledger.stamp(known)}, but the series declares "
-        f"them up to {ledger.stamp(cutoff)}. Post them and ask again with refresh_weights, or "
-        "raise observation_delay."
+        f"The round of {at.date} is not due for another {int((at.issue_at - series.now) // DAY):,} "
+        f"days. If the date is a mistake, DELETE …/forecasts/{at.date} withdraws what was sent."
+    )
+    return [Note("date_far_ahead", detail)]
+
+
+def stale_notes(series: Series, inputs: RoundInputs, learned_until: int | None) -> list[Note]:
+    """Worded so that it stays true when the observations come in later."""
+    at, calendar = inputs.round, series.calendar
+    first = min((expert.first_date for expert in series.experts.values()), default=at.date)
+    known = calendar.round(first).start if learned_until is None else learned_until
+    if known > at.cutoff - calendar.resolution:
+        return []
+    advice = "If they always come this late, raise observation_delay."
+    if series.now < at.cutoff:
+        advice = "The round was issued ahead of its time."
+    detail = (
+        f"This version has learned from no observation after {calendar.stamp(known)}, though the "
+        f"series declares them up to {calendar.stamp(at.cutoff)}. {advice} Once they are in, "
+        "repeat the noon call with refresh_weights."
     )
     return [Note("observations_stale", detail)]
 
 
-def closed_note(day: Day) -> Note:
+def outdated_notes(series: Series, inputs: RoundInputs, earlier: Sequence[Version]) -> list[Note]:
+    """If an open round would learn from later observations, were it pinned now."""
+    issuance = inputs.issuance
+    current = issuance.pinned_format == STATE_FORMAT and not issuance.pin_held
+    if current or not earlier or series.gate.sealed(inputs).all():
+        return []
+    with isolated(series, rule := series.config.rule):
+        learned = RuleState(series, rule).at(inputs.round.date).learner.learned()
+        if learned and learned > (earlier[0].forecast.learned_until or 0):
+            detail = (
+                f"Observations up to {series.calendar.stamp(learned)} are stored now, but the "
+                "round keeps the weights that it was first issued with. Repeat the noon call with "
+                "refresh_weights to use them."
+            )
+            return [Note("weights_outdated", detail)]
+    return []
+
+
+def _override_notes(series: Series, inputs: RoundInputs, published: Forecast) -> Iterator[Note]:
+    values = inputs.columns.get(OVERRIDE)
+    if values is None or not (given := ~np.isnan(values)).any():
+        return
+    source, slots = inputs.sources[OVERRIDE], np.unique(np.flatnonzero(given) // inputs.width)
+    first = series.calendar.stamp(inputs.round.starts[slots[0]])
     detail = (
-        f"The state that the round of {day.round.date} was issued from is no longer kept. "
-        "The change is stored, but only refresh_weights issues a new version."
+        f"{counted(len(slots), 'slot')} from {first} "
+        f"set by hand, by {source.key}{f': {source.reason}' if source.reason else '.'}"
     )
-    return Note("round_closed", detail)
-
-
-def timing_notes(ledger: Ledger, sheet: Sheet, pinned: SeriesConfig, sealed: Bools) -> list[Note]:
-    notes = []
-    if not sheet.version and sealed.all():
-        detail = "Every slot was already sealed. The round is made from what was submitted in time."
-        notes.append(Note("issued_late", detail))
-    if changed := ledger.config.differences(pinned, ("rule", *LEARNING)):
-        detail = f"The round keeps the {', '.join(changed)} that it was pinned with."
-        notes.append(Note("settings_pinned", f"{detail} refresh_weights applies the new ones."))
-    return notes
+    yield Note("overridden", detail)
+    moves, (low, high) = np.abs(published.overrides()), series.setup.bounds
+    level = np.abs(np.nan_to_num(published.values - published.overrides())).max()
+    outside = (low is not None and (values < low).any()) or (
+        high is not None and (values > high).any()
+    )
+    if outside or moves.max() > _LARGE_OVERRIDE * level > 0:
+        detail = (
+            f"The override lies up to {moves.max():,.6g} {series.config.unit} from the rule's "
+            f"forecast{', and outside the bounds' if outside else ''}. Check its unit and slots."
+        )
+        yield Note("override_unusual", detail)

@@ -1,140 +1,126 @@
 """The daily call: store what was observed, and let the rules learn."""
 
-import datetime
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from datetime import date
 
 import numpy as np
-from pydantic import BaseModel, Field
 
 from loadmix.arrays import Floats
-from loadmix.domain.alignment import Given, by_site, check_length, spread
-from loadmix.domain.calendar import DAY, Round
-from loadmix.domain.round_inputs import Sheet
-from loadmix.domain.warning import Note, counted, distinct
+from loadmix.domain.alignment import Given, by_site, first_slot, named_round, spread
+from loadmix.domain.calendar import Round
+from loadmix.domain.round_inputs import RoundInputs
+from loadmix.domain.warning import Note, counted
 from loadmix.errors import InvalidInput
-from loadmix.service.ledger import ONE_DAY, Caller, Ledger, writing
+from loadmix.schemas.observations import Flag, ObservationReceipt
+from loadmix.service.observations.read import read_flags
+from loadmix.service.series.stored import Series
 from loadmix.service.state.catch_up import catch_up
-from loadmix.service.views import Time
-from loadmix.store.blobs import unpack
-
-RECENT_ROUNDS = 7
+from loadmix.service.state.changes import save_rounds
+from loadmix.service.state.rule_state import Tick
 
 
-class Flag(BaseModel):
-    """An observation that is stored but not learned from, until it is revised or confirmed."""
-
-    time: Time
-    site: str | None
-    reason: str
-
-
-class ObservationReceipt(BaseModel):
-    series: str
-    new: int
-    unchanged: int
-    revised: int
-    missing: int = Field(description="Nulls. They leave a stored value as it is.")
-    flagged: list[Flag]
-    learned_until: Time | None = Field(description="What the next round will have learned from.")
-    warnings: list[Note]
+def observe(
+    series: Series,
+    values: Given,
+    start: int | None = None,
+    day: date | None = None,
+    confirm: bool = False,
+) -> ObservationReceipt:
+    """Consecutive slots from `start`, or the whole round of `day`."""
+    lists = by_site(series.config.sites, values, "values")
+    missing = sum(int(np.isnan(each).sum()) for each in lists.values())
+    start = _first_slot(series, lists, start, day)
+    rounds = spread(series.calendar, series.setup.width, [lists], start)
+    return observe_rounds(Tally(series, confirm, missing), ((at, own[0]) for at, own in rounds))
 
 
 @dataclass
-class Intake:
-    """Observations on their way into one series, round by round in time order."""
+class Tally:
+    """Counts one call's observations against those that are stored, round by round in order."""
 
-    ledger: Ledger
+    series: Series
     confirm: bool = False
+    missing: int = 0
     new: int = 0
     unchanged: int = 0
-    missing: int = 0
     unforecast: int = 0
+    ahead: list[int] = field(default_factory=list)  # the starts of slots that have not begun
     revisions: list[tuple[str, str | None, float]] = field(default_factory=list)
-    changed: list[datetime.date] = field(default_factory=list)
-    complete: list[datetime.date] = field(default_factory=list)
+    changed: bool = False
     span: tuple[int, int] | None = None
 
-    def enter(self, sheet: Sheet, values: Floats, forecast: bool = False) -> bool:
-        """Write on a sheet, without saving it. True if it changed.
-
-        `forecast` says that the same call brings forecasts for the round.
-        """
-        given, held = ~np.isnan(values), ~np.isnan(sheet.observed)
+    def enter(self, inputs: RoundInputs, values: Floats) -> RoundInputs:
+        """The round with these values; the same object if they change nothing."""
+        series, at, width = self.series, inputs.round, inputs.width
+        given, held = ~np.isnan(values), ~np.isnan(inputs.observed)
         if not given.any():
-            return False
-        at, slots = sheet.round, np.flatnonzero(given) // sheet.width
-        self._check_gate(int(at.starts[slots[-1]]))
-        self.span = (
-            self.span[0] if self.span else int(at.starts[slots[0]]),
-            int(at.ends[slots[-1]]),
-        )
-        differs = given & (values != sheet.observed)
+            return inputs
+        slots = np.flatnonzero(given) // width
+        self._note_ahead(at.starts[slots])
+        self.span = (self.span or (int(at.starts[slots[0]]),))[0], int(at.ends[slots[-1]])
+        differs = given & (values != inputs.observed)
         self.new += int((given & ~held).sum())
         self.unchanged += int((given & ~differs).sum())
-        self.unforecast += 0 if sheet.forecasts or forecast else int(given.sum())
-        for row in np.flatnonzero(differs & held):
-            time = self.ledger.calendar.stamp(at.starts[row // sheet.width])
-            site = site_name(self.ledger, int(row % sheet.width))
-            self.revisions.append((time, site, float(sheet.observed[row])))
-        confirmed = sheet.confirmed | given if self.confirm else sheet.confirmed & ~differs
-        if not differs.any() and (confirmed == sheet.confirmed).all():
-            return False
-        sheet.observed, sheet.confirmed = np.where(given, values, sheet.observed), confirmed
-        self.changed.append(at.date)
-        # A live round cannot be wholly observed yet: its pin stays, for when that is taken back.
-        live = at.issue_at - DAY <= self.ledger.now < at.starts[-1]
-        if sheet.version and sheet.observed_slots().all() and not live:
-            self.complete.append(at.date)
-        return True
+        self.unforecast += 0 if inputs.forecasts else int(given.sum())
+        for row in np.flatnonzero(differs & held).tolist():
+            time = series.calendar.stamp(at.starts[row // width])
+            self.revisions.append((time, series.site(row % width), float(inputs.observed[row])))
+        rows = np.flatnonzero(differs | (given & self.confirm & ~inputs.confirmed))
+        if not len(rows):
+            return inputs
+        self.changed, confirmed = True, np.full(len(rows), self.confirm)
+        return inputs.with_readings(inputs.readings(rows, values[rows], confirmed, series.source))
 
-    def finish(
-        self, notes: Iterable[Note] = (), tick: Callable[[], None] | None = None
-    ) -> ObservationReceipt:
-        """Learn from what was entered and saved, and report on it."""
-        ledger = self.ledger
-        if self.changed and self.span:
-            self._record(*self.span)
-        learned_until, failures = catch_up(ledger, tick)
-        flagged = read_flags(ledger, *self.span) if self.span else []
+    def receipt(self, notes: Iterable[Note] = (), tick: Tick | None = None) -> ObservationReceipt:
+        """Once the rounds are saved: learn from them, and report."""
+        series, last = self.series, None
+        if self.span:
+            last = series.calendar.date_of(self.span[1] - 1)
+        if self.span and self.changed:
+            period = dict(
+                zip(("from", "until"), map(series.calendar.stamp, self.span), strict=True)
+            )
+            series.record(
+                "observe", **period, new=self.new, confirmed=self.confirm, replaced=self.revisions
+            )
+        learned_until = catch_up(series, last, tick)
+        flagged = read_flags(series, *self.span) if self.span else []
         return ObservationReceipt(
-            series=ledger.name,
+            series=series.name,
             new=self.new,
             unchanged=self.unchanged,
             revised=len(self.revisions),
             missing=self.missing,
             flagged=flagged,
-            learned_until=ledger.stamp(learned_until),
-            warnings=distinct([*notes, *self._notes(flagged), *failures]),
+            learned_until=series.time(learned_until),
+            warnings=[*notes, *self._notes(flagged), *series.failures],
         )
 
-    def _record(self, start: int, end: int) -> None:
-        ledger = self.ledger
-        ledger.outdate(self.changed[0])
-        if self.complete:
-            ledger.store.pins.remove(ledger.store.pins.c.date.in_(self.complete))
-        until = max(end, ledger.observed_until or end)
-        ledger.summarise(observed_until=until, recent_rmse=recent_rmse(ledger, until))
-        period = {"from": ledger.stamp(start), "until": ledger.stamp(end)}
-        ledger.record(
-            "observe", **period, new=self.new, confirmed=self.confirm, replaced=self.revisions
-        )
-
-    def _check_gate(self, start: int) -> None:
-        if self.ledger.config.enforce_gate and start > self.ledger.now:
+    def _note_ahead(self, starts: np.ndarray) -> None:
+        self.ahead += starts[starts > self.series.now].tolist()
+        if self.ahead and self.series.gate.enforced:
             detail = (
-                f"The slot of {self.ledger.stamp(start)} has not begun on the server's clock, "
-                "so it cannot have been observed. Check `start`."
+                f"The slot of {self.series.calendar.stamp(self.ahead[-1])} has not begun on the "
+                "server's clock, so it cannot have been observed. Check `start`."
             )
             raise InvalidInput("future_observation", detail, "start")
 
-    def _notes(self, flagged: list[Flag]) -> Iterable[Note]:
+    def _notes(self, flagged: list[Flag]) -> Iterator[Note]:
         if flagged:
             detail = (
-                f"{counted(len(flagged), 'value')} from {flagged[0].time}: {flagged[0].reason}. "
-                "Stored, but not learned from until revised, or sent again with `confirm`."
+                f"{counted(len(flagged), 'value')} from {flagged[0].time.isoformat()}: "
+                f"{flagged[0].reason}. Stored, but not learned from until revised, or sent again "
+                "with `confirm`."
             )
             yield Note("observation_suspect", detail)
+        if self.ahead:
+            detail = (
+                f"{counted(len(self.ahead), 'value')} for slots that have not begun, from "
+                f"{self.series.calendar.stamp(self.ahead[0])}. They are stored, and will be "
+                "learned from. If the date is a mistake, DELETE …/observations takes them back."
+            )
+            yield Note("observations_ahead", detail)
         if self.missing:
             detail = f"Nothing is stored or learned for {counted(self.missing, 'null value')}."
             yield Note("observations_missing", detail)
@@ -143,73 +129,26 @@ class Intake:
             yield Note("no_forecasts", f"Stored, but no expert has forecast their round: {count}.")
 
 
-def observe(
-    caller: Caller,
-    series: str,
-    values: Given,
-    start: int | None = None,
-    day: datetime.date | None = None,
-    confirm: bool = False,
-) -> ObservationReceipt:
-    """Consecutive slots from `start`, or the whole round of `day`."""
-    with writing(caller, series) as ledger:
-        lists = by_site(ledger, values, "values")
-        intake = Intake(ledger, confirm)
-        intake.missing = sum(int(np.isnan(each).sum()) for each in lists.values())
-        rounds = spread(ledger, [lists], _first_slot(ledger, lists, start, day))
-        return observe_rounds(intake, ((at, rows[0]) for at, rows in rounds))
-
-
 def observe_rounds(
-    intake: Intake, rounds: Iterable[tuple[Round, Floats]], notes: Iterable[Note] = ()
+    tally: Tally, rounds: Iterable[tuple[Round, Floats]], notes: Iterable[Note] = ()
 ) -> ObservationReceipt:
-    for at, values in rounds:
-        sheet = intake.ledger.sheet(at.date)
-        if intake.enter(sheet, values):
-            intake.ledger.save(sheet, observations=sheet.packed_observations())
-    return intake.finish(notes)
-
-
-def read_flags(ledger: Ledger, start: int, end: int) -> list[Flag]:
-    flags = ledger.store.flags
-    return [
-        Flag(
-            time=ledger.calendar.stamp(row.start),
-            site=site_name(ledger, row.site),
-            reason=row.reason,
-        )
-        for row in flags.find(flags.c.start >= start, flags.c.start < end)
-    ]
-
-
-def site_name(ledger: Ledger, rank: int) -> str | None:
-    return ledger.config.sites[rank] if ledger.config.sites else None
+    pairs = (
+        (before := tally.series.inputs(at.date), tally.enter(before, own)) for at, own in rounds
+    )
+    save_rounds(tally.series, [(before, after) for before, after in pairs if after is not before])
+    return tally.receipt(notes)
 
 
 def _first_slot(
-    ledger: Ledger, lists: dict[int, Floats], start: int | None, day: datetime.date | None
+    series: Series, lists: dict[int, Floats], start: int | None, day: date | None
 ) -> int:
+    calendar = series.calendar
     if start is not None:
-        if day is not None and ledger.calendar.date_of(start) != day:
+        if day is not None and calendar.date_of(start) != day:
             detail = f"`start` is not in the round of {day}. Give only one of the two."
             raise InvalidInput("outside_round", detail, "start")
         return start
     if day is None:
         raise InvalidInput("missing_start", "Give the `start` of the first value.", "start")
-    at = ledger.round(day)
-    for values in lists.values():
-        check_length(ledger, at, len(values), "values")
-    return at.start
-
-
-def recent_rmse(ledger: Ledger, until: int) -> float | None:
-    """The error of what was issued for the last rounds that have observations."""
-    last = ledger.calendar.date_of(until - 1)
-    first = last - (RECENT_ROUNDS - 1) * ONE_DAY
-    errors = [
-        unpack(row.arrays)["values"] - unpack(row.observations)["observed"]
-        for row in ledger.store.newest_published(first, last)
-        if row.observations is not None
-    ]
-    squares = np.concatenate([np.empty(0), *errors]) ** 2
-    return None if np.isnan(squares).all() else float(np.sqrt(np.nanmean(squares)))
+    at = named_round(calendar, day)
+    return min(first_slot(calendar, at, len(values), "values") for values in lists.values())

@@ -6,18 +6,20 @@ import numpy as np
 from pydantic import BaseModel
 
 from loadmix.arrays import Floats
-from loadmix.domain.warning import Note, distinct
-from loadmix.service.forecasts.answers import Curves, Heading, curves_by_site
+from loadmix.domain.forecast import Forecast
+from loadmix.domain.versioning import Version
+from loadmix.domain.warning import Note
+from loadmix.schemas.answer import Time, Values, listed
+from loadmix.schemas.forecasts import Curves, Heading, curves_by_site
+from loadmix.schemas.observations import Flag
 from loadmix.service.forecasts.read import get_forecast
-from loadmix.service.ledger import Caller, Ledger, reading
-from loadmix.service.observations.observe import Flag, read_flags, site_name
+from loadmix.service.observations.read import read_flags
 from loadmix.service.reports.dashboard import site_rows
-from loadmix.service.stored_forecast import Forecast, rearranged
-from loadmix.service.views import Time, Values, listed
-from loadmix.store.owned import StoredRow
+from loadmix.service.series.stored import Series
+from loadmix.service.state.rule_state import with_builtins
 
 
-class Change(BaseModel):
+class Difference(BaseModel):
     """From one version to the next."""
 
     slots: int
@@ -28,14 +30,14 @@ class Change(BaseModel):
     relearned: bool
 
 
-class Version(BaseModel):
+class VersionShown(BaseModel):
     version: int
     rule: str
     issued_at: Time
     issued_by: str
     values: Values
     warnings: list[Note]
-    change: Change | None
+    change: Difference | None
 
 
 class RoundView(BaseModel):
@@ -46,83 +48,69 @@ class RoundView(BaseModel):
     observed: Values
     flagged: list[Flag]
     experts: dict[str, Values]  # what the version shown was made from
-    versions: list[Version]
+    versions: list[VersionShown]
     heading: Heading | None = None  # these two are missing until it is issued or imported
     curves: Curves | None = None
 
 
 def get_round(
-    caller: Caller,
-    series: str,
-    day: datetime.date,
-    site: str | None = None,
-    version: int | None = None,
+    series: Series, day: datetime.date, site: str | None = None, version: int | None = None
 ) -> RoundView:
-    with reading(caller, series) as ledger:
-        rows, sheet, table = site_rows(ledger, site), ledger.sheet(day), ledger.store.versions
-        at, site = sheet.round, site_name(ledger, rows.start)
-        stored = table.find(table.c.date == day, table.c.rank == 0)
-        forecasts = {row.version: Forecast.unpack(row.arrays) for row in stored}
-        facts, wanted = sheet.day(ledger.deactivated), version or sheet.version
-        shown = forecasts.get(wanted)
-        names, inputs = (shown.experts, shown.inputs) if shown else (facts.experts, facts.forecasts)
-        view = RoundView(
-            date=day,
-            site=site,
-            times=[ledger.calendar.stamp(start) for start in at.starts],
-            end=ledger.calendar.stamp(at.end),
-            observed=listed(sheet.observed[rows]),
-            flagged=[flag for flag in read_flags(ledger, at.start, at.end) if flag.site == site],
-            experts={name: listed(inputs[rows, column]) for column, name in enumerate(names)},
-            versions=[
-                _version(ledger, row, before, forecasts, rows)
-                for row, before in zip(stored, [None, *stored], strict=False)
-            ],
-        )
-    if wanted or sheet.imported:
-        # Asked for by number, so that a version issued meanwhile is not mixed with these inputs.
-        forecast = get_forecast(caller, series, day, wanted or None)
-        view.heading = Heading(**dict(forecast))
-        view.curves = Curves(**dict(curves_by_site(forecast)[site]))
+    rows, inputs = site_rows(series, site), series.inputs(day)
+    at, site, stored = inputs.round, series.site(rows.start), series.store.versions.published(day)
+    wanted = version or inputs.issuance.version * inputs.issued
+    if shown := next((each.forecast for each in stored if each.number == wanted), None):
+        names, table = shown.experts, shown.inputs_of(shown.experts)
+    else:
+        seen = series.day(inputs if inputs.is_empty else next(with_builtins(series, [inputs])))
+        names, table = seen.experts, seen.forecasts
+    view = RoundView(
+        date=day,
+        site=site,
+        times=[series.time(start) for start in at.starts],
+        end=series.time(at.end),
+        observed=listed(inputs.observed[rows]),
+        flagged=[flag for flag in read_flags(series, at.start, at.end) if flag.site == site],
+        experts={name: listed(table[rows, column]) for column, name in enumerate(names)},
+        versions=[
+            _version(series, own, before, rows)
+            for own, before in zip(stored, [None, *stored], strict=False)
+        ],
+    )
+    if wanted or inputs.issuance.imported:
+        forecast = get_forecast(series, day, wanted or None)
+        curves = curves_by_site(forecast)[site]
+        view.heading = Heading(**{name: getattr(forecast, name) for name in Heading.model_fields})
+        view.curves = Curves(**{name: getattr(curves, name) for name in Curves.model_fields})
     return view
 
 
-def _version(
-    ledger: Ledger,
-    row: StoredRow,
-    before: StoredRow | None,
-    forecasts: dict[int, Forecast],
-    rows: slice,
-) -> Version:
-    own, change = forecasts[row.version], None
-    if before is not None:
-        relearned = row.learned_until != before.learned_until
-        change = _change(forecasts[before.version], own, rows, relearned)
-    return Version(
-        version=row.version,
-        rule=row.rule,
-        issued_at=ledger.calendar.stamp(row.issued_at),
-        issued_by=row.issued_by,
-        values=listed(own.values[rows]),
-        warnings=distinct(Note(*pair) for pair in row.warnings),
-        change=change,
+def _version(series: Series, own: Version, before: Version | None, rows: slice) -> VersionShown:
+    return VersionShown(
+        version=own.number,
+        rule=own.rule,
+        issued_at=series.time(own.issued_at),
+        issued_by=own.issued_by,
+        values=listed(own.forecast.values[rows]),
+        warnings=list(own.forecast.notes),
+        change=before and _difference(before.forecast, own.forecast, rows),
     )
 
 
-def _change(old: Forecast, new: Forecast, rows: slice, relearned: bool) -> Change:
+def _difference(old: Forecast, new: Forecast, rows: slice) -> Difference:
     experts = tuple(sorted({*old.experts, *new.experts}))
-    was, now = (rearranged(f.inputs[rows], f.experts, experts, np.nan) for f in (old, new))
+    was, now = (each.inputs_of(experts)[rows] for each in (old, new))
     moved = ~np.isclose(new.values[rows], old.values[rows], rtol=1e-9, atol=0, equal_nan=True)
     moves: Floats = np.nan_to_num(new.values[rows] - old.values[rows])[moved]
 
     def named(cells: np.ndarray) -> list[str]:
         return [experts[column] for column in np.flatnonzero(cells.any(axis=0))]
 
-    return Change(
+    return Difference(
         slots=int(moved.sum()),
         largest=float(moves[np.abs(moves).argmax()]) if moves.any() else None,
         woke=named(np.isnan(was) & ~np.isnan(now)),
         slept=named(~np.isnan(was) & np.isnan(now)),
         revised=named(np.abs(now - was) > 0),
-        relearned=relearned,
+        relearned=old.learned_until != new.learned_until,
     )

@@ -1,17 +1,17 @@
 """Answers as files: CSV tables, and the forecast as ENTSO-E XML."""
 
 from collections.abc import Iterator, Sequence
-from datetime import datetime
 
 from loadmix.domain.calendar import Calendar
 from loadmix.errors import InvalidInput
 from loadmix.formats.writers.csv import write_csv
 from loadmix.formats.writers.entsoe import write_forecast
-from loadmix.service.forecasts.answers import AnyForecast, ForecastView, curves_by_site
-from loadmix.service.forecasts.read import ObservationsView
-from loadmix.service.ledger import Caller, reading
-from loadmix.service.reports.scores import join_days
-from loadmix.service.reports.weights import WeightHistory, WeightsView
+from loadmix.schemas.experts import WeightHistory, WeightsView
+from loadmix.schemas.forecasts import AnyForecast, ForecastView, curves_by_site
+from loadmix.schemas.observations import ObservationsView
+from loadmix.service.reports.record import panel_of
+from loadmix.service.series.stored import Series
+from loadmix.service.state.rule_state import with_builtins
 
 
 def forecast_csv(view: AnyForecast, calendar: Calendar) -> str:
@@ -49,7 +49,7 @@ def forecast_xml(
         unit=view.unit,
         series=view.series,
         version=max(view.version, 1),
-        issued_at=datetime.fromisoformat(view.issued_at) if view.issued_at else at.issue_at,
+        issued_at=view.issued_at or at.issue_at,
         sender=sender,
         receiver=receiver,
         area=area,
@@ -60,10 +60,10 @@ def observations_csv(view: ObservationsView) -> str:
     flags = {(flag.time, flag.site): flag.reason for flag in view.flagged}
     if isinstance(view.values, list):
         pairs = zip(view.times, view.values, strict=True)
-        rows = ([time, value, flags.get((time, None))] for time, value in pairs)
+        rows = ([time.isoformat(), value, flags.get((time, None))] for time, value in pairs)
         return write_csv(["time", "observed", "flag"], rows)
     by_site = (
-        [time, site, values[slot], flags.get((time, site))]
+        [time.isoformat(), site, values[slot], flags.get((time, site))]
         for slot, time in enumerate(view.times)
         for site, values in view.values.items()
     )
@@ -83,14 +83,13 @@ def weight_history_csv(view: WeightHistory) -> str:
     return write_csv(["date", "rule", "origin", *experts], rows)
 
 
-def panel_csv(caller: Caller, series: str) -> str:
+def panel_csv(series: Series) -> str:
     """Observations and the experts' awake values, as `loadmix backtest` reads them."""
-    with reading(caller, series) as ledger:
-        panel = join_days(ledger, list(ledger.days()))
+    panel = panel_of(series, list(with_builtins(series, series.rounds())))
     header = ["time", *["site"] * bool(panel.sites), "observed", *panel.experts]
     header += [f"covariate:{name}" for name in panel.covariates]
     labels = [
-        [ledger.calendar.stamp(time), *site]
+        [series.calendar.stamp(time), *site]
         for time in panel.times
         for site in [[name] for name in panel.sites] or [[]]
     ]

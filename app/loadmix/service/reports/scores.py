@@ -1,118 +1,114 @@
-"""A series' past as one table, for scores, charts and files."""
+"""The scores of a series, fair enough to choose a rule by."""
 
-import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from loadmix.arrays import Floats
-from loadmix.domain.forecast import Forecast as Track
-from loadmix.domain.limits import MOST_VALUES_IN_IMPORT
-from loadmix.domain.panel import Day, Panel
-from loadmix.domain.period import Period
-from loadmix.domain.warning import Note
-from loadmix.errors import InvalidInput
-from loadmix.evaluation.record import Record
+from loadmix.domain.forecast import Forecast
+from loadmix.domain.warning import Note, counted
+from loadmix.domain.windows import FOREVER, without
 from loadmix.evaluation.scores import score
-from loadmix.schemas.scores import Scores
-from loadmix.service.ledger import Caller, Ledger, reading
-from loadmix.service.state.catch_up import isolated
-from loadmix.service.state.checkpoints import RuleTrack
-from loadmix.service.stored_forecast import Forecast, rearranged
+from loadmix.evaluation.significance import FEWEST_DAYS, diebold_mariano
+from loadmix.schemas.scores import Score
+from loadmix.schemas.series_scores import Lead, OverrideScore, RuleScore, ScoresView
+from loadmix.service.reports.record import ByRound, Past
+from loadmix.service.series.stored import Series
+
+_SIGNIFICANT = 0.05
 
 
-class ScoresView(Scores):
-    series: str
-    unit: str
-
-
-def get_scores(
-    caller: Caller, series: str, period: Period, oracles: bool = True, splits: bool = True
-) -> ScoresView:
-    with reading(caller, series) as ledger:
-        record, failures = build_record(ledger, period)
-    scores = score(record, oracles, splits)
-    scores.warnings += failures
-    return ScoresView(**dict(scores), series=series, unit=ledger.config.unit)
-
-
-def build_record(ledger: Ledger, period: Period) -> tuple[Record, list[Note]]:
-    """Rules are replayed on today's facts; what was published is as it was issued."""
-    span = period.on(ledger.calendar)
-    sheets = list(ledger.sheets(span.first, span.last))
-    days = [sheet.day(ledger.deactivated) for sheet in sheets]
-    panel = join_days(ledger, days)
-    forecast = {sheet.round.date for sheet in sheets if sheet.version or sheet.forecasts}
-    imported = {sheet.round.date for sheet in sheets if sheet.imported and not sheet.version}
-    rules, replayed = {}, None
-    failures: list[Note] = []
-    for text in ledger.config.rules:
-        track = RuleTrack.of_rule(ledger, text)
-        with isolated(track, failures):
-            outlines = track.outlines(span.first, span.last)
-            rules[text] = _track(days, {day: outlines[day] for day in forecast})
-            if imported and text == ledger.config.rule:
-                replayed = _track(days, {day: outlines[day] for day in imported})
-    issued = {
-        row.date: Forecast.unpack(row.arrays).outline()
-        for row in ledger.store.newest_published(span.first, span.last)
+def score_past(series: Series, past: Past, oracles: bool = True, splits: bool = True) -> ScoresView:
+    """Reads nothing that `past` has not, so it may run once the transaction is over."""
+    scores, excluded = score(past.record, oracles, splits), _excluded(past)
+    changes = {
+        "rules": {rule: _of_rule(series, past, rule, own) for rule, own in scores.rules.items()},
+        "pending": scores.pending - excluded,
+        "warnings": [*scores.warnings, *_late_notes(series, past), *series.failures],
     }
-    published = _track(days, issued) if issued else None
-    record = Record(ledger.calendar, panel, rules, published, replayed, ledger.config.country)
-    return record.between(span.start, span.end), failures
+    return ScoresView(
+        **dict(scores) | changes,
+        series=series.name,
+        unit=series.config.unit,
+        excluded=excluded,
+        overrides=_overrides(past),
+    )
 
 
-def join_days(ledger: Ledger, days: Sequence[Day]) -> Panel:
-    experts = tuple(sorted({name for day in days for name in day.experts}))
-    if sum(len(day.observed) for day in days) * len(experts) > MOST_VALUES_IN_IMPORT:
+def _errors(past: Past, forecasts: ByRound) -> Floats:
+    return past.laid(forecasts).values - past.record.scored_panel.observed
+
+
+def _rmse(errors: Floats) -> float:
+    return float(np.sqrt(np.mean(errors**2)))
+
+
+def _of_rule(series: Series, past: Past, rule: str, own: Score) -> RuleScore:
+    replayed = own.slots - int(np.count_nonzero(~np.isnan(_errors(past, past.issued[rule]))))
+    origin = "replayed" if not past.issued[rule] else "mixed" if replayed else "issued"
+    published = series.config.rule
+    lead = _lead(past, rule, published) if rule != published and published in past.issued else None
+    return RuleScore(**dict(own), origin=origin, replayed_slots=replayed, lead=lead)
+
+
+def _lead(past: Past, challenger: str, published: str) -> Lead | None:
+    """Like with like: a replay knows more than an issue did."""
+    starts = np.array([inputs.round.start for inputs in past.rounds], np.int64)
+    days = starts.searchsorted(past.record.panel.times, "right").repeat(past.record.width)
+    found = None
+    for basis, forecasts in (("issued", past.issued), ("replayed", past.replayed)):
+        own, other = (_errors(past, forecasts[rule]) for rule in (challenger, published))
+        both = ~np.isnan(own + other)
+        counts = np.bincount(days[both])
+        gains = np.bincount(days[both], (other**2 - own**2)[both])[counts > 0] / counts[counts > 0]
+        if len(gains) > (found.days if found else 0):
+            p_value = diebold_mariano(gains)
+            found = Lead(
+                basis=basis,
+                days=len(gains),
+                rmse_gain=_rmse(other[both]) - _rmse(own[both]),
+                p_value=p_value,
+                significant=p_value is not None and p_value < _SIGNIFICANT,
+            )
+        if len(gains) >= FEWEST_DAYS:
+            break
+    return found
+
+
+def _overrides(past: Past) -> OverrideScore | None:
+    by_hand = {day: own for day, own in past.published.items() if own.override is not None}
+    if not by_hand:
+        return None
+    own = _errors(past, by_hand)
+    ruled = (
+        own - past.laid({day: Forecast(each.overrides()) for day, each in by_hand.items()}).values
+    )
+    if not (rows := ~np.isnan(own) & (own != ruled)).any():
+        return None
+    rmse, without = _rmse(own[rows]), _rmse(ruled[rows])
+    return OverrideScore(
+        slots=rows.sum(), rmse=rmse, rmse_without=without, rmse_gain=without - rmse
+    )
+
+
+def _excluded(past: Past) -> int:
+    windows = without(past.excluded, [(-FOREVER, past.span.start), (past.span.end, FOREVER)])
+    rounds = past.rounds if windows else ()
+    return sum(int((own.within(windows) & ~np.isnan(own.observed)).sum()) for own in rounds)
+
+
+def _late_notes(series: Series, past: Past) -> Iterator[Note]:
+    """Only a round's first issue may cover slots that have begun, unless it is wholly past."""
+    late = [
+        inputs.round.date
+        for inputs in past.rounds
+        if inputs.issued
+        and (inputs.issuance.first_issued_at or 0)
+        > max(inputs.round.start, inputs.round.issue_at + series.gate.grace)
+    ]
+    if late:
         detail = (
-            f"That is over {MOST_VALUES_IN_IMPORT:,} values. Narrow it with `from` and `until`."
+            f"{counted(len(late), 'published round')}, the first that of {late[0]}, went out after "
+            "slots had begun. The experts may have known the outcome, which flatters the scores."
         )
-        raise InvalidInput("period_too_long", detail, "from")
-
-    def stacked(tables: Sequence[Floats], missing: float) -> Floats:
-        parts = (
-            rearranged(t, d.experts, experts, missing) for t, d in zip(tables, days, strict=True)
-        )
-        return np.concatenate([np.empty((0, len(experts))), *parts])
-
-    confidence = None
-    if any(day.confidence is not None for day in days):
-        given = [np.ones(d.forecasts.shape) if d.confidence is None else d.confidence for d in days]
-        confidence = stacked(given, 1.0)
-    return Panel(
-        np.concatenate([np.empty(0, np.int64), *(day.round.starts for day in days)]),
-        _joined(days, [day.observed for day in days]),
-        experts,
-        stacked([day.forecasts for day in days], np.nan),
-        {
-            name: _joined(days, [day.covariates.get(name) for day in days])
-            for name in sorted({name for day in days for name in day.covariates})
-        },
-        confidence,
-        ledger.setup.sites,
-    )
-
-
-def _joined(days: Sequence[Day], parts: Sequence[Floats | None]) -> Floats:
-    pairs = zip(days, parts, strict=True)
-    filled = (np.full(len(day.observed), np.nan) if part is None else part for day, part in pairs)
-    return np.concatenate([np.empty(0), *filled])
-
-
-def _track(days: Sequence[Day], forecasts: Mapping[datetime.date, Forecast]) -> Track:
-    found = [forecasts.get(day.round.date) for day in days]
-
-    def quantile(level: float) -> Floats:
-        parts = [
-            f.quantiles[:, f.levels.index(level)] if f and level in f.levels else None
-            for f in found
-        ]
-        return _joined(days, parts)
-
-    levels = sorted({level for forecast in forecasts.values() for level in forecast.levels})
-    return Track(
-        _joined(days, [f.values if f else None for f in found]),
-        _joined(days, [f.correction if f else None for f in found]),
-        {level: quantile(level) for level in levels},
-    )
+        yield Note("issued_after_slots", detail)

@@ -1,127 +1,96 @@
 """Whether each series is doing its job: for people on duty, and for alerts."""
 
-import datetime
 from collections.abc import Sequence
-from typing import Literal
+from datetime import UTC, date, datetime
 
-from pydantic import BaseModel, Field
-from sqlalchemy import Connection
-
-from loadmix.domain.calendar import DAY, Round, parse_duration
+from loadmix.domain.calendar import DAY, ONE_DAY, Round
+from loadmix.domain.sealing import Gate
 from loadmix.domain.settings import SeriesConfig
-from loadmix.service.ledger import ONE_DAY, Caller, Ledger, reading
-from loadmix.service.observations.observe import RECENT_ROUNDS
-from loadmix.service.views import Time
-from loadmix.store import series as table
-from loadmix.store.owned import StoredRow
+from loadmix.schemas.series import Status, StatusPage
+from loadmix.service.series.front import front_of, latest_issued, observed_until
+from loadmix.service.transaction import Transaction
+from loadmix.store import rounds
+from loadmix.store import series as series_table
+from loadmix.store.rounds import Published
+from loadmix.store.series import SeriesRow
 
 _BATCH = 1000
 
 
-class Status(BaseModel):
-    series: str
-    rule: str
-    unit: str
-    timezone: str
-    date: datetime.date = Field(description="Today, in the series' time zone.")
-    forecast: Literal["issued", "not_due", "missed"] = Field(description="Today's round.")
-    deadline: Time = Field(description="Today's issue time plus the series' grace.")
-    overdue: bool = Field(description="The last round whose deadline has passed is not issued.")
-    last_issued: datetime.date | None
-    observed_until: Time | None
-    observations_stale: bool = Field(
-        description="They do not reach the cutoff of the last round whose deadline has passed."
-    )
-    missing_experts: list[str] = Field(description="In the last issued round.")
-    recent_rmse: float | None = Field(
-        description=f"Of what was issued for the last {RECENT_ROUNDS} observed days."
-    )
-
-
-class StatusPage(BaseModel):
-    series: list[Status]
-    total: int
-    offset: int
-    limit: int | None
-
-
-def get_status(caller: Caller, series: str) -> Status:
-    with reading(caller, series) as ledger:
-        return _statuses(ledger.connection, caller, [ledger.row])[0]
+def get_status(transaction: Transaction, name: str) -> Status:
+    return _statuses(transaction, [transaction.series(name).row])[0]
 
 
 def list_statuses(
-    caller: Caller,
+    transaction: Transaction,
     among: Sequence[str] = (),
     search: str = "",
     offset: int = 0,
     limit: int | None = None,
 ) -> StatusPage:
-    with caller.database.read() as connection:
-        rows, total = table.page(connection, among, search, offset, limit)
-        statuses = []
-        for first in range(0, len(rows), _BATCH):
-            statuses += _statuses(connection, caller, rows[first : first + _BATCH])
+    rows, total = series_table.page(transaction.connection, among, search, offset, limit)
+    statuses = []
+    for first in range(0, len(rows), _BATCH):
+        statuses += _statuses(transaction, rows[first : first + _BATCH])
     return StatusPage(series=statuses, total=total, offset=offset, limit=limit)
 
 
-def _statuses(connection: Connection, caller: Caller, rows: Sequence[StoredRow]) -> list[Status]:
-    now = caller.clock()
-    today = datetime.datetime.fromtimestamp(now, datetime.UTC).date()
-    ids = [row.id for row in rows]
-    issued = table.issued_between(connection, ids, today - 3 * ONE_DAY, today + ONE_DAY)
-    return [_status(connection, caller, row, issued, now) for row in rows]
+def last_due(config: SeriesConfig, now: float) -> Round:
+    """The last round whose deadline has passed."""
+    calendar = config.calendar
+    due = calendar.round(calendar.moment(now).date())
+    while due.issue_at + config.grace_seconds > now:
+        due = calendar.round(due.date - ONE_DAY)
+    return due
+
+
+def _statuses(transaction: Transaction, rows: Sequence[SeriesRow]) -> list[Status]:
+    """In two queries, but for a series that has a date ahead of the clock."""
+    now = transaction.now()
+    today = datetime.fromtimestamp(now, UTC).date()
+    period = today - 3 * ONE_DAY, today + ONE_DAY
+    issued = rounds.published(transaction.connection, [row.id for row in rows], *period)
+    return [_status(transaction, row, issued[row.id], now) for row in rows]
 
 
 def _status(
-    connection: Connection,
-    caller: Caller,
-    row: StoredRow,
-    issued: set[tuple[int, datetime.date]],
-    now: float,
+    transaction: Transaction, row: SeriesRow, issued: dict[date, Published], now: float
 ) -> Status:
     config = SeriesConfig.model_validate(row.config)
-    calendar, grace = config.calendar, parse_duration(config.grace, "grace")
-    today = calendar.round(calendar.moment(now).date())
-    due = today
-    while due.issue_at + grace > now:
-        due = calendar.round(due.date - ONE_DAY)
+    calendar, grace = config.calendar, config.grace_seconds
+    today, due = calendar.round(calendar.moment(now).date()), last_due(config, now)
+    last, until = row.summary.last_issued, row.summary.observed_until
+    metered = until
+    if (last and Gate(now, grace).is_far_ahead(calendar.round(last))) or (
+        until or 0
+    ) > now + calendar.resolution:
+        # A mistyped date must neither hold the status nor silence an alert.
+        series = transaction.series(row.name)
+        last, until = latest_issued(series), front_of(series).observed_until or until
+        metered = observed_until(series, calendar.date_of(int(now)), ahead=False)
+        if last and last not in issued:
+            issued |= rounds.published(transaction.connection, [row.id], last, last)[row.id]
     # Nothing was due before the series existed.
-    expected = row.created_at <= due.issue_at + grace
-    overdue = expected and (row.id, due.date) not in issued
-    forecast: Literal["issued", "not_due", "missed"] = "not_due"
-    if (row.id, today.date) in issued:
-        forecast = "issued"
-    elif overdue and due is today:
-        forecast = "missed"
-    if row.observed_until is None:
+    overdue = row.created_at <= due.issue_at + grace and due.date not in issued
+    missed = overdue and due.date == today.date
+    if metered is None:
         stale = row.created_at < due.cutoff - DAY - calendar.lead_time
-    elif row.observed_until > now + DAY:  # a mistyped date must not silence the alert for years
-        stale = not _observed_lately(Ledger(connection, caller, row.name, writable=False), due)
     else:
-        stale = row.observed_until <= due.cutoff - calendar.resolution
+        stale = metered <= due.cutoff - calendar.resolution
+    newest = issued.get(last or date.min, Published([], []))
     return Status(
         series=row.name,
         rule=config.rule,
         unit=config.unit,
         timezone=config.timezone,
         date=today.date,
-        forecast=forecast,
-        deadline=calendar.stamp(today.issue_at + grace),
+        forecast="issued" if today.date in issued else "missed" if missed else "not_due",
+        deadline=calendar.local_time(today.issue_at + grace),
         overdue=overdue,
-        last_issued=row.last_issued,
-        observed_until=None if row.observed_until is None else calendar.stamp(row.observed_until),
+        last_issued=last,
+        observed_until=None if until is None else calendar.local_time(until),
         observations_stale=stale,
-        missing_experts=row.missing_experts,
-        recent_rmse=row.recent_rmse,
+        missing_experts=newest.missing_experts,
+        recent_rmse=row.summary.recent_rmse,
+        warnings=newest.warnings,
     )
-
-
-def _observed_lately(ledger: Ledger, due: Round) -> bool:
-    """Whether any slot is observed from the last one before the cutoff up to now."""
-    calendar, after = ledger.calendar, due.cutoff - ledger.calendar.resolution
-    for sheet in ledger.sheets(calendar.date_of(after), calendar.date_of(int(ledger.now))):
-        at = sheet.round
-        if (sheet.observed_slots() & (at.ends > after) & (at.starts <= ledger.now)).any():
-            return True
-    return False

@@ -1,120 +1,151 @@
 """Creating, changing, listing and removing series."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
+from typing import Any
 
-from pydantic import BaseModel, Field
-from sqlalchemy import Connection
-
-from loadmix.domain.limits import check_name
-from loadmix.domain.settings import GRID, LEARNING, SeriesConfig
-from loadmix.domain.warning import Note, distinct
-from loadmix.engine.builtin_experts.catalogue import expert_name
-from loadmix.errors import Conflict
-from loadmix.service.builtins import backfill
-from loadmix.service.ledger import Caller, Ledger, reading, writing
-from loadmix.service.state.catch_up import catch_up, forget
-from loadmix.service.state.checkpoints import every_track
+from loadmix.domain.outdating import EVERYTHING, NOTHING
+from loadmix.domain.settings import FIXED, LEARNING, SeriesConfig
+from loadmix.domain.warning import Note
+from loadmix.errors import Conflict, InvalidInput
+from loadmix.rules.catalogue import Spec, parse_spec
+from loadmix.rules.core.holidays import check_country
+from loadmix.schemas.series import SeriesPage, SeriesView
+from loadmix.service.experts.enrol import enrol
+from loadmix.service.series.stored import Series, setup_of
+from loadmix.service.state.catch_up import catch_up
+from loadmix.service.state.changes import changing
+from loadmix.service.state.pins import hold_pins
 from loadmix.service.state.warmup import warm
-from loadmix.store import series as table
+from loadmix.service.transaction import Transaction
+from loadmix.store import series as series_table
 
 
-class SeriesView(SeriesConfig):
-    name: str
-    warnings: list[Note] = Field(default_factory=list)
-
-
-class SeriesPage(BaseModel):
-    series: list[SeriesView]
-    total: int
-    offset: int
-    limit: int
-
-
-def put_series(caller: Caller, name: str, given: SeriesConfig) -> tuple[SeriesView, bool]:
-    """Create a series or replace its settings. True if it was created."""
-    config = prepared(name, given)
-    with caller.database.write() as connection:
-        ledger, created = find_or_create(connection, caller, name, config)
-        notes: list[Note] = []
-        if config.model_dump() != ledger.config.model_dump():
-            notes = _reset_notes(ledger.config, config, given) + _change(ledger, config)
-        return SeriesView(name=name, warnings=distinct(notes), **config.model_dump()), created
-
-
-def find_or_create(
-    connection: Connection, caller: Caller, name: str, config: SeriesConfig
-) -> tuple[Ledger, bool]:
-    """The series, locked, and whether it had to be created with these `prepared` settings."""
-    created = False
-    while table.find(connection, name, lock=True) is None:  # others may create and delete it too
-        created = table.add(connection, name, config.model_dump(), caller.clock())
-    ledger = Ledger(connection, caller, name, writable=True)
-    if created:
-        ledger.record("create", config=config.model_dump())
-    return ledger, created
-
-
-def prepared(name: str, given: SeriesConfig) -> SeriesConfig:
-    """Check a series' name and settings, and compile its rules before any lock is taken."""
-    check_name(name, "series", slash=False)
-    config = given.checked()
+def checked(given: SeriesConfig) -> SeriesConfig:
+    """In their standard spelling, with the rules compiled. Call it before any lock is taken."""
+    config = given.standard()
+    setup_of(config)
+    published, *challengers = (spec.text for spec in _distinct_rules(config))
+    country = None if config.country is None else check_country(config.country)
+    config = amended(config, {"rule": published, "challengers": challengers, "country": country})
     warm(config)
     return config
 
 
-def get_series(caller: Caller, name: str) -> SeriesView:
-    with reading(caller, name) as ledger:
-        return SeriesView(name=name, **ledger.config.model_dump())
+def amended(config: SeriesConfig, changes: Mapping[str, Any]) -> SeriesConfig:
+    return SeriesConfig.model_validate(config.model_dump() | dict(changes))
+
+
+def put_series(
+    transaction: Transaction, name: str, config: SeriesConfig, left_out: Sequence[str] = ()
+) -> tuple[SeriesView, bool]:
+    """Create a series or replace its settings with `checked` ones. True if it was created."""
+    series, created = find_or_create(transaction, name, config)
+    notes = [
+        Note(
+            "setting_reset",
+            f"{each} was left out, so it goes from {getattr(series.config, each)!r} back to its "
+            "default.",
+        )
+        for each in config.differences(series.config, tuple(left_out))
+    ]
+    return configure(series, config, notes), created
+
+
+def find_or_create(
+    transaction: Transaction, name: str, config: SeriesConfig
+) -> tuple[Series, bool]:
+    """The series, locked, and whether it had to be created with these `checked` settings."""
+    created = False
+    while (series := transaction.find(name)) is None:  # others may create and delete it too
+        added = series_table.add(
+            transaction.connection, name, config.model_dump(), transaction.now()
+        )
+        created = added is not None
+    if created:
+        series.record("create", config=config.model_dump())
+    return series, created
+
+
+def configure(series: Series, config: SeriesConfig, notes: Sequence[Note] = ()) -> SeriesView:
+    """Give a series other `checked` settings. A rule that is new catches up from history."""
+    before = series.config
+    if config.model_dump() != before.model_dump():
+        if fixed := config.differences(before, FIXED):
+            _clear(series, config, fixed[0])
+        relearn = bool(config.differences(before, LEARNING))
+        if relearn or config.rules != before.rules:
+            hold_pins(series, date.min, {})
+        with changing(series, EVERYTHING if relearn else NOTHING):
+            series_table.set_config(series.store.connection, series.row.id, config.model_dump())
+            series.configure(config)
+        series.record("configure", config=config.model_dump())
+        if relearn or config.rules != before.rules:
+            _start_rules(series, judge_anew=relearn or config.rule != before.rule)
+    return view_of(series, [*notes, *series.failures])
+
+
+def view_of(series: Series, notes: Sequence[Note] = ()) -> SeriesView:
+    return SeriesView(name=series.name, warnings=list(notes), **series.config.model_dump())
 
 
 def list_series(
-    caller: Caller, among: Sequence[str] = (), search: str = "", offset: int = 0, limit: int = 100
+    transaction: Transaction,
+    among: Sequence[str] = (),
+    search: str = "",
+    offset: int = 0,
+    limit: int = 100,
 ) -> SeriesPage:
-    with caller.database.read() as connection:
-        rows, total = table.page(connection, among, search, offset, limit)
+    rows, total = series_table.page(transaction.connection, among, search, offset, limit)
     views = [SeriesView(name=row.name, **row.config) for row in rows]
     return SeriesPage(series=views, total=total, offset=offset, limit=limit)
 
 
-def series_names(caller: Caller) -> list[str]:
-    with caller.database.read() as connection:
-        return [row.name for row in table.page(connection)[0]]
+def series_names(transaction: Transaction) -> list[str]:
+    return [row.name for row in series_table.page(transaction.connection)[0]]
 
 
-def delete_series(caller: Caller, name: str) -> None:
-    with writing(caller, name) as ledger:
-        table.remove(ledger.connection, ledger.row.id)
-        ledger.record("delete")
+def delete_series(series: Series) -> None:
+    series_table.remove(series.store.connection, series.row.id)
+    series.positions = {}
+    series.record("delete")
 
 
-def _change(ledger: Ledger, config: SeriesConfig) -> list[Note]:
-    before = ledger.config
-    if (fixed := config.differences(before, GRID)) and ledger.store.rounds.any_between():
+def _distinct_rules(config: SeriesConfig) -> list[Spec]:
+    specs: list[Spec] = []
+    for rank, text in enumerate(config.rules):
+        try:
+            spec = parse_spec(text)
+        except InvalidInput as error:
+            field = f"challengers.{rank - 1}" if rank else "rule"
+            raise InvalidInput(error.code, error.detail, field) from None
+        if spec not in specs:
+            specs.append(spec)
+    return specs
+
+
+def _clear(series: Series, config: SeriesConfig, setting: str) -> None:
+    """The grid may change only when nothing is left that it gives a meaning to."""
+    store, issued = series.store, series.store.rounds.between().values()
+    if any(each.version for each in issued) or next(series.rounds(), None):
         detail = (
-            f"Series {ledger.name!r} holds data with {fixed[0]} {getattr(before, fixed[0])}; "
-            f"{getattr(config, fixed[0])} would change its meaning. Send the present value, or "
+            f"Series {series.name!r} holds data with {setting} {getattr(series.config, setting)}; "
+            f"{getattr(config, setting)} would change its meaning. Send the present value, or "
             "create another series."
         )
-        raise Conflict("would_reinterpret", detail, fixed[0])
-    ledger.configure(config)
-    ledger.summarise(config=config.model_dump())
-    ledger.record("configure", config=config.model_dump())
-    keep = [] if config.differences(before, LEARNING) else [t.key for t in every_track(ledger)]
-    # A newly published rule replays in full, since its guards decide which values are flagged.
-    forget(ledger, keep[config.rule != before.rule :])
-    known = [expert_name(name) for name in before.builtin_experts]
-    return backfill(ledger, date.min, skip=known) + catch_up(ledger)[1]
+        raise Conflict("would_reinterpret", detail, setting)
+    for repository in (store.rounds, store.submissions, store.observations):
+        repository.clear()
+    series.summary.zone_edition = None
 
 
-def _reset_notes(before: SeriesConfig, config: SeriesConfig, given: SeriesConfig) -> list[Note]:
-    left_out = tuple(
-        name for name in SeriesConfig.model_fields if name not in given.model_fields_set
-    )
-    return [
-        Note(
-            "setting_reset",
-            f"{name} was left out, so it goes from {getattr(before, name)!r} back to its default.",
-        )
-        for name in config.differences(before, left_out)
-    ]
+def _start_rules(series: Series, judge_anew: bool) -> None:
+    running = [*series.builtins, *series.config.rules]
+    series.store.checkpoints.keep_only(running)
+    series.positions = {rule: own for rule, own in series.positions.items() if rule in running}
+    if experts := list(series.experts.values()):
+        first, last = min(e.first_date for e in experts), max(e.last_date for e in experts)
+        enrol(series, [], first, last)
+    if judge_anew:  # the published rule's guards decide which values are flagged
+        series.summary.judged_in_format = None
+    catch_up(series)

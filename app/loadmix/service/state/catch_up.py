@@ -1,83 +1,114 @@
-"""Brings every rule of a series up to its observations."""
+"""After a change: the rules learn what they can, and the guards judge every observation."""
 
-import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from datetime import date
 
-from sqlalchemy.exc import SQLAlchemyError
+import numpy as np
 
+from loadmix.domain.calendar import ONE_DAY
+from loadmix.domain.outdating import Change, last_informed
 from loadmix.domain.warning import Note, counted
 from loadmix.domain.windows import FOREVER
-from loadmix.errors import LoadmixError
-from loadmix.service.ledger import Ledger
-from loadmix.service.state.checkpoints import RuleTrack, every_track
+from loadmix.engine.learner import NEVER, REVIEW, Learner
+from loadmix.engine.snapshot import STATE_FORMAT
+from loadmix.rules.catalogue import parse_spec
+from loadmix.schemas.series import RECENT_ROUNDS
+from loadmix.service.series.front import Front, coming_round, front_of
+from loadmix.service.series.stored import Series
+from loadmix.service.state.cache import Position
+from loadmix.service.state.pins import release_pins
+from loadmix.service.state.rule_state import RuleState, Tick, isolated
 
-log = logging.getLogger(__name__)
 
+def catch_up(series: Series, last: date | None = None, tick: Tick | None = None) -> int | None:
+    """Returns how far the coming round will have learned. `last` is the last round changed.
 
-@contextmanager
-def isolated(track: RuleTrack, notes: list[Note]) -> Iterator[None]:
-    """Turn a rule's failure into a warning, so that it blocks no other rule and loses no input.
-
-    What the rule stored before it failed stays valid: each checkpoint is whole in itself.
+    A rule moves on only to a round whose cutoff the observations reach, so that those which come
+    slot by slot are learned once.
     """
-    try:
-        yield
-    except SQLAlchemyError:
-        raise
-    except Exception as error:
-        log.exception("rule_failed", extra={"series": track.ledger.name, "rule": track.name})
-        cause = error.detail if isinstance(error, LoadmixError) else "The server's log says why."
-        notes.append(Note("rule_failed", f"{track.name} failed. {cause}"))
+    front, summary = front_of(series), series.summary
+    reached = front
+    if last and (until := series.inputs(last).observed_until()):
+        reached = Front(front.last_issued, max(until, front.observed_until or 0))
+    coming, learned_until = coming_round(series, reached), None
+    target = min(last_informed(series.calendar, reached.observed_until or 0), coming)
+    judged, summary.judged_in_format = summary.judged_in_format == STATE_FORMAT, None
+    for rule in (*series.builtins, *series.config.rules):
+        with isolated(series, rule):
+            state = RuleState(series, rule)
+            position = state.at(target, coming, tick)
+            if rule == series.config.rule:
+                whole = judged or position.learner.flagged_since == NEVER
+                start = position if whole else Position(state.fresh(), date.min, None)
+                guards, learned_until = judge(state, start, coming)
+                series.store.flags.replace(guards.flagged_since, guards.flagged)
+                summary.judged_in_format = STATE_FORMAT
+            elif last and _guards_alone(series, rule):
+                _note_own_flags(state, judge(state, position, coming)[0], last)
+            _forget_old_flags(position.learner)
+    if series.changed:
+        release_pins(series, {})
+        summary.recent_rmse = _recent_rmse(series, front.observed_until)
+    return learned_until
 
 
-def catch_up(
-    ledger: Ledger, tick: Callable[[], None] | None = None
-) -> tuple[int | None, list[Note]]:
-    """Learn what is new. Returns how far the published rule has learned, and any failures."""
-    day, learned_until = ledger.after_observations(), None
-    notes: list[Note] = []
-    if day is None:
-        return None, notes
-    for rank, track in enumerate(every_track(ledger)):
-        with isolated(track, notes):
-            learner = track.learner_at(day, tick)
-            if rank == 0:
-                learner.advance(ledger.calendar.round(ledger.coming_round()).cutoff)
-                learned_until = learner.learned()
-                learner.advance(FOREVER)  # judges the observations that are still too recent
-                _store_flags(track, learner.flagged)
-            elif learner.flagged:
-                notes += _own_flags(track, learner.flagged)
-    return learned_until, notes
+def follow(series: Series, change: Change) -> None:
+    """For a change of forecasts, which as a rule comes before any observation that it bears on."""
+    first, until = change.forecasts_from, series.summary.observed_until
+    if first and until and (first == date.min or series.calendar.date_of(until - 1) >= first):
+        catch_up(series)
 
 
-def _store_flags(track: RuleTrack, flagged: dict[tuple[int, int], str]) -> None:
-    flags = track.ledger.store.flags
-    if track.resumed_from is None:
-        flags.remove()
-    else:
-        calendar = track.setup.calendar
-        at = calendar.round(calendar.date_of(track.resumed_from))
-        flags.remove(flags.c.start >= int(at.starts[at.ends > track.resumed_from][0]))
-    rows = [{"start": at, "site": site, "reason": why} for (at, site), why in flagged.items()]
-    flags.put(rows, changing=["reason"])
+def judge(state: RuleState, start: Position, coming: date) -> tuple[Learner, int | None]:
+    """The guards once they have seen every observation, and the last one usable for `coming`."""
+    series, guards = state.series, start.learner.guards_alone()
+    last = series.calendar.date_of((series.summary.observed_until or 1) - 1)
+    for _ in guards.replay(state.days(start.date, min(last, coming - ONE_DAY))):
+        pass
+    guards.advance(series.calendar.round(coming).cutoff)
+    learned_until = guards.learned()
+    for _ in guards.replay(state.days(coming, last)):
+        pass
+    guards.advance(FOREVER)
+    return guards, learned_until
 
 
-def _own_flags(track: RuleTrack, flagged: dict[tuple[int, int], str]) -> list[Note]:
-    """A warning if a challenger's guard set aside more than the published rule did."""
-    flags = track.ledger.store.flags
-    shown = {(row.start, row.site) for row in flags.find(flags.c.start >= min(flagged)[0])}
-    if not (own := sorted(flagged.keys() - shown)):
-        return []
-    detail = (
-        f"{track.name} does not learn from {counted(len(own), 'value')} from "
-        f"{track.ledger.stamp(own[0][0])}: {flagged[own[0]]}. The published rule does."
-    )
-    return [Note("observation_suspect", detail)]
+def _guards_alone(series: Series, rule: str) -> bool:
+    """Whether a challenger has guards where the published rule has none."""
+    if rule in series.builtins:
+        return False
+    return parse_spec(rule).options.guard and not parse_spec(series.config.rule).options.guard
 
 
-def forget(ledger: Ledger, keep: list[str]) -> None:
-    """Drop the derived state of every track but those whose keys are given."""
-    for table in (ledger.store.checkpoints, ledger.store.replays):
-        table.remove(table.c.track.not_in(keep))
+def _note_own_flags(state: RuleState, guards: Learner, last: date) -> None:
+    series = state.series
+    since = series.calendar.round(last - ONE_DAY).start
+    recent = {key for key in guards.flagged if key[0] >= since}
+    if own := sorted(recent and recent - series.store.flags.between(since).keys()):
+        detail = (
+            f"{state.name} does not learn from {counted(len(own), 'value')} from "
+            f"{series.calendar.stamp(own[0][0])}: {guards.flagged[own[0]]}. "
+            "The published rule does."
+        )
+        series.failures.append(Note("observation_suspect", detail))
+
+
+def _forget_old_flags(learner: Learner) -> None:
+    """They are final, and stored."""
+    since = learner.flagged_since = max(learner.flagged_since, learner.cutoff - REVIEW)
+    learner.flagged = {key: why for key, why in learner.flagged.items() if key[0] >= since}
+
+
+def _recent_rmse(series: Series, until: int | None) -> float | None:
+    if until is None:
+        return None
+    last = series.calendar.date_of(until - 1)
+    first = last - (RECENT_ROUNDS - 1) * ONE_DAY
+    rounds = {inputs.round.date: inputs for inputs in series.rounds(first, last)}
+    flagged = series.store.flags.between(series.calendar.round(first).start, until)
+    errors = [np.empty(0)]
+    for version in series.store.versions.standing(first, last):
+        inputs = rounds[version.date]
+        unscored = inputs.within(series.excluded) | inputs.among(flagged)
+        errors.append((version.forecast.values - inputs.observed)[~unscored])
+    squares = np.concatenate(errors) ** 2
+    return None if np.isnan(squares).all() else float(np.sqrt(np.nanmean(squares)))

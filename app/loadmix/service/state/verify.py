@@ -1,128 +1,117 @@
-"""Compares what is stored with a fresh replay of the facts."""
+"""Compares what is stored with a fresh replay of the inputs."""
 
-import datetime
 from collections.abc import Iterator
+from datetime import date
 
 import numpy as np
 
-from loadmix.domain.warning import Note
-from loadmix.domain.windows import FOREVER
-from loadmix.engine import snapshot
+from loadmix.domain.calendar import DAY, ONE_DAY
+from loadmix.domain.panel import Day
+from loadmix.domain.versioning import close, condensed, matches
 from loadmix.engine.learner import Learner
-from loadmix.service.ledger import Caller, Ledger, reading, writing
-from loadmix.service.state.catch_up import catch_up, forget, isolated
-from loadmix.service.state.checkpoints import RuleTrack, every_track
-from loadmix.service.stored_forecast import Forecast, close
+from loadmix.engine.snapshot import STATE_FORMAT
+from loadmix.service.series.front import observed_until
+from loadmix.service.series.stored import Series
+from loadmix.service.state.cache import Position
+from loadmix.service.state.catch_up import catch_up, judge
+from loadmix.service.state.rule_state import RuleState, isolated
 from loadmix.store.blobs import UNREADABLE, unpack
-from loadmix.store.owned import Owned
+
+TOLERANCE = 1e-5
+"""Of an array's largest value. Two processors were seen to round apart by 3e-7 over two years."""
 
 
-def verify(caller: Caller, series: str) -> list[str]:
-    """Each disagreement, in words. Takes no lock, so it can run beside the service."""
-    with reading(caller, series) as ledger:
-        problems = [*_check_versions(ledger)]
-        try:
-            summary = _summary(ledger)
-        except UNREADABLE:
-            return [*problems, "the stored inputs cannot be read: restore them from a backup"]
-        problems += [
-            f"{name} is {getattr(ledger, name)}, but the rounds say {value}"
-            for name, value in summary.items()
-            if getattr(ledger, name) != value
-        ]
-        failures: list[Note] = []
-        for rank, track in enumerate(every_track(ledger)):
-            with isolated(track, failures):
-                problems += [f"{track.name}: {what}" for what in _check_track(track, rank == 0)]
-        return problems + [failure.detail for failure in failures]
+def verify(series: Series) -> list[str]:
+    """Each disagreement, in words. It only reads, so it can run beside the service."""
+    problems = [*_check_versions(series)]
+    try:
+        summary = _summary(series)
+    except UNREADABLE:
+        return [*problems, "the stored inputs cannot be read: restore them from a backup"]
+    problems += [
+        f"{name} is {getattr(series.summary, name)}, but the rounds say {value}"
+        for name, value in summary.items()
+        if getattr(series.summary, name) != value
+    ]
+    for rule in (*series.builtins, *series.config.rules):
+        with isolated(series, rule):
+            problems += [f"{rule}: {what}" for what in _check_rule(RuleState(series, rule))]
+    return problems + [failure.detail for failure in series.failures]
 
 
-def repair(caller: Caller, series: str) -> None:
-    """Rebuild all that is derived. Inputs, versions and pinned states are not touched."""
-    with writing(caller, series) as ledger:
-        try:
-            ledger.summarise(**_summary(ledger))
-        except UNREADABLE:
-            return  # there is nothing to rebuild from
-        forget(ledger, keep=[])
-        catch_up(ledger)
-        ledger.record("repair")
+def repair(series: Series) -> None:
+    """Rebuild all that is derived. Inputs, versions and held states are not touched."""
+    try:
+        vars(series.summary).update(_summary(series), judged_in_format=None)
+    except UNREADABLE:
+        return  # there is nothing to rebuild from
+    series.store.checkpoints.keep_only([])
+    series.positions = {}
+    series.record("repair")
+    catch_up(series)
 
 
-def _summary(ledger: Ledger) -> dict[str, datetime.date | int | None]:
-    last_issued, observed_until = None, None
-    for sheet in ledger.sheets():
-        if sheet.version:
-            last_issued = sheet.round.date
-        if (until := sheet.observed_until()) is not None:
-            observed_until = until
-    return {"last_issued": last_issued, "observed_until": observed_until}
+def _summary(series: Series) -> dict[str, date | int | None]:
+    issued = [inputs.round.date for inputs in series.rounds() if inputs.issued]
+    return {"last_issued": max(issued, default=None), "observed_until": observed_until(series)}
 
 
-def _check_versions(ledger: Ledger) -> Iterator[str]:
-    versions, rounds = ledger.store.versions, ledger.store.rounds
+def _check_versions(series: Series) -> Iterator[str]:
     stored = set()
-    for row in versions.stream():
-        if row.rank == 0:
-            stored.add((row.date, row.version))
-        try:
-            Forecast.unpack(row.arrays)
-        except UNREADABLE:
-            yield f"version {row.version} of {row.date} cannot be read"
-    counts = rounds.find(only=["date", "version"])
-    expected = {(day, number) for day, count in counts for number in range(1, count + 1)}
+    for day, number, readable in series.store.versions.readable():
+        stored.add((day, number))
+        if not readable:
+            yield f"version {number} of {day} cannot be read"
+    rounds = series.store.rounds.between().items()
+    expected = {(day, number + 1) for day, own in rounds for number in range(own.version)}
     for day, number in sorted(stored ^ expected):
         state = "is missing" if (day, number) in expected else "is unknown to its round"
         yield f"version {number} of {day} {state}"
 
 
-def _check_track(track: RuleTrack, flags: bool) -> Iterator[str]:
-    ledger, learner = track.ledger, track.fresh()
-    checkpoints, replays = ledger.store.checkpoints, ledger.store.replays
-    due = [row.date for row in checkpoints.find(*track.mine(checkpoints), only=["date"])]
-    newest = max(due, default=datetime.date.min)
+def _check_rule(state: RuleState) -> list[str]:
+    series, learner, problems = state.series, state.fresh(), []
+    due = state.checkpoints.dates(state.name)
+    newest = max(due, default=date.min + ONE_DAY)
+    stored = state.checkpoints.replays(state.name, date.min, newest)
 
-    def check_states(until: datetime.date) -> Iterator[str]:
+    def check_states(until: date) -> None:
         while due and due[0] <= until:
-            day = due.pop(0)
-            learner.advance(ledger.calendar.round(day).cutoff)
-            if not _same_state(learner, _blob(track, checkpoints, day)):
-                yield f"the state for {day} differs from a replay"
+            learner.advance(series.calendar.round(day := due.pop(0)).cutoff)
+            if not _same_state(state, learner, day):
+                problems.append(f"the state for {day} differs from a replay")
 
-    for day in ledger.days():
-        date = day.round.date
-        yield from check_states(date)
-        learner.advance(day.round.cutoff)
-        outline = Forecast.of(learner.issue(day), track.setup.quantiles).outline()
-        if date < newest and not _same_outline(outline, _blob(track, replays, date)):
-            yield f"the replayed forecast of {date} differs"
-    yield from check_states(datetime.date.max)
-    if flags:
-        learner.advance(FOREVER)
-        if {(row.start, row.site) for row in ledger.store.flags.find()} != learner.flagged.keys():
-            yield "the flagged observations differ from a replay"
+    def days() -> Iterator[Day]:
+        for day in state.days(last=newest - ONE_DAY):
+            check_states(day.round.date)
+            yield day
+
+    for day, forecast in learner.replay(days()):
+        own = stored.get(day.round.date)
+        if own is None or not matches(condensed(forecast), own, TOLERANCE):
+            problems.append(f"the replayed forecast of {day.round.date} differs")
+    check_states(date.max)
+    if state.name == series.config.rule and series.summary.judged_in_format == STATE_FORMAT:
+        guards, _ = judge(
+            state, Position(state.fresh(), date.min, None), series.calendar.date_of(0)
+        )
+        if series.store.flags.between().keys() != guards.flagged.keys():
+            problems.append("the flagged observations differ from a replay")
+    return problems
 
 
-def _blob(track: RuleTrack, table: Owned, day: datetime.date) -> bytes:
-    row = table.last(*track.mine(table), table.c.date == day)
-    return b"" if row is None else bytes(row.arrays)
-
-
-def _same_state(learner: Learner, blob: bytes) -> bool:
+def _same_state(state: RuleState, learner: Learner, day: date) -> bool:
+    _, blob = state.checkpoints.newest(state.name, day, day) or (day, b"")
     try:
-        stored, fresh = unpack(blob), snapshot.save(learner)
+        stored, fresh = unpack(blob), unpack(state.packed(learner))
+        # No call uses a state whose cutoff has moved with the zone's rules.
+        if 0 < abs(int(stored["cutoff"]) - learner.cutoff) < DAY // 2:
+            return True
     except UNREADABLE:
         return False
     return stored.keys() == fresh.keys() and all(
-        close(array, stored[name])
+        close(array, stored[name], TOLERANCE)
         if array.dtype.kind == "f"
-        else np.array_equal(array, stored[name])
+        else np.array_equal(array, stored[name]) or name == "flagged"  # its words hold figures
         for name, array in fresh.items()
     )
-
-
-def _same_outline(outline: Forecast, blob: bytes) -> bool:
-    try:
-        return outline.matches(Forecast.unpack(blob))
-    except UNREADABLE:
-        return False

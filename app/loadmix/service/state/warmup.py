@@ -6,13 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from loadmix.domain.calendar import Calendar
+from loadmix.domain.experts import builtin_name
 from loadmix.domain.panel import Panel
-from loadmix.domain.settings import SeriesConfig
-from loadmix.engine.builtin_experts.catalogue import build_builtin, expert_name
-from loadmix.engine.learner import Learner
+from loadmix.domain.settings import DEFAULT_RULE, SeriesConfig
 from loadmix.engine.setup import Setup
-from loadmix.rules.base import Rule
-from loadmix.rules.catalogue import DEFAULT_RULE, parse_spec
+from loadmix.service.state.rule_state import new_learner
 from loadmix.store import series
 from loadmix.store.database import Database
 
@@ -36,21 +34,17 @@ def rules_in_use(database: Database) -> list[str]:
 
 @lru_cache(maxsize=256)
 def warm_rule(text: str) -> None:
-    """A rule by its spec, or a built-in expert by the name that it submits under."""
-    builtin = text.removeprefix(expert_name(""))
-    frame = _SETUP.frame
-    _exercise(parse_spec(text).build(frame) if builtin == text else build_builtin(builtin, frame))
-
-
-def _rules(config: SeriesConfig) -> list[str]:
-    return [*config.rules, *map(expert_name, config.builtin_experts)]
-
-
-def _exercise(rule: Rule) -> None:
-    calendar = _SETUP.calendar
+    """A rule by its spec, or a built-in expert by the name that it appears under."""
+    calendar, learner = _SETUP.calendar, new_learner(text, _SETUP)
     dates = (date(2020, 1, 1) + timedelta(days=day) for day in range(_DAYS))
     times = np.concatenate([calendar.round(day).starts for day in dates])
     cells = 100 + np.random.default_rng(0).normal(size=(len(times), 4))
     panel = Panel(times, cells[:, 0].copy(), ("a", "b", "c"), cells[:, 1:])
-    for _ in Learner(rule, _SETUP, lambda: panel.days(calendar)).replay(panel.days(calendar)):
-        pass
+    learner.history = lambda: panel.days(calendar)
+    for each in (learner, learner.guards_alone()):
+        for _ in each.replay(panel.days(calendar)):
+            pass
+
+
+def _rules(config: SeriesConfig) -> list[str]:
+    return [*config.rules, *map(builtin_name, config.builtin_experts)]

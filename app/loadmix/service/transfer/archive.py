@@ -1,37 +1,33 @@
 """A whole series in one file, to move it between databases.
 
-The file is a ZIP of `loadmix.json` (format, name, settings) and one JSON Lines file for each table
-of facts. Dates are ISO 8601 and blobs are base64. Learned state is left out, and replayed.
+The file is a ZIP of `loadmix.json` (format, name, settings) and one JSON Lines file for each table.
+Learned state is left out and replayed, but for what an open round is pinned to.
 """
 
 import base64
-import datetime
 import json
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from datetime import date
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
-from sqlalchemy import Date, LargeBinary, Table
-from sqlalchemy.exc import DataError, IntegrityError
-
+from loadmix.domain.limits import check_name
 from loadmix.domain.settings import SeriesConfig
 from loadmix.errors import Conflict, InvalidInput
-from loadmix.service.ledger import Caller, Ledger, reading
-from loadmix.service.series.settings import prepared
+from loadmix.service.series.front import observed_until
+from loadmix.service.series.settings import checked
+from loadmix.service.series.stored import Series
 from loadmix.service.state.catch_up import catch_up
-from loadmix.service.transfer.history import Tick
+from loadmix.service.state.rule_state import Tick
+from loadmix.service.transaction import Caller
 from loadmix.store import series as series_table
-from loadmix.store import tables, writes
-from loadmix.store.blobs import UNREADABLE
-from loadmix.store.owned import Owned, StoredRow
+from loadmix.store.archive import DAMAGED, TABLES, Plain, read_rows, write_rows
+from loadmix.store.format1 import Converter
 
-FORMAT = 1
+FORMAT = 2
 _MANIFEST = "loadmix.json"
-_SUMMARY = ("created_at", "last_issued", "observed_until", "missing_experts", "recent_rmse")
-_DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, TypeError, DataError, IntegrityError)
 
 
 def is_archive(path: Path) -> bool:
@@ -42,16 +38,15 @@ def is_archive(path: Path) -> bool:
         return False
 
 
-def export_series(caller: Caller, series: str, file: IO[bytes]) -> None:
-    with (
-        reading(caller, series) as ledger,
-        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-    ):
-        manifest = {"format": FORMAT, "series": _plain(ledger.row)}
-        archive.writestr(_MANIFEST, json.dumps(manifest, indent=1))
-        for owned in _facts(ledger):
-            _write(archive, owned.table, owned.stream())
-        _write(archive, tables.writes, reversed(writes.newest(ledger.connection, series)))
+def export_series(series: Series, file: IO[bytes]) -> None:
+    row = series.row
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        own = {"name": row.name, "config": row.config, "created_at": row.created_at}
+        archive.writestr(_MANIFEST, json.dumps({"format": FORMAT, "series": own}, indent=1))
+        for table in TABLES:
+            with archive.open(f"{table}.jsonl", "w", force_zip64=True) as member:
+                for each in read_rows(series.store.connection, table, row.id, row.name):
+                    member.write(json.dumps(each).encode() + b"\n")
 
 
 def import_series(caller: Caller, path: Path, name: str | None, tick: Tick | None = None) -> str:
@@ -61,7 +56,7 @@ def import_series(caller: Caller, path: Path, name: str | None, tick: Tick | Non
             return _restore(caller, archive, name, tick)
     except InvalidInput:
         raise
-    except (*_DAMAGED, *UNREADABLE) as error:
+    except (zipfile.BadZipFile, zlib.error, EOFError, *DAMAGED) as error:
         detail = f"{path} is damaged ({type(error).__name__}). Nothing was stored; export it again."
         raise InvalidInput("damaged_archive", detail, "file") from error
 
@@ -71,58 +66,52 @@ def _restore(caller: Caller, archive: zipfile.ZipFile, name: str | None, tick: T
     if manifest["format"] > FORMAT:
         detail = f"The archive has format {manifest['format']}, from a newer release. Upgrade."
         raise InvalidInput("newer_archive", detail, "file")
-    row = _typed(tables.series, manifest["series"])
-    name = name or str(row["name"])
-    config = prepared(name, SeriesConfig.model_validate(row["config"]))
-    with caller.database.write() as connection:
-        if not series_table.add(connection, name, config.model_dump(), caller.clock()):
+    own = manifest["series"]
+    name = check_name(name or str(own["name"]), "series", slash=False)
+    config = checked(SeriesConfig.model_validate(own["config"])).model_dump()
+    with caller.write() as transaction:
+        connection = transaction.connection
+        if not (added := series_table.add(connection, name, config, own["created_at"])):
             detail = f"Series {name!r} exists. Delete it, or import under another name."
             raise Conflict("series_exists", detail, "series")
-        ledger = Ledger(connection, caller, name, writable=True)
-        ledger.summarise(**{column: row[column] for column in _SUMMARY})
-        for owned in _facts(ledger):
-            rows = _read(archive, owned.table)
-            while batch := list(islice(rows, 64)):
-                owned.add(batch)
-        for write in _read(archive, tables.writes):
-            writes.add(connection, **write | {"series": name})
-        ledger.record("restore")
-        catch_up(ledger, tick)
+        tables = ((table, _rows(archive, table)) for table in TABLES)
+        for table, rows in _from_format_1(archive, own) if manifest["format"] == 1 else tables:
+            write_rows(connection, table, added, name, rows)
+        series = transaction.series(name)
+        series.summary.last_issued = series.store.rounds.last_issued()
+        series.summary.observed_until = observed_until(series)
+        series.record("restore")
+        catch_up(series, tick=tick)
     return name
 
 
-def _facts(ledger: Ledger) -> list[Owned]:
-    store = ledger.store
-    return [store.experts, store.rounds, store.versions, store.pins]
+def _rows(archive: zipfile.ZipFile, table: str) -> Iterator[Plain]:
+    with archive.open(f"{table}.jsonl") as member:
+        yield from map(json.loads, member)
 
 
-def _write(archive: zipfile.ZipFile, table: Table, rows: Iterable[StoredRow]) -> None:
-    with archive.open(f"{table.name}.jsonl", "w", force_zip64=True) as member:
-        for row in rows:
-            member.write(json.dumps(_plain(row)).encode() + b"\n")
-
-
-def _read(archive: zipfile.ZipFile, table: Table) -> Iterator[dict[str, Any]]:
-    with archive.open(f"{table.name}.jsonl") as member:
-        for line in member:
-            yield _typed(table, json.loads(line))
-
-
-def _plain(row: StoredRow) -> dict[str, Any]:
-    plain = {key: value for key, value in row._asdict().items() if key not in ("id", "series_id")}
-    for key, value in plain.items():
-        if isinstance(value, bytes):
-            plain[key] = base64.b64encode(value).decode()
-        elif isinstance(value, datetime.date):
-            plain[key] = value.isoformat()
-    return plain
-
-
-def _typed(table: Table, plain: dict[str, Any]) -> dict[str, Any]:
-    typed = dict(plain)
-    for key, value in plain.items():
-        if value is not None and isinstance(table.c[key].type, LargeBinary):
-            typed[key] = base64.b64decode(value)
-        elif value is not None and isinstance(table.c[key].type, Date):
-            typed[key] = datetime.date.fromisoformat(value)
-    return typed
+def _from_format_1(
+    archive: zipfile.ZipFile, series: Plain
+) -> Iterator[tuple[str, Iterable[Plain]]]:
+    """Its pins are left out, as their states have another format."""
+    yield "writes", _rows(archive, "writes")
+    experts = _rows(archive, "experts")
+    yield "experts", (row | {"stored_as": row["name"], "retired": False} for row in experts)
+    first_issued: dict[str, float] = {}
+    for row in _rows(archive, "versions"):
+        first_issued.setdefault(row["date"], row["issued_at"])
+        row["fingerprint"] = row.pop("digest")
+        yield "versions", [row]
+    converter = Converter(series["config"], _rows(archive, "writes"))
+    for row in _rows(archive, "rounds"):
+        blobs = {k: row.pop(k) for k in ("submissions", "observations")}
+        old = {k: blob and base64.b64decode(blob) for k, blob in blobs.items()}
+        old["date"] = date.fromisoformat(row["date"])
+        columns, submissions, observations = converter.convert(old, first_issued.get(row["date"]))
+        if row["date"] == series["last_issued"]:
+            columns["missing_experts"] = series["missing_experts"]
+        yield from (
+            ("rounds", [row | columns]),
+            ("submissions", submissions),
+            ("observations", observations),
+        )

@@ -1,18 +1,20 @@
 """A series filled with generated load, forecast by generated experts."""
 
 import datetime
+from contextlib import AbstractContextManager
 
 import numpy as np
 
 from loadmix.arrays import Floats
-from loadmix.domain.calendar import DAY, Calendar
+from loadmix.domain.calendar import DAY, ONE_DAY, Calendar
 from loadmix.domain.panel import Day, Panel
 from loadmix.domain.settings import SeriesConfig
 from loadmix.service.experts.activity import set_active
 from loadmix.service.forecasts.submit import Submission, submit, submit_and_issue
-from loadmix.service.ledger import ONE_DAY, Caller, writing
 from loadmix.service.observations.observe import observe
-from loadmix.service.series.settings import put_series
+from loadmix.service.series.settings import checked, put_series
+from loadmix.service.series.stored import Series
+from loadmix.service.transaction import Caller
 from loadmix.service.transfer.history import import_panel
 
 SERIES = "demo"
@@ -32,12 +34,13 @@ def fill_demo(caller: Caller) -> None:
     first_issued = today - (_ISSUED_DAYS - 1) * ONE_DAY
     panel = generate_panel(calendar, first_issued - _IMPORTED_DAYS * ONE_DAY, today)
     past = int(panel.times.searchsorted(calendar.round(first_issued).start))
-    put_series(caller, SERIES, _CONFIG)
-    with writing(caller, SERIES) as ledger:
-        cut = Panel(
-            panel.times[:past], panel.observed[:past], panel.experts, panel.forecasts[:past]
-        )
-        import_panel(ledger, cut)
+    history = Panel(
+        panel.times[:past], panel.observed[:past], panel.experts, panel.forecasts[:past]
+    )
+    config = checked(_CONFIG)
+    with caller.write() as transaction:
+        put_series(transaction, SERIES, config)
+        import_panel(transaction.series(SERIES), history)
     for day in panel.days(calendar):
         if day.round.date >= first_issued:
             _play(caller, day, (today - day.round.date).days, now)
@@ -52,14 +55,17 @@ def _play(caller: Caller, day: Day, age: int, now: int) -> None:
         experts["additive"] = (revised["additive"] * np.linspace(1, 0.97, at.size)).round()
     if age == _ABSENT:
         del experts["vendor"]
-    submit_and_issue(_at(caller, noon), SERIES, Submission(at.date, experts=experts))
+    with _at(caller, noon) as series:
+        submit_and_issue(series, Submission(at.date, experts=experts))
     if age == _REVISED:
-        submit(_at(caller, later, "additive"), SERIES, Submission(at.date, experts=revised))
+        with _at(caller, later, "additive") as series:
+            submit(series, Submission(at.date, experts=revised))
     if age == _SWITCHED_OFF:
-        off = int(at.starts[-16])
-        set_active(_at(caller, later, "control-room"), SERIES, "boosting", False, off, at.end)
+        with _at(caller, later, "control-room") as series:
+            set_active(series, "boosting", False, int(at.starts[-16]), at.end)
     if known := int(np.count_nonzero(at.ends <= now)):
-        observe(_at(caller, min(now, at.end)), SERIES, day.observed[:known], at.start)
+        with _at(caller, min(now, at.end)) as series:
+            observe(series, day.observed[:known], at.start)
 
 
 def generate_panel(calendar: Calendar, first: datetime.date, last: datetime.date) -> Panel:
@@ -104,5 +110,5 @@ def generate_panel(calendar: Calendar, first: datetime.date, last: datetime.date
     return Panel(times, observed.round(), tuple(experts), forecasts.round())
 
 
-def _at(caller: Caller, instant: int, key: str = "scheduler") -> Caller:
-    return caller._replace(key=key, clock=lambda: instant)
+def _at(caller: Caller, instant: int, key: str = "scheduler") -> AbstractContextManager[Series]:
+    return caller._replace(key=key, clock=lambda: instant).writing(SERIES)

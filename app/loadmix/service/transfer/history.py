@@ -1,13 +1,12 @@
 """Bulk import of past forecasts and observations, all or nothing."""
 
-import datetime
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
 
 import numpy as np
-from pydantic import BaseModel, Field
 
-from loadmix.domain.alignment import Given, Placed, by_site, spread
+from loadmix.domain.alignment import Aligned, Given, by_site, spread
 from loadmix.domain.limits import (
     MOST_EXPERTS,
     MOST_ROUNDS_IN_CALL,
@@ -16,85 +15,77 @@ from loadmix.domain.limits import (
     check_round_size,
 )
 from loadmix.domain.panel import Day, Panel
-from loadmix.domain.sealing import Entries
-from loadmix.domain.warning import Note, counted, distinct
+from loadmix.domain.round_inputs import CONFIDENCE, COVARIATE, FORECAST, Column, RoundInputs
+from loadmix.domain.sealing import admit
+from loadmix.domain.warning import Note, counted
 from loadmix.errors import InvalidInput
-from loadmix.service.builtins import backfill
-from loadmix.service.forecasts.answers import AnyForecast
+from loadmix.schemas.observations import HistoryReceipt
+from loadmix.service.experts.enrol import enrol, retired_note
 from loadmix.service.forecasts.issue import issue
-from loadmix.service.ledger import Caller, Ledger, writing
-from loadmix.service.observations.observe import Intake, ObservationReceipt
-
-Tick = Callable[[], None]
-
-
-class HistoryReceipt(BaseModel):
-    series: str
-    rounds: int
-    first: datetime.date | None
-    last: datetime.date | None
-    experts: list[str]
-    rounds_changed: int = Field(description="Rounds whose forecasts were new or different.")
-    observations: ObservationReceipt
-    forecasts: list[AnyForecast] = Field(description="Issued rounds that the import changed.")
-    warnings: list[Note]
+from loadmix.service.forecasts.submit import check_size
+from loadmix.service.observations.observe import Tally
+from loadmix.service.series.stored import Series
+from loadmix.service.state.changes import Update, save_rounds
+from loadmix.service.state.rule_state import Tick
 
 
 def import_lists(
-    caller: Caller,
-    series: str,
+    series: Series,
     start: int,
     observed: Given | None,
     experts: Mapping[str, Given],
     covariates: Mapping[str, Given],
 ) -> HistoryReceipt:
     """History given as lists of consecutive slots, all of one length."""
-    with writing(caller, series) as ledger:
-        check_round_size(ledger.config.rows, len(experts) + len(covariates))
-        names = tuple(sorted(experts))
-        columns = [{} if observed is None else by_site(ledger, observed, "observed")]
-        columns += [by_site(ledger, experts[name], f"experts.{name}") for name in names]
-        columns += [by_site(ledger, v, f"covariates.{k}", True) for k, v in covariates.items()]
-        if len(lengths := {len(each) for column in columns for each in column.values()}) != 1:
-            detail = f"History takes lists of one length; these have lengths {sorted(lengths)}."
-            raise InvalidInput("wrong_length", detail, "experts")
-        days = (
-            Day(
-                at,
-                names,
-                rows[1 : 1 + len(names)].T,
-                rows[0],
-                dict(zip(covariates, rows[1 + len(names) :], strict=True)),
-            )
-            for at, rows in spread(ledger, columns, start)
+    check_round_size(series.config.rows, len(experts) + len(covariates))
+    names, sites = tuple(sorted(experts)), series.config.sites
+    columns = [{} if observed is None else by_site(sites, observed, "observed")]
+    columns += [by_site(sites, experts[name], f"experts.{name}") for name in names]
+    columns += [by_site(sites, own, f"covariates.{k}", True) for k, own in covariates.items()]
+    if len(lengths := {len(each) for column in columns for each in column.values()}) != 1:
+        detail = f"History takes lists of one length; these have lengths {sorted(lengths)}."
+        raise InvalidInput("wrong_length", detail, "experts")
+    days = (
+        Day(
+            at,
+            names,
+            rows[1 : 1 + len(names)].T,
+            rows[0],
+            dict(zip(covariates, rows[1 + len(names) :], strict=True)),
         )
-        return import_days(ledger, days)
+        for at, rows in spread(series.calendar, series.setup.width, columns, start)
+    )
+    return import_days(series, days)
 
 
 def import_panel(
-    ledger: Ledger, panel: Panel, notes: Iterable[Note] = (), tick: Tick | None = None
+    series: Series, panel: Panel, notes: Iterable[Note] = (), tick: Tick | None = None
 ) -> HistoryReceipt:
-    check_round_size(ledger.config.rows, len(panel.experts) + len(panel.covariates))
-    return import_days(ledger, panel.days(ledger.calendar), notes, tick)
+    check_round_size(series.config.rows, len(panel.experts) + len(panel.covariates))
+    return import_days(series, panel.days(series.calendar), notes, tick)
 
 
 def import_days(
-    ledger: Ledger, days: Iterable[Day], notes: Iterable[Note] = (), tick: Tick | None = None
+    series: Series, days: Iterable[Day], notes: Iterable[Note] = (), tick: Tick | None = None
 ) -> HistoryReceipt:
     """Add to what is stored: an empty cell erases nothing. `tick` is called as rounds go by."""
-    work = _Import(ledger, Intake(ledger), list(notes))
+    work = _Import(series, Tally(series))
     for day in days:
         work.enter(day)
         if tick:
             tick()
-    work.conclude()
-    observations = work.intake.finish(tick=tick)
-    forecasts = [issue(ledger, ledger.sheet(date)) for date in work.reissue]
-    for view in forecasts:
-        detail = f"The round of {view.date} was already out, and is at version {view.version}."
-        work.notes.append(Note("round_reissued", detail))
+    work.save()
+    observations = work.tally.receipt(tick=tick)
+    forecasts = [issue(series, day) for day in work.changed if series.inputs(day).issued]
+    reissued = [
+        Note(
+            "round_reissued",
+            f"The round of {v.date} was already out, and is at version {v.version}.",
+        )
+        for v in forecasts
+    ]
     return HistoryReceipt(
-        series=ledger.name,
+        series=series.name,
         rounds=len(work.dates),
         first=min(work.dates, default=None),
         last=max(work.dates, default=None),
@@ -102,56 +93,69 @@ def import_days(
         rounds_changed=len(work.changed),
         observations=observations,
         forecasts=forecasts,
-        warnings=distinct(work.notes) + observations.warnings,
+        warnings=[*notes, *work.notes(), *reissued, *observations.warnings],
     )
 
 
 @dataclass
 class _Import:
-    ledger: Ledger
-    intake: Intake
-    notes: list[Note]
-    dates: list[datetime.date] = field(default_factory=list)
-    changed: list[datetime.date] = field(default_factory=list)
-    reissue: list[datetime.date] = field(default_factory=list)
+    series: Series
+    tally: Tally
+    updates: list[Update] = field(default_factory=list)
+    dates: list[date] = field(default_factory=list)
+    changed: list[date] = field(default_factory=list)  # the rounds whose forecasts do
     experts: set[str] = field(default_factory=set)
-    spans: dict[str, tuple[datetime.date, datetime.date]] = field(default_factory=dict)
+    spans: dict[str, tuple[date, date]] = field(default_factory=dict)
     deactivated: set[str] = field(default_factory=set)
     refused: int = 0
     size: int = 0
 
     def enter(self, day: Day) -> None:
         self._check(day)
-        sheet = self.ledger.sheet(day.round.date)
-        columns: dict[str, object] = {}
-        if self.intake.enter(sheet, day.observed, forecast=bool(day.experts)):
-            columns["observations"] = sheet.packed_observations()
+        series, on = self.series, day.round.date
+        before = after = series.inputs(on)
         # History may fill in an observed round, but not rewrite one that really went out.
-        entries = Entries(sheet, self.ledger.sealed(sheet) & (sheet.version > 0))
-        self._write(entries, day)
-        if entries.changed:
-            columns |= {"submissions": sheet.packed_submissions(), "imported": not sheet.version}
-        if columns:
-            self.ledger.save(sheet, **columns)
+        known = replace(before, observed=np.fmax(before.observed, day.observed))
+        sealed = series.gate.sealed(known) & before.issued
+        admitted = admit(before.columns, dict(self._columns(day, before)), sealed)
+        self.refused += sum(admitted.refused.values())
+        if admitted.columns:
+            after = before.with_columns(admitted.columns, series.source)
+            after = after.with_issuance(imported=not before.issued)
+            check_size(series, after)
+            self.changed.append(on)
+        for name in {column.name for column in admitted.columns if column.is_experts}:
+            self.spans[name] = self.spans.get(name, (on,))[0], on
+        for expert in filter(None, map(series.experts.get, day.experts)):
+            if expert.deactivated and before.within(expert.deactivated).any():
+                self.deactivated.add(expert.name)
+        if (after := self.tally.enter(after, day.observed)) is not before:
+            self.updates.append((before, after))
 
-    def conclude(self) -> None:
-        ledger = self.ledger
-        if changed := self.changed[:1] + self.intake.changed[:1]:
-            ledger.outdate(min(changed))
-        for span in set(self.spans.values()):
-            ledger.enrol([name for name, own in self.spans.items() if own == span], *span)
-        if changed:
-            self.notes += backfill(ledger, min(changed), skip=self.experts)
+    def save(self) -> None:
+        for span in sorted(set(self.spans.values())):
+            enrol(self.series, [name for name, own in self.spans.items() if own == span], *span)
+        save_rounds(self.series, self.updates)
+        if self.changed:
+            self.series.record("import", first=str(self.changed[0]), last=str(self.changed[-1]))
+
+    def notes(self) -> Iterator[Note]:
+        series = self.series
         for name in sorted(self.deactivated):
             detail = f"Values of {name!r} are stored but not used where it is deactivated."
-            self.notes.append(Note("expert_deactivated", detail))
-        if self.changed:
-            ledger.record("import", first=str(self.changed[0]), last=str(self.changed[-1]))
-        if self.refused:
-            detail = (
-                f"Left out: {counted(self.refused, 'value')} for sealed slots of issued rounds."
+            yield Note("expert_deactivated", detail)
+        if retired := [name for name in self.experts if self._is_retired(name)]:
+            yield retired_note(retired)
+        if own := sorted(self.experts & set(series.builtins)):
+            yield Note(
+                "columns_ignored", f"Left out, as the series computes them: {', '.join(own)}."
             )
-            self.notes.append(Note("slots_sealed", detail))
+        if self.refused:
+            count = counted(self.refused, "value")
+            yield Note("slots_sealed", f"Left out: {count} for sealed slots of issued rounds.")
+
+    def _is_retired(self, name: str) -> bool:
+        return name in self.series.experts and self.series.experts[name].retired
 
     def _check(self, day: Day) -> None:
         for name in {*day.experts, *day.covariates} - self.experts:
@@ -168,25 +172,20 @@ class _Import:
                 detail = f"One import holds at most {most:,} {what}."
                 raise InvalidInput("import_too_large", detail, "experts")
 
-    def _write(self, entries: Entries, facts: Day) -> None:
-        sheet, forecasts = entries.sheet, dict(zip(facts.experts, facts.forecasts.T, strict=True))
-        for column, name in enumerate(facts.experts):
-            given = ~np.isnan(forecasts[name])
-            trust = 1.0 if facts.confidence is None else facts.confidence[:, column]
-            doubts = np.where(given & (trust < 1), trust, np.nan)
-            if name in sheet.confidence or not np.isnan(doubts).all():
-                entries.write(sheet.confidence, {name: Placed(doubts, given)})
-        for columns, table in ((sheet.forecasts, forecasts), (sheet.covariates, facts.covariates)):
-            # A new column covers every row, so that an expert exists even where it only sleeps.
-            placed = {k: Placed(v, ~np.isnan(v) | (k not in columns)) for k, v in table.items()}
-            entries.write(columns, placed)
-        entries.check_size(self.ledger)
-        self.refused += sum(entries.refused.values())
-        day = sheet.round.date
-        for name in entries.changed & forecasts.keys():
-            self.spans[name] = (self.spans.get(name, (day,))[0], day)
-        off = self.ledger.deactivated
-        self.deactivated |= {k for k in forecasts.keys() & off if sheet.within(off[k]).any()}
-        if entries.changed:
-            self.changed.append(day)
-            self.reissue += [day] * (sheet.version > 0)
+    def _columns(self, day: Day, held: RoundInputs) -> Iterator[tuple[Column, Aligned]]:
+        def whole(column: Column, values: np.ndarray) -> tuple[Column, Aligned]:
+            """A new column covers every row, so that an expert exists even where it only sleeps."""
+            return column, Aligned(values, ~np.isnan(values) | (column not in held.columns))
+
+        for rank, name in enumerate(day.experts):
+            if name in self.series.builtins or self._is_retired(name):
+                continue
+            yield whole(Column(FORECAST, name), values := day.forecasts[:, rank])
+            if day.confidence is not None or Column(CONFIDENCE, name) in held.columns:
+                given = ~np.isnan(values)
+                trust = 1.0 if day.confidence is None else day.confidence[:, rank]
+                doubts = np.where(given & (trust < 1), trust, np.nan)
+                if Column(CONFIDENCE, name) in held.columns or not np.isnan(doubts).all():
+                    yield Column(CONFIDENCE, name), Aligned(doubts, given)
+        for name, values in day.covariates.items():
+            yield whole(Column(COVARIATE, name), values)

@@ -4,8 +4,7 @@ A file is read before the series is locked, so that a slow one holds up no other
 """
 
 import datetime
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,20 +12,22 @@ import numpy as np
 
 from loadmix.arrays import Floats
 from loadmix.domain.alignment import Given
-from loadmix.domain.calendar import DAY, check_date
+from loadmix.domain.calendar import DAY, Calendar, check_date
 from loadmix.domain.limits import MOST_ROUNDS_IN_CALL
 from loadmix.domain.panel import Panel
-from loadmix.domain.settings import GRID, SeriesConfig
+from loadmix.domain.settings import FIXED, SeriesConfig
 from loadmix.domain.warning import Note, counted
 from loadmix.errors import Conflict, InvalidInput
 from loadmix.formats.options import ReadOptions
 from loadmix.formats.reader import Need, Reading, read_panel
-from loadmix.service.forecasts.answers import AnyForecast
-from loadmix.service.forecasts.submit import Receipt, Submission, enter_own, issue_submission
-from loadmix.service.ledger import Caller, Ledger, reading, writing
-from loadmix.service.observations.observe import Intake, ObservationReceipt, observe_rounds
-from loadmix.service.series.settings import find_or_create, prepared
-from loadmix.service.transfer.history import HistoryReceipt, Tick, import_panel
+from loadmix.schemas.forecasts import AnyForecast, Receipt
+from loadmix.schemas.observations import HistoryReceipt, ObservationReceipt
+from loadmix.service.forecasts.submit import Submission, submit, submit_and_issue
+from loadmix.service.observations.observe import Tally, observe_rounds
+from loadmix.service.series.stored import Series
+from loadmix.service.state.rule_state import Tick
+from loadmix.service.transaction import Caller
+from loadmix.service.transfer.history import import_panel
 
 
 class Upload(NamedTuple):
@@ -34,13 +35,32 @@ class Upload(NamedTuple):
     options: ReadOptions
 
 
-def read_for(config: SeriesConfig, upload: Upload, need: Need) -> Reading:
+class File(NamedTuple):
+    """An upload as it was read, and the settings that it was read for."""
+
+    reading: Reading
+    config: SeriesConfig
+
+    def for_series(self, series: Series) -> Reading:
+        if changed := series.config.differences(self.config, FIXED):
+            detail = f"The series' {changed[0]} changed while the file was read. Send it again."
+            raise Conflict("series_changed", detail)
+        return self.reading
+
+
+def read_upload(caller: Caller, name: str, upload: Upload, need: Need) -> File:
+    with caller.reading(name) as series:
+        config, calendar = series.config, series.calendar
+    return read_for(config, calendar, upload, need)
+
+
+def read_for(config: SeriesConfig, calendar: Calendar, upload: Upload, need: Need) -> File:
     """A file on the grid, and in the unit, of a series."""
     read = read_panel(
         upload.data,
         upload.options,
         timezone=config.timezone,
-        calendar=config.calendar,
+        calendar=calendar,
         unit=config.unit,
         need=need,
         sites=tuple(config.sites),
@@ -51,94 +71,64 @@ def read_for(config: SeriesConfig, upload: Upload, need: Need) -> Reading:
             "has none. Drop the column, or create the series with `sites` (--site NAME)."
         )
         raise InvalidInput("no_sites", detail, "file")
-    return read
+    return File(read, config)
 
 
 def issue_file(
-    caller: Caller, series: str, upload: Upload, day: datetime.date | None, refresh: bool
+    series: Series, file: File, day: datetime.date | None, refresh: bool = False
 ) -> AnyForecast:
-    with _opened(caller, series, upload, "forecasts") as (ledger, read):
-        submission, notes = _submission(ledger, read, day, read.panel.experts)
-        return issue_submission(ledger, submission, refresh, notes)
+    read = file.for_series(series)
+    return submit_and_issue(series, _submission(series, read, day, read.panel.experts), refresh)
 
 
-def submit_file(
-    caller: Caller, series: str, upload: Upload, day: datetime.date, expert: str
-) -> Receipt:
-    with _opened(caller, series, upload, "forecasts") as (ledger, read):
-        found = read.panel.experts
-        if len(found) != 1 and expert not in found:
-            detail = f"The file has the columns {', '.join(found)}. Name one with `experts`."
-            raise InvalidInput("ambiguous_columns", detail, "experts")
-        column = expert if expert in found else found[0]
-        whole, notes = _submission(ledger, read, day, (column,))
-        if others := [name for name in (*found, *whole.covariates) if name != column]:
-            notes += (Note("columns_ignored", f"Left out: {', '.join(others)}."),)
-        confidence = {expert: whole.confidence[column]} if whole.confidence else {}
-        own = replace(
-            whole, experts={expert: whole.experts[column]}, confidence=confidence, covariates={}
-        )
-        return enter_own(ledger, own, notes)
+def submit_file(series: Series, file: File, day: datetime.date, expert: str) -> Receipt:
+    read = file.for_series(series)
+    found = read.panel.experts
+    if len(found) != 1 and expert not in found:
+        detail = f"The file has the columns {', '.join(found)}. Name one with `experts`."
+        raise InvalidInput("ambiguous_columns", detail, "experts")
+    column = expert if expert in found else found[0]
+    whole = _submission(series, read, day, (column,))
+    others = [name for name in (*found, *whole.covariates) if name != column]
+    own = replace(
+        whole,
+        experts={expert: whole.experts[column]},
+        confidence={expert: whole.confidence[column]} if whole.confidence else {},
+        covariates={},
+        notes=[*whole.notes, *_left_out(others)],
+    )
+    return submit(series, own)
 
 
-def observe_file(caller: Caller, series: str, upload: Upload, confirm: bool) -> ObservationReceipt:
-    with _opened(caller, series, upload, "observations") as (ledger, read):
-        panel, notes = read.panel, list(read.notes)
-        if int(panel.times[-1] - panel.times[0]) > MOST_ROUNDS_IN_CALL * DAY:
-            detail = f"One call covers at most {MOST_ROUNDS_IN_CALL} days. Check the file's dates."
-            raise InvalidInput("period_too_long", detail, "file")
-        if panel.experts:
-            notes.append(Note("columns_ignored", f"Left out: {', '.join(panel.experts)}."))
-        intake = Intake(ledger, confirm, missing=int(np.isnan(panel.observed).sum()))
-        rounds = ((day.round, day.observed) for day in panel.days(ledger.calendar))
-        return observe_rounds(intake, rounds, notes)
+def observe_file(series: Series, file: File, confirm: bool) -> ObservationReceipt:
+    panel, notes = (read := file.for_series(series)).panel, read.notes
+    if int(panel.times[-1] - panel.times[0]) > MOST_ROUNDS_IN_CALL * DAY:
+        detail = f"One call covers at most {MOST_ROUNDS_IN_CALL} days. Check the file's dates."
+        raise InvalidInput("period_too_long", detail, "file")
+    tally = Tally(series, confirm, missing=int(np.isnan(panel.observed).sum()))
+    rounds = ((day.round, day.observed) for day in panel.days(series.calendar))
+    return observe_rounds(tally, rounds, [*notes, *_left_out(panel.experts)])
 
 
-def import_file(
-    caller: Caller, series: str, upload: Upload, tick: Tick | None = None
-) -> HistoryReceipt:
-    with _opened(caller, series, upload, "any") as (ledger, read):
-        return import_panel(ledger, read.panel, read.notes, tick)
+def import_file(series: Series, file: File, tick: Tick | None = None) -> HistoryReceipt:
+    read = file.for_series(series)
+    return import_panel(series, read.panel, read.notes, tick)
 
 
-def import_into_new(
-    caller: Caller, series: str, upload: Upload, config: SeriesConfig, tick: Tick | None = None
-) -> HistoryReceipt:
-    """Create a series and import a file, or do neither."""
-    config = prepared(series, config)
-    read = read_for(config, upload, "any")
-    with caller.database.write() as connection:
-        ledger, _ = find_or_create(connection, caller, series, config)
-        if changed := ledger.config.differences(config, GRID):
-            detail = f"Series {series!r} exists, with another {changed[0]}."
-            raise Conflict("series_exists", detail, changed[0])
-        return import_panel(ledger, read.panel, read.notes, tick)
-
-
-@contextmanager
-def _opened(
-    caller: Caller, series: str, upload: Upload, need: Need
-) -> Iterator[tuple[Ledger, Reading]]:
-    with reading(caller, series) as ledger:
-        config = ledger.config
-    read = read_for(config, upload, need)
-    with writing(caller, series) as ledger:
-        if changed := ledger.config.differences(config, GRID):
-            detail = f"The series' {changed[0]} changed while the file was read. Send it again."
-            raise Conflict("series_changed", detail)
-        yield ledger, read
+def _left_out(columns: Sequence[str]) -> list[Note]:
+    return [Note("columns_ignored", f"Left out: {', '.join(columns)}.")] if columns else []
 
 
 def _submission(
-    ledger: Ledger, read: Reading, day: datetime.date | None, experts: tuple[str, ...]
-) -> tuple[Submission, tuple[Note, ...]]:
+    series: Series, read: Reading, day: datetime.date | None, experts: tuple[str, ...]
+) -> Submission:
     """The part of a file that falls in one round: by default, the round of its first row."""
-    panel, calendar, notes = read.panel, ledger.calendar, read.notes
+    panel, calendar, notes = read.panel, series.calendar, read.notes
     at = calendar.round(check_date(day or calendar.date_of(int(panel.times[0]))))
     inside = np.flatnonzero((panel.times >= at.start) & (panel.times < at.end))
     if not len(inside):
         detail = (
-            f"No row of the file falls in the round of {at.date}, from {ledger.stamp(at.start)}."
+            f"No row of the file falls in the round of {at.date}, from {calendar.stamp(at.start)}."
         )
         raise InvalidInput("outside_round", detail, "date")
     if outside := len(panel.times) - len(inside):
@@ -155,15 +145,15 @@ def _submission(
     def by_expert(table: Floats) -> dict[str, Given]:
         return {name: given(table[:, panel.experts.index(name)]) for name in experts}
 
-    submission = Submission(
+    return Submission(
         at.date,
         int(panel.times[inside[0]]),
         by_expert(panel.forecasts),
         {} if panel.confidence is None else by_expert(panel.confidence),
         {name: given(values) for name, values in panel.covariates.items()},
         np.isin(np.arange(ranks[0], ranks[-1] + 1), ranks),
+        notes,
     )
-    return submission, notes
 
 
 def _consecutive(panel: Panel, slots: Floats, ranks: np.ndarray) -> Given:

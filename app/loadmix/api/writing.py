@@ -1,0 +1,76 @@
+"""Runs a route's write in a transaction, with its reason, and once for each Idempotency-Key."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, TypeVar, cast
+
+from fastapi import Depends, Header, Query, Request, Response
+from pydantic import BaseModel
+
+from loadmix.api.access import Identity
+from loadmix.api.bodies import optional_body
+from loadmix.schemas import requests
+from loadmix.schemas.fields import Reason
+from loadmix.service.once import Attempt, once
+from loadmix.service.series.stored import Series
+from loadmix.service.transaction import Caller, Transaction
+from loadmix.service.transfer.uploads import Upload
+
+_A = TypeVar("_A", bound=BaseModel | None)
+
+_KEY = "Any unique text. For seven days the same key gives the first answer, and changes nothing."
+
+
+@dataclass(frozen=True)
+class Writer:
+    request: Request
+    response: Response
+    key: str | None
+    reason: str | None
+
+    def __call__(self, caller: Caller, act: Callable[[Series], _A]) -> _A:
+        """On the series in the path."""
+        name = self.request.path_params["series"]
+        return self.in_transaction(caller, lambda transaction: act(transaction.series(name)))
+
+    def in_transaction(self, caller: Caller, act: Callable[[Transaction], _A]) -> _A:
+        body = getattr(self.request.state, "body", None)
+        reason = getattr(body, "reason", None) or self.reason
+        with caller._replace(reason=reason or None).write() as transaction:
+            if self.key is None:
+                return act(transaction)
+            if name := self.request.path_params.get("series", ""):
+                transaction.find(name)
+            attempt = Attempt(self.key, name, *self._described(body))
+            status, answer, again = once(transaction, attempt, lambda: self._sent(act(transaction)))
+        headers = {"Idempotent-Replayed": "true"} if again else None
+        # FastAPI sends a Response as it is, whatever the route's type.
+        return cast(_A, Response(answer, status, headers, "application/json" if answer else None))
+
+    def _described(self, body: object) -> tuple[str, bytes]:
+        """The route, and the content. A form's bytes differ each time, so its file stands in."""
+        scope, state = self.request.scope, self.request.state
+        content = body.data if isinstance(body, Upload) else getattr(state, "content", b"")
+        return f"{scope['method']} {scope['raw_path'].decode('latin-1')}", scope[
+            "query_string"
+        ] + content
+
+    def _sent(self, answer: BaseModel | None) -> tuple[int, bytes]:
+        if answer is None:
+            return 204, b""
+        return self.response.status_code or 200, answer.model_dump_json().encode()
+
+
+async def _writer(
+    _: Identity,
+    request: Request,
+    response: Response,
+    idempotency_key: Annotated[str | None, Header(max_length=255, description=_KEY)] = None,
+    reason: Annotated[Reason | None, Query(description="Or in a JSON body.")] = None,
+) -> Writer:
+    if request.method == "DELETE":
+        request.state.body = await optional_body(request, requests.Request)
+    return Writer(request, response, idempotency_key or None, reason)
+
+
+Write = Annotated[Writer, Depends(_writer)]

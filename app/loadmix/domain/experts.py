@@ -1,0 +1,38 @@
+"""An expert of a series, and names that may be one expert's."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date
+from difflib import get_close_matches
+from typing import NamedTuple
+
+from loadmix.domain.windows import Window
+
+BUILTINS = ("yesterday", "last_week", "forest")
+_ALIKE = 0.8  # difflib's ratio: one slip in a name of five letters
+
+
+class Expert(NamedTuple):
+    name: str
+    stored_as: str  # what its values are filed under; a rename leaves it as it is
+    first_date: date  # of the first and last rounds that it has submitted for
+    last_date: date
+    submitted_at: float
+    deactivated: Sequence[Window] = ()
+    retired: bool = False
+
+
+def builtin_name(name: str) -> str:
+    """The name that a built-in expert appears under."""
+    return f"builtin.{name}"
+
+
+def bare_name(name: str) -> str:
+    """Without case, spaces and punctuation."""
+    return "".join(filter(str.isalnum, name.casefold())) or name
+
+
+def closest_name(name: str, among: Iterable[str]) -> str | None:
+    """The other name that this one is most likely a slip for."""
+    others = {bare_name(other): other for other in among if other != name}
+    found = get_close_matches(bare_name(name), others, 1, _ALIKE)
+    return others[found[0]] if found else None

@@ -1,0 +1,55 @@
+"""Which learned states a change of the inputs makes out of date.
+
+The state that a round is issued from has seen the forecasts of every earlier round, and the
+observations up to its cutoff. Nothing else can outdate it.
+"""
+
+from datetime import date
+from typing import NamedTuple
+
+from loadmix.domain.calendar import ONE_DAY, Calendar
+from loadmix.domain.round_inputs import OVERRIDE, RoundInputs
+
+
+class Change(NamedTuple):
+    """Where the inputs, as the rules see them, differ from before."""
+
+    forecasts_from: date | None = None  # the first round whose forecasts do
+    observed_from: int | None = None  # the end of the first slot whose observation does
+
+    def __or__(self, other: "Change") -> "Change":
+        return Change(
+            min(filter(None, (self.forecasts_from, other.forecasts_from)), default=None),
+            min(filter(None, (self.observed_from, other.observed_from)), default=None),
+        )
+
+
+NOTHING, EVERYTHING = Change(), Change(date.min)
+
+
+def change_between(before: RoundInputs, after: RoundInputs) -> Change:
+    """A column that is the same object in both has not changed. Rules never see an override."""
+    at, columns = after.round, {*before.columns, *after.columns} - {OVERRIDE}
+    sent = any(before.columns.get(each) is not after.columns.get(each) for each in columns)
+    rows = after.rows_observed_otherwise(before)
+    return Change(
+        at.date if sent or before.is_empty != after.is_empty else None,
+        int(at.ends[rows[0] // after.width]) if len(rows) else None,
+    )
+
+
+def first_outdated(calendar: Calendar, change: Change) -> date | None:
+    """The first round whose state could have learned from a change."""
+    days = [] if change.forecasts_from is None else [change.forecasts_from + ONE_DAY]
+    if (end := change.observed_from) is not None:
+        knowing = last_informed(calendar, end - 1) + ONE_DAY
+        days.append(max(knowing, calendar.date_of(end - 1) + ONE_DAY))
+    return min(days, default=None)
+
+
+def last_informed(calendar: Calendar, observed_until: int) -> date:
+    """The last round whose cutoff the observations reach."""
+    day = calendar.moment(observed_until + calendar.observation_delay).date() + ONE_DAY
+    while calendar.round(day).cutoff > observed_until:
+        day -= ONE_DAY
+    return day

@@ -1,0 +1,124 @@
+"""Forecasts, their versions and the experts' submissions, as they are answered."""
+
+import datetime
+from typing import Literal
+
+from pydantic import Field
+
+from loadmix.domain.warning import Note
+from loadmix.schemas.answer import Answer, Time, Values, ValuesBySite, Warnings, absent
+
+_WITHDRAWN = "Present when the round was withdrawn: this version no longer stands."
+
+
+class Curves(Answer):
+    """For each slot, values = Σ weight × the expert's forecast + correction."""
+
+    values: Values
+    correction: Values
+    weights: dict[str, list[float]]
+    quantiles: dict[str, Values] = Field(description="Null until there is enough history.")
+    override: Values | None = Field(
+        None, exclude_if=absent, description="The part of the correction that was set by hand."
+    )
+
+
+class Heading(Answer):
+    series: str
+    date: datetime.date
+    version: int = Field(description="From 1; 0 for a replay.")
+    rule: str
+    unit: str
+    start: Time
+    resolution: str
+    origin: Literal["issued", "replayed"] = Field(
+        description="A replay is what the rule would have said; it was never sent out."
+    )
+    issued_at: Time | None
+    issued_by: str | None = Field(description="The name of the key that made the call.")
+    learned_until: Time | None = Field(description="The end of the last slot learned from.")
+    withdrawn: bool = Field(False, exclude_if=absent, description=_WITHDRAWN)
+    warnings: Warnings
+
+
+class ForecastView(Curves, Heading):
+    """The forecast of a round."""
+
+    @property
+    def sites(self) -> dict[str, Curves]:
+        return {}
+
+
+class SitesForecastView(Heading):
+    """The forecast of a round, for a series with sites. Its own curves are empty."""
+
+    sites: dict[str, Curves]
+
+    @property
+    def values(self) -> Values:
+        return []
+
+    @property
+    def weights(self) -> dict[str, Values]:
+        return {}
+
+    correction, quantiles = values, weights
+
+
+AnyForecast = ForecastView | SitesForecastView
+
+
+def curves_by_site(view: AnyForecast) -> dict[str | None, Curves]:
+    return {None: view} if isinstance(view, ForecastView) else dict(view.sites.items())
+
+
+class VersionView(Answer):
+    version: int
+    rule: str
+    issued_at: Time
+    issued_by: str
+    learned_until: Time | None
+    values: ValuesBySite
+    experts: dict[str, ValuesBySite] = Field(
+        description="The experts' values that it was made from; null where asleep."
+    )
+    override: ValuesBySite | None = Field(None, exclude_if=absent)
+    withdrawn: bool = Field(False, exclude_if=absent, description=_WITHDRAWN)
+    warnings: list[Note]
+
+
+class VersionList(Answer):
+    series: str
+    date: datetime.date
+    times: list[Time] = Field(description="The start of each slot.")
+    versions: list[VersionView]
+
+
+class Withdrawal(Answer):
+    series: str
+    date: datetime.date
+    withdrawn: int = Field(description="The round's versions up to this one no longer stand.")
+    warnings: Warnings
+
+
+class Receipt(Answer):
+    """What became of one expert's submission."""
+
+    series: str
+    expert: str
+    date: datetime.date
+    changed: bool = Field(description="False when the same values were already stored.")
+    version: int | None = Field(description="The round's newest version; null until it is issued.")
+    forecast: AnyForecast | None = Field(description="That version; null for an expert's key.")
+    warnings: Warnings
+
+
+class SubmissionView(Answer):
+    series: str
+    expert: str
+    date: datetime.date
+    start: Time
+    values: ValuesBySite
+    confidence: ValuesBySite | None
+    received_at: Time | None = Field(None, description="Of the last call that changed the values.")
+    received_from: str | None = Field(None, description="The name of that call's key.")

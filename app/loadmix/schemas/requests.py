@@ -1,0 +1,193 @@
+"""The bodies that routes take."""
+
+from typing import Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ModelWrapValidatorHandler,
+    PrivateAttr,
+    StrictBool,
+    model_validator,
+)
+
+from loadmix.domain.limits import MOST_COVARIATES, MOST_EXPERTS
+from loadmix.domain.settings import SeriesConfig, Short
+from loadmix.schemas.fields import (
+    Confidence,
+    Date,
+    Instant,
+    Reason,
+    Values,
+    read_confidence,
+    read_given,
+)
+
+_NOON = "2019-04-22T12:00:00+02:00"
+_CURVE = [51200 + 150 * min(slot, 48 - slot) for slot in range(48)]
+_BY_EXPERT = {"experts": read_given, "confidence": read_confidence}
+_START = "Makes each list consecutive slots from this instant, of any length."
+
+
+def _example(example: dict[str, Any]) -> ConfigDict:
+    return ConfigDict(extra="forbid", json_schema_extra={"examples": [example]})
+
+
+class Request(BaseModel):
+    model_config = _example({"reason": "Sent under a wrong date"})
+
+    reason: Reason | None = None
+
+
+class SeriesRequest(SeriesConfig):
+    """All the settings: one that is left out takes its default."""
+
+    model_config = _example({"timezone": "Europe/Paris", "rule": "auto", "challengers": ["mlpol"]})
+
+    reason: Reason | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_read_only(cls, given: Any) -> Any:
+        """So that what GET answers can be edited and sent back."""
+        if not isinstance(given, dict):
+            return given
+        return {key: value for key, value in given.items() if key not in ("name", "warnings")}
+
+    def given(self) -> dict[str, Any]:
+        return self.model_dump(exclude_unset=True, exclude={"reason"})
+
+
+def _without_defaults(schema: dict[str, Any]) -> None:
+    """A generated client would send them all."""
+    schema["examples"] = [{"auto_issue": True}]
+    for field in schema["properties"].values():
+        field.pop("default", None)
+
+
+class SeriesChanges(SeriesRequest):
+    """Only the settings that change."""
+
+    model_config = ConfigDict(json_schema_extra=_without_defaults)
+
+    timezone: Short = Field("", description="An IANA name, such as Europe/Paris.")
+
+
+class ForecastRequest(Request):
+    model_config = _example(
+        {"date": "2019-04-22", "experts": {"gam": _CURVE, "night": [None] * 20 + _CURVE[20:]}}
+    )
+
+    date: Date | None = Field(None, description="The local issue date.")
+    start: Instant | None = Field(None, description=_START)
+    experts: dict[str, Values] = Field(
+        {}, max_length=MOST_EXPERTS, description="A value for each slot; null where it sleeps."
+    )
+    confidence: dict[str, Confidence] = Field(
+        {}, max_length=MOST_EXPERTS, description="By expert, in [0, 1]: one number or a list."
+    )
+    covariates: dict[str, Values] = Field(
+        {}, max_length=MOST_COVARIATES, description="Context such as forecast temperature."
+    )
+    refresh_weights: StrictBool = Field(
+        False, description="Pin the round to all that is learned now."
+    )
+    on_error: Literal["refuse", "skip"] = Field(
+        "refuse", description="`skip` leaves out an expert whose values are invalid, and warns."
+    )
+    _rejected: dict[str, str] = PrivateAttr(default_factory=dict)
+
+    @property
+    def rejected(self) -> dict[str, str]:
+        """The experts that were skipped, and why."""
+        return self._rejected
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _skip_invalid(cls, given: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        if not isinstance(given, dict) or given.get("on_error") != "skip":
+            return validate(given)
+        rejected = {}
+        own = {k: given[k] for k in _BY_EXPERT if isinstance(given.get(k), dict)}
+        for field, lists in own.items():
+            for name, values in lists.items():
+                try:
+                    _BY_EXPERT[field](values)
+                except ValueError as error:
+                    rejected[name] = f"In {field}, {error}."
+        kept = {
+            k: {n: v for n, v in lists.items() if n not in rejected} for k, lists in own.items()
+        }
+        request = validate(given | kept)
+        request._rejected = rejected
+        return request
+
+
+class SubmissionRequest(Request):
+    model_config = _example({"values": _CURVE})
+
+    values: Values = Field(description="A value for each slot; null where the expert sleeps.")
+    start: Instant | None = Field(None, description=_START)
+    confidence: Confidence | None = Field(None, description="In [0, 1]: one number or a list.")
+    covariates: dict[str, Values] = Field(
+        {}, max_length=MOST_COVARIATES, description="Context; not for keys of role expert."
+    )
+
+
+class ActivityRequest(Request):
+    model_config = _example({"from": "2019-04-22T18:00:00+02:00"})
+
+    start: Instant = Field(alias="from", description="The first slot affected.")
+    until: Instant | None = Field(None, description="The first slot not affected.")
+
+
+class ExpertChanges(Request):
+    model_config = _example({"name": "gam-2025"})
+
+    name: str | None = Field(None, description="Its new name. Its history and weight go with it.")
+    retired: StrictBool | None = Field(None, description="False brings a retired expert back.")
+
+
+class OverrideRequest(Request):
+    model_config = _example(
+        {"start": "2019-04-22T19:00:00+02:00", "values": [58000, 58500], "reason": "Cup final"}
+    )
+
+    start: Instant | None = Field(None, description="The first value's slot; else the round's.")
+    values: Values = Field(description="Consecutive slots; null leaves one as it is.")
+
+
+class ExclusionRequest(Request):
+    model_config = _example(
+        {
+            "from": "2019-04-22T18:00:00+02:00",
+            "until": "2019-04-22T21:00:00+02:00",
+            "reason": "Outage",
+        }
+    )
+
+    start: Instant = Field(alias="from")
+    until: Instant
+
+
+class ObservationRequest(Request):
+    model_config = _example({"start": _NOON, "values": _CURVE})
+
+    start: Instant | None = Field(None, description="The first value's slot.")
+    date: Date | None = Field(None, description="In place of `start`: one whole round.")
+    values: Values = Field(description="Consecutive slots; null where there is no reading.")
+    confirm: StrictBool = Field(False, description="Learn from these even if they look broken.")
+
+
+class HistoryRequest(Request):
+    """Lists of consecutive slots, all of one length."""
+
+    model_config = _example(
+        {"start": "2019-04-21T12:00:00+02:00", "observed": _CURVE, "experts": {"gam": _CURVE[::-1]}}
+    )
+
+    start: Instant
+    observed: Values | None = None
+    experts: dict[str, Values] = Field({}, max_length=MOST_EXPERTS)
+    covariates: dict[str, Values] = Field({}, max_length=MOST_COVARIATES)

@@ -1,0 +1,54 @@
+"""Reissues a round whose pinned state this release does not have, as after an upgrade.
+
+If a replay gives the last version again, it is that state. If not, the rule or the observations
+have changed since, and the weights that went out are renormalised: slots whose inputs are the same
+do not move.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from loadmix.domain.forecast import Forecast, rearranged
+from loadmix.domain.panel import Day
+from loadmix.domain.versioning import keeping, matches, renormalised
+from loadmix.domain.warning import Note
+from loadmix.service.state.rule_state import RuleState
+
+_NOTE = Note(
+    "weights_carried_over",
+    "The state that this round was first issued from is not kept, so the weights of its last "
+    "version are renormalised where the experts' values have changed. A change of confidence or "
+    "covariates alone takes effect with refresh_weights.",
+)
+
+
+def carry_over(state: RuleState, day: Day, old: Forecast) -> Forecast:
+    """`old` is what the rule last issued, with its inputs."""
+    learner = state.at(day.round.date).learner
+    del state.series.positions[state.name]  # it may gain columns below
+    learner.enrol(old.experts)
+    now = learner.predict(day)
+    experts, inputs = now.experts, day.columns(now.experts)
+    was_given = old.inputs_of(experts)
+    confidence = day.confidence
+    if confidence is not None:
+        confidence = rearranged(confidence, day.experts, experts, 1.0)
+    was = learner.predict(day._replace(experts=experts, forecasts=was_given, confidence=confidence))
+    if matches(was, old) and was.learned_until == old.learned_until:
+        return now
+    weights, correction = now.weights_of(experts), now.corrections()
+    if learner.rule.convex:
+        awake = learner.screen.forecasts(learner.block(day), experts)[0].awake > 0
+        weights = renormalised(old, now, awake)
+        mixed = weights.any(axis=1) & old.weights_of(experts).any(axis=1)
+        correction = np.where(mixed, old.corrections() + correction - was.corrections(), correction)
+    values = (weights * np.nan_to_num(inputs)).sum(axis=1) + correction
+    held = learner.screen.held(np.where(np.isnan(now.values), np.nan, values))
+    moved = {k: learner.screen.held(own + held - old.values) for k, own in old.quantiles.items()}
+    new = Forecast(held, correction + np.nan_to_num(held - values), moved, weights, experts)
+    same = np.isclose(inputs, was_given, rtol=0, atol=0, equal_nan=True).all(axis=1)
+    notes = (*now.notes, _NOTE)
+    return replace(
+        keeping(new, old, np.asarray(same)), learned_until=old.learned_until, notes=notes
+    )

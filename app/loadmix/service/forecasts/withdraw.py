@@ -1,0 +1,51 @@
+"""Withdraws a round that was sent in error. Its versions stay on record."""
+
+from dataclasses import replace
+from datetime import date
+
+from loadmix.domain.calendar import check_date
+from loadmix.domain.round_inputs import Issuance
+from loadmix.errors import Conflict, NotFound
+from loadmix.schemas.forecasts import Withdrawal
+from loadmix.service.series.stored import Series
+from loadmix.service.state.catch_up import follow
+from loadmix.service.state.changes import save_rounds
+
+
+def withdraw(series: Series, day: date) -> Withdrawal:
+    before = series.inputs(check_date(day))
+    version = before.issuance.version
+    if before.issued or before.columns:
+        if before.observed_slots().any():
+            detail = (
+                f"The round of {day} has observations, so it cannot be withdrawn. If those are a "
+                "mistake too, DELETE …/observations first; an exclusion leaves it out of scores."
+            )
+            raise Conflict("round_observed", detail, "date")
+        after = replace(before, columns={}, sources={}, issuance=Issuance(version, version))
+        series.store.checkpoints.release(day)
+        change = save_rounds(series, [(before, after)])
+        series.summary.last_issued = series.store.rounds.last_issued()
+        _amend_experts(series, day)
+        series.record("withdraw", date=str(day), version=version, names=sorted(before.forecasts))
+        follow(series, change)
+    elif not version:
+        raise NotFound("not_issued", f"Nothing was sent for the round of {day}.", "date")
+    return Withdrawal(series=series.name, date=day, withdrawn=version, warnings=series.failures)
+
+
+def _amend_experts(series: Series, day: date) -> None:
+    """An expert that has spoken in no other round was part of the mistake."""
+    spans: dict[str, list[date]] = {
+        name: [] for name, own in series.experts.items() if day in (own.first_date, own.last_date)
+    }
+    for inputs in series.rounds() if spans else ():
+        for name in spans.keys() & {*inputs.forecasts, *series.builtins}:
+            spans[name].append(inputs.round.date)
+    for name, dates in spans.items():
+        expert = series.experts[name]
+        if dates:
+            series.store.experts.change(expert._replace(first_date=dates[0], last_date=dates[-1]))
+        else:
+            series.store.experts.remove(expert)
+    series.forget()

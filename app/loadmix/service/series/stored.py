@@ -1,0 +1,143 @@
+"""One series inside one transaction: its settings, its experts and its rounds' inputs."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import date, datetime
+from functools import cached_property
+from typing import Any
+
+from sqlalchemy import Connection
+
+from loadmix.domain.calendar import ONE_DAY, Calendar
+from loadmix.domain.experts import Expert, builtin_name
+from loadmix.domain.panel import Day
+from loadmix.domain.round_inputs import RoundInputs, Source
+from loadmix.domain.sealing import Gate
+from loadmix.domain.settings import SeriesConfig
+from loadmix.domain.warning import Note
+from loadmix.domain.windows import Window, union
+from loadmix.domain.zones import zone_edition
+from loadmix.engine.setup import Setup
+from loadmix.errors import NotFound
+from loadmix.service.state.cache import Positions
+from loadmix.store import writes
+from loadmix.store.repository import PAGE
+from loadmix.store.series import SeriesRow
+from loadmix.store.series_store import SeriesStore
+
+
+class Series:
+    """Reads only. Inputs are written through `state.changes`, which knows what they outdate."""
+
+    def __init__(
+        self, connection: Connection, row: SeriesRow, source: Source, now: float, writable: bool
+    ) -> None:
+        self.store, self.row, self.writable = SeriesStore(connection, row.id), row, writable
+        self.name, self.summary, self.source, self.now = row.name, replace(row.summary), source, now
+        self.positions: Positions = {}
+        self.failures: list[Note] = []  # of rules, for the call's warnings
+        self.changed = False
+        self._known: dict[date, RoundInputs | None] = {}
+        self.configure(SeriesConfig.model_validate(row.config))
+
+    def configure(self, config: SeriesConfig) -> None:
+        self.config, self.calendar = config, self._with_stored_rounds(config.calendar)
+        self.setup = setup_of(config, self.calendar)
+        self.gate = Gate(self.now, config.grace_seconds, config.enforce_gate)
+        self.builtins = [builtin_name(name) for name in config.builtin_experts]
+        self.forget()
+
+    @cached_property
+    def experts(self) -> dict[str, Expert]:
+        """By name, the retired too."""
+        return {expert.name: expert for expert in self.store.experts.all()}
+
+    @cached_property
+    def excluded(self) -> list[Window]:
+        return union((each.start, each.until) for each in self.store.exclusions.standing())
+
+    def expert(self, name: str, field: str = "expert") -> Expert:
+        if name not in self.experts:
+            detail = f"Series {self.name!r} has no expert {name!r}: it exists once it submits."
+            raise NotFound("unknown_expert", detail, field)
+        return self.experts[name]
+
+    def stored_as(self, name: str) -> str:
+        return self.experts[name].stored_as if name in self.experts else name
+
+    def present_names(self) -> dict[str, str]:
+        """By what they are stored as, of the experts where the two differ."""
+        return {e.stored_as: name for name, e in self.experts.items() if name != e.stored_as}
+
+    def inputs(self, day: date) -> RoundInputs:
+        if day not in self._known:
+            list(self.rounds(day, day))
+        return self._known[day] or RoundInputs.empty(self.calendar.round(day), self.setup.width)
+
+    def rounds(self, first: date = date.min, last: date = date.max) -> Iterator[RoundInputs]:
+        """The rounds that hold anything, in order. A short period is read only once."""
+        if (length := (last - first).days + 1) > PAGE:
+            found = self._read(first, last)
+            return (inputs for inputs in found if not inputs.is_empty)
+        dates = [first + step * ONE_DAY for step in range(length)]
+        if absent := [day for day in dates if day not in self._known]:
+            read = {inputs.round.date: inputs for inputs in self._read(absent[0], absent[-1])}
+            self._known |= {day: read.get(day) for day in absent}
+        return iter([own for day in dates if (own := self._known[day]) and not own.is_empty])
+
+    def remember(self, inputs: RoundInputs, issuance: Mapping[str, Any]) -> None:
+        """As they have just been written. Of the issuance, only these fields were."""
+        day = inputs.round.date
+        if day in self._known:
+            held = (self._known[day] or inputs).issuance
+            self._known[day] = replace(inputs, issuance=held._replace(**issuance))
+
+    def forget(self) -> None:
+        """After a write to experts, exclusions or pins: read all anew."""
+        self._known = {}
+        for name in ("experts", "excluded"):
+            self.__dict__.pop(name, None)
+
+    def day(self, inputs: RoundInputs, retired: bool = False) -> Day:
+        """What the rules see. A rename changes nothing for them, not even the order."""
+        known = self.experts
+        names = [n for n in inputs.forecasts if retired or not (n in known and known[n].retired)]
+        off = {name: expert.deactivated for name, expert in known.items() if expert.deactivated}
+        return inputs.day(sorted(names, key=self.stored_as), off, self.excluded)
+
+    def record(self, action: str, **detail: Any) -> None:
+        """Put a write on record, under the caller's key."""
+        self.changed = True
+        writes.add(self.store.connection, self.name, self.source, action, detail)
+
+    def time(self, instant: float | None) -> datetime | None:
+        return None if instant is None else self.calendar.local_time(instant)
+
+    def site(self, rank: int) -> str | None:
+        return self.config.sites[rank] if self.config.sites else None
+
+    def _read(self, first: date, last: date) -> Iterator[RoundInputs]:
+        return self.store.inputs(self.calendar, self.setup.width, first, last, self.present_names)
+
+    def _with_stored_rounds(self, calendar: Calendar) -> Calendar:
+        """Looks for rounds that were stored under other zone rules, once for each edition."""
+        summary, edition = self.summary, zone_edition(calendar.timezone)
+        if summary.zone_edition != edition:
+            kept = [at for at in self.store.rounds.instants(calendar) if not calendar.agrees(at)]
+            summary.zone_edition, summary.kept_rounds = edition, [str(at.date) for at in kept]
+        elif summary.kept_rounds:
+            dates = [date.fromisoformat(text) for text in summary.kept_rounds]
+            kept = list(self.store.rounds.instants(calendar, dates))
+        else:
+            return calendar
+        return replace(calendar, kept={at.date: at for at in kept})
+
+
+def setup_of(config: SeriesConfig, calendar: Calendar | None = None) -> Setup:
+    return Setup(
+        calendar or config.calendar,
+        tuple(config.quantiles),
+        (config.lower_bound, config.upper_bound),
+        tuple(config.sites),
+        config.country,
+    )

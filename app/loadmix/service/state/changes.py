@@ -1,0 +1,78 @@
+"""Every change of the inputs passes through here, so that the learned state keeps in step."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import date
+
+from loadmix.domain.outdating import NOTHING, Change, change_between, first_outdated
+from loadmix.domain.round_inputs import RoundInputs
+from loadmix.service.series.stored import Series
+from loadmix.service.state.pins import hold_pins
+from loadmix.store.submissions import Submitted, renamed
+
+Update = tuple[RoundInputs, RoundInputs]
+"""A round before and after."""
+
+
+@contextmanager
+def changing(
+    series: Series, change: Change, after: Mapping[date, RoundInputs] | None = None
+) -> Iterator[None]:
+    """Drops the state that a change outdates. Write the change inside the block."""
+    first = first_outdated(series.calendar, change)
+    if first is not None:
+        hold_pins(series, first, after or {})
+        series.store.checkpoints.outdate(first)
+        series.positions = {k: own for k, own in series.positions.items() if own.date < first}
+    series.changed = True
+    yield
+    if change.observed_from is not None:
+        _pass_on_observations(series, change.observed_from, after)
+
+
+def save_rounds(series: Series, updates: Sequence[Update]) -> Change:
+    """Store what differs. The caller then lets the rules `catch_up`."""
+    change = NOTHING
+    for before, after in updates:
+        change |= change_between(before, after)
+    with changing(series, change, {after.round.date: after for _, after in updates}):
+        _write(series, updates)
+    return change
+
+
+def _write(series: Series, updates: Sequence[Update]) -> None:
+    store, source, summary = series.store, series.source, series.summary
+    stored_as = {name: stored for stored, name in series.present_names().items()}
+    submitted, readings = [], []
+    store.rounds.put([after for before, after in updates if before.is_empty])
+    for before, after in updates:
+        day, held = after.round.date, before.columns
+        if columns := {k: own for k, own in after.columns.items() if own is not held.get(k)}:
+            submitted.append(Submitted(day, renamed(columns, stored_as), source))
+        elif held and not after.columns:
+            submitted.append(Submitted(day, None, source))
+        if len(rows := after.rows_observed_otherwise(before)):
+            readings.append(
+                after.readings(rows, after.observed[rows], after.confirmed[rows], source)
+            )
+            until = max(summary.observed_until or 0, after.observed_until() or 0)
+            summary.observed_until = until or None
+        old, new = before.issuance._asdict(), after.issuance._asdict()
+        fields = {name: value for name, value in new.items() if value != old[name]}
+        if fields and not before.is_empty:
+            store.rounds.change(day, **fields)
+        series.remember(after, fields)
+    store.submissions.add(submitted)
+    store.observations.add(readings)
+
+
+def _pass_on_observations(
+    series: Series, since: int, after: Mapping[date, RoundInputs] | None
+) -> None:
+    """A state that is still current holds the rounds that it has yet to learn from."""
+    for position in series.positions.values():
+        for waiting in position.learner.pending:
+            at = waiting.day.round
+            if at.end >= since and (after is None or at.date in after):
+                day = series.day(series.inputs(at.date))
+                waiting.day = waiting.day._replace(observed=day.observed, confirmed=day.confirmed)

@@ -1,0 +1,87 @@
+"""What was issued. A row is never changed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+
+from sqlalchemy import bindparam, insert, select
+
+from loadmix.domain.calendar import ONE_DAY
+from loadmix.domain.versioning import Version
+from loadmix.domain.warning import Note
+from loadmix.store.blobs import UNREADABLE, pack, pack_names, unpack, unpack_names
+from loadmix.store.forecasts import arrays_of, forecast_from
+from loadmix.store.repository import DAY, FIRST, LAST, OWNER, PAGE, AnyRow, Repository
+from loadmix.store.tables import rounds, versions
+
+_c, _round = versions.c, rounds.c
+_ADD = insert(versions)
+_ALL = select(versions).where(_c.series_id == OWNER).order_by(_c.date, _c.version, _c.rank)
+_ONE = _ALL.where(_c.date == DAY, _c.version == bindparam("number"))
+_PUBLISHED = _ALL.where(_c.date == DAY, _c.rank == 0)
+_STANDING = (
+    _ALL.join(rounds, (_round.series_id == _c.series_id) & (_round.date == _c.date))
+    .where(_c.date.between(FIRST, LAST), _round.date.between(FIRST, LAST))
+    .where(_c.version == _round.version, _round.version > _round.withdrawn)
+)
+_STANDING_PUBLISHED = _STANDING.where(_c.rank == 0).limit(PAGE)
+_STANDING_OF_RULE = _STANDING.where(_c.rule == bindparam("text")).limit(PAGE)
+
+
+class Versions(Repository):
+    def add(self, issued: Sequence[Version]) -> None:
+        """One version of a round: the published rule, then the challengers."""
+        self._insert(_ADD, [_row(each) | {"rank": rank} for rank, each in enumerate(issued)])
+
+    def numbered(self, day: date, number: int) -> list[Version]:
+        """The published rule first."""
+        return [_version(row) for row in self._run(_ONE, day=day, number=number)]
+
+    def published(self, day: date) -> list[Version]:
+        """Every version of a round, as it went out."""
+        return [_version(row) for row in self._run(_PUBLISHED, day=day)]
+
+    def standing(self, first: date, last: date, rule: str | None = None) -> Iterator[Version]:
+        """The newest version of each issued round: as published, or as one rule issued it."""
+        query = _STANDING_PUBLISHED if rule is None else _STANDING_OF_RULE
+        while page := self._run(query, first=first, last=last, text=rule).all():
+            yield from map(_version, page)
+            if len(page) < PAGE:
+                return
+            first = page[-1].date + ONE_DAY
+
+    def readable(self) -> Iterator[tuple[date, int, bool]]:
+        """For each stored row: its round, its version, and whether it can be read."""
+        for row in self._run(_ALL.execution_options(yield_per=PAGE)):
+            try:
+                _version(row)
+            except UNREADABLE:
+                yield row.date, row.version, False
+            else:
+                yield row.date, row.version, True
+
+
+def _row(version: Version) -> dict[str, object]:
+    forecast = version.forecast
+    arrays = arrays_of(forecast)
+    if version.stored_as != forecast.experts:
+        arrays["stored_as"] = pack_names(version.stored_as)
+    return {
+        "date": version.date,
+        "version": version.number,
+        "rule": version.rule,
+        "issued_at": version.issued_at,
+        "issued_by": version.issued_by,
+        "learned_until": forecast.learned_until,
+        "fingerprint": version.fingerprint,
+        "warnings": forecast.notes,
+        "arrays": pack(arrays),
+    }
+
+
+def _version(row: AnyRow) -> Version:
+    arrays, notes = unpack(row.arrays), tuple(Note(*pair) for pair in row.warnings)
+    forecast = replace(forecast_from(arrays), learned_until=row.learned_until, notes=notes)
+    stored_as = unpack_names(arrays["stored_as"]) if "stored_as" in arrays else forecast.experts
+    issue = row.issued_at, row.issued_by, row.fingerprint
+    return Version(row.date, row.version, row.rule, *issue, forecast, stored_as)
