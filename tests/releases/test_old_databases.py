@@ -25,6 +25,7 @@ HERE = Path(__file__).parent
 CALENDAR = Calendar.parse("Europe/Paris", "PT6H")
 PANEL = make_panel(days=7, experts=3, calendar=CALENDAR)
 DAYS = list(PANEL.days(CALENDAR))
+NOON = DAYS[5].round.issue_at
 READS = ["", "/observations", "/writes", "/forecasts/2021-03-22", "/forecasts/latest/versions"]
 
 
@@ -52,7 +53,7 @@ def test_an_old_database_reads_as_it_did_and_goes_on(revision, tmp_path):
         connection.executescript(
             gzip.decompress((HERE / f"{revision}.sql.gz").read_bytes()).decode()
         )
-    with in_process(f"sqlite:///{tmp_path / 'old.db'}") as client:
+    with in_process(f"sqlite:///{tmp_path / 'old.db'}", lambda: NOON) as client:
         series = Series(client)
         for path, recorded in json.loads((HERE / f"{revision}.json").read_text()).items():
             assert holds(series.read(path), recorded), path
@@ -71,7 +72,7 @@ def test_the_present_format_has_its_dump(sqlite_url):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        with in_process(f"sqlite:///{folder}/new.db", lambda: 1_616_700_000) as client:
+        with in_process(f"sqlite:///{folder}/new.db", lambda: NOON) as client:
             answers, revision = fill(client), migrate(client.app.state.database)
         with closing(sqlite3.connect(f"{folder}/new.db")) as connection:
             script = "\n".join(connection.iterdump())

@@ -106,7 +106,7 @@ def test_a_round_that_is_not_issued_shows_what_it_holds(local):
 
 def test_a_series_too_large_for_a_yardstick_still_has_its_answers(local, monkeypatch):
     Series(local).configure().play(make_panel(days=9).days(PARIS))
-    monkeypatch.setattr("loadmix.service.reports.scores.MOST_VALUES_IN_IMPORT", 7 * 48 * 4)
+    monkeypatch.setattr("loadmix.service.reports.record.MOST_VALUES_IN_IMPORT", 7 * 48 * 4)
     recent = ok(local.get("/dashboard/load/summary"))["recent"]
     assert (recent["score"]["slots"], recent["usual"]) == (7 * 48 - 2, None)
     refused(local.get("/dashboard/load/history"), 422, "period_too_long")

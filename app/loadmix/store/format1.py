@@ -5,6 +5,7 @@ itself, in the layout of schema 0002, and must go on doing so.
 """
 
 import json
+import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from copy import copy
@@ -55,6 +56,8 @@ class Converter:
         arrays = [seen.get("observed"), *(sent.get(group) for group in _KINDS)]
         rows = next((each.shape[-1] for each in arrays if each is not None), None)
         at = self.previous = self._round(row["date"], rows and rows // self.width)
+        if first_issued_at is not None and first_issued_at < at.end < time.time():
+            first_issued_at = None  # the clock did not seal it then, and it stays as it was
         slots = {"edges": np.append(at.starts, at.ends[-1:]), "local": at.local}
         columns = {
             "issue_at": at.issue_at,
