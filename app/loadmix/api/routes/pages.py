@@ -6,6 +6,7 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import HTMLResponse
 
 from loadmix.api.access import Reader
+from loadmix.api.downloads import preferences
 from loadmix.api.fields import RoundDate, SeriesName, Within
 from loadmix.service.reports.dashboard_round import get_round
 from loadmix.web import assets, views
@@ -46,7 +47,7 @@ def static_file(request: Request, stamp: str, name: str) -> Response:
     asset, headers = assets.asset(name), {"Vary": "Accept-Encoding"}
     if stamp == assets.stamp():
         headers["Cache-Control"] = _FOR_GOOD
-    if "gzip" not in request.headers.get("accept-encoding", ""):
+    if not preferences(request.headers.get("accept-encoding", "")).get("gzip"):
         return Response(asset.plain, 200, headers, asset.media_type)
     return Response(asset.gzipped, 200, headers | {"Content-Encoding": "gzip"}, asset.media_type)
 

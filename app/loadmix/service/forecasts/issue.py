@@ -8,10 +8,11 @@ import numpy as np
 
 from loadmix.arrays import Floats
 from loadmix.domain.forecast import Forecast
-from loadmix.domain.override import overridden
+from loadmix.domain.override import overridden, without_override
 from loadmix.domain.round_inputs import OVERRIDE, RoundInputs
 from loadmix.domain.versioning import Version, fingerprint, keeping, matches
 from loadmix.domain.warning import Note, distinct
+from loadmix.engine.guards.unusual import move_notes
 from loadmix.errors import InvalidInput
 from loadmix.schemas.forecasts import AnyForecast
 from loadmix.service.experts.enrol import enrol
@@ -63,6 +64,11 @@ def issue(
         return issued_answer(series, earlier[0], notes)
     shared = [*notes, *round_notes(series, after, forecasts[rule]), *series.failures]
     shared += outdated_notes(series, after, earlier)
+    if earlier:
+        old, new = (
+            without_override(each).values for each in (earlier[0].forecast, forecasts[rule])
+        )
+        shared += move_notes(old, new, inputs.width)
     return issued_answer(series, _add_version(series, before, after, forecasts, made_from, shared))
 
 
