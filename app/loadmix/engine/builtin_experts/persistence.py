@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from loadmix.arrays import Floats
-from loadmix.engine.builtin_experts.lags import Lags
 from loadmix.rules.base import Block, Frame, Options, Prediction, Rule
+from loadmix.rules.contextual.lags import Lags
 
 
 class Forecaster(Rule):

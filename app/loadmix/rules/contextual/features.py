@@ -6,8 +6,8 @@ import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints
 from loadmix.domain.warning import Note
-from loadmix.engine.builtin_experts.lags import DAY
 from loadmix.rules.base import Block
+from loadmix.rules.contextual.lags import DAY
 from loadmix.rules.core.holidays import is_holiday
 from loadmix.rules.core.state import Stateful
 
