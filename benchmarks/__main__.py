@@ -10,6 +10,7 @@ ARGUMENTS = {
     "accuracy": [],
     "catalogue": [],
     "context": [],
+    "quantiles": [],
     "rule_speed": [],
     "oracle_speed": [],
     "reading": [str(SHARED / "data" / "france.csv"), "Europe/Paris"],

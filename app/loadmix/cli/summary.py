@@ -103,7 +103,8 @@ class _Tables:
                 for each in scores.oracles.values()
             }
             yield self.errors("Oracle, in hindsight", titled)
-        if any(each.intervals and each.intervals.slots for each in scores.rules.values()):
+        scored = (*scores.rules.values(), *scores.experts.values())
+        if any(each.intervals and each.intervals.slots for each in scored):
             yield self.intervals()
         if scores.experts:
             yield self.experts()
@@ -122,7 +123,7 @@ class _Tables:
                 *(_share(each.nominal), _share(each.coverage)),
                 *(self.number(each.width), self.number(each.pinball)),
             )
-            for name, found in self.forecasts.items()
+            for name, found in (*self.forecasts.items(), *self.scores.experts.items())
             if (each := found.intervals)
         )
         return table(("Interval", "Slots", "Nominal", "Covered", "Width", "Pinball"), rows)

@@ -52,6 +52,10 @@ class Intervals(Stateful):
         quantiles.sort(axis=1)
         return quantiles
 
+    def largest_error(self) -> float:
+        """The usual error at the time of day where it is largest; 0 while history is short."""
+        return float(self.usual[self.usual[:, _COUNT] >= WARM_UP, _ERROR].max(initial=0.0))
+
     def learn(self, block: Block, observed: Floats, values: Floats, quantiles: Floats) -> None:
         """Learn from a round or its next part, given what was issued for it. Any may be NaN."""
         spread = disagreement(block.forecasts, block.awake)

@@ -11,6 +11,7 @@ from loadmix.domain.calendar import DAY
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day
 from loadmix.engine.blocks import combine, to_block, widened
+from loadmix.engine.expert_quantiles import mixed_in
 from loadmix.engine.fill import fill_notes, filled
 from loadmix.engine.guards.screen import Screen
 from loadmix.engine.guards.unusual import Watch
@@ -21,6 +22,7 @@ from loadmix.rules.base import Block, Options, Prediction, Rule
 from loadmix.rules.baselines import Uniform
 from loadmix.rules.core.recent import Recent
 from loadmix.rules.core.state import Stateful
+from loadmix.rules.quantile.mix import Mixed, QuantileMix
 
 NEVER = -(2**62)
 LONGEST_DAY = DAY + DAY // 2  # cutoffs further apart than this have a round between them
@@ -40,8 +42,9 @@ class Pending:
     screened: bool  # whether a guard or a bound has put values of the block to sleep
     memo: Floats | None  # None when there was no expert for the rule to weigh
     values: Floats  # before sums were reconciled; NaN where nobody was awake, but for a sum
-    quantiles: Floats
+    quantiles: Floats  # of our own intervals
     done: int = 0  # slots learned
+    mixed: Mixed | None = None  # None unless experts' quantiles were mixed in
 
 
 class Learner(Stateful):
@@ -52,7 +55,7 @@ class Learner(Stateful):
     """
 
     saved = (
-        *("rule", "screen", "watches", "intervals", "recent", "reconcilers"),
+        *("rule", "screen", "watches", "intervals", "quantile_mix", "recent", "reconcilers"),
         *("cutoff", "issued_start", "learned_until"),
     )
 
@@ -66,6 +69,7 @@ class Learner(Stateful):
             Intervals(setup.quantiles, frame._replace(sites=1))
             for _ in range(self.width if setup.quantiles else 0)
         ]
+        self.quantile_mix = QuantileMix(setup.quantiles, frame)
         self.recent = Recent(frame)
         self.sums = None if rule.standalone else setup.summed
         self.reconcilers = (
@@ -141,7 +145,7 @@ class Learner(Stateful):
         copy = Learner(rule, replace(self.setup, quantiles=(), sums={}))
         copy.enrol(self.experts)
         copy.screen.restore(self.screen.state())
-        copy.pending = [replace(waiting, memo=None) for waiting in self.pending]
+        copy.pending = [replace(waiting, memo=None, mixed=None) for waiting in self.pending]
         copy.cutoff, copy.learned_until = self.cutoff, self.learned_until
         copy.flagged, copy.flagged_since = dict(self.flagged), self.flagged_since
         return copy
@@ -186,6 +190,9 @@ class Learner(Stateful):
             learned_until=self.learned(),
             notes=notes,
         )
+        if day.expert_quantiles and self.intervals and not self.rule.standalone:
+            parts = self.quantile_mix, self.intervals, self.screen
+            forecast, waiting.mixed = mixed_in(forecast, day, block, *parts)
         if self.sums or (silent and not self.rule.standalone):
             forecast = self._finished(forecast, block)
         return forecast, waiting
@@ -247,6 +254,8 @@ class Learner(Stateful):
             reconciler.learn(np.where(block.awake.any(axis=1), errors, np.nan))
         if memo is not None:
             self.rule.learn(block, observed, memo)
+        if waiting.mixed is not None:
+            self.quantile_mix.learn(waiting.mixed, slice(first, known), observed)
         for site, intervals in enumerate(self.intervals):
             own = slice(site, None, self.width)
             intervals.learn(

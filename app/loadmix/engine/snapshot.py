@@ -11,6 +11,7 @@ from loadmix.arrays import Arrays
 from loadmix.domain.panel import Day
 from loadmix.engine.blocks import with_awake
 from loadmix.engine.learner import REVIEW, Learner, Pending
+from loadmix.rules.quantile.mix import Mixed
 
 STATE_FORMAT = 2
 """Raise it in a release that changes what a rule saves or computes: older states are replayed."""
@@ -34,6 +35,9 @@ def save(learner: Learner) -> Arrays:
         arrays[f"pending.{rank}.quantiles"] = waiting.quantiles
         if waiting.memo is not None:
             arrays[f"pending.{rank}.memo"] = waiting.memo
+        if waiting.mixed is not None:
+            parts = waiting.mixed._asdict().items()
+            arrays |= {f"pending.{rank}.mixed.{name}": array for name, array in parts}
     return arrays
 
 
@@ -53,6 +57,9 @@ def load(fresh: Learner, arrays: Arrays, find_day: Callable[[date], Day] | None)
         values, quantiles = arrays[key + "values"].copy(), arrays[key + "quantiles"].copy()
         memo = arrays[key + "memo"].copy() if key + "memo" in arrays else None
         fresh.pending.append(Pending(day, block, screened, memo, values, quantiles, done))
+        if key + "mixed.ranks" in arrays:
+            parts = {name: arrays[f"{key}mixed.{name}"].copy() for name in Mixed._fields}
+            fresh.pending[-1].mixed = Mixed(**parts)
     return fresh
 
 

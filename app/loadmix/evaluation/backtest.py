@@ -9,6 +9,7 @@ import numpy as np
 
 from loadmix.arrays import Bools, Floats
 from loadmix.domain.calendar import Round
+from loadmix.domain.expert_quantiles import with_medians
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day, Panel
 from loadmix.domain.sums import with_sites
@@ -65,9 +66,9 @@ def run_backtest(
     country = None if setup.country is None else check_country(setup.country)
     setup = replace(setup, sites=panel.sites, country=country)
     panel = with_sites(panel, setup.sites)
-    if builtins:
+    if builtins or panel.expert_quantiles:
         _days(panel, setup)  # refuses times off the grid, with the remedy
-        panel = with_builtins(panel, setup, builtins)
+        panel = with_builtins(with_medians(panel, setup.calendar), setup, builtins)
     days = cache(lambda: _days(panel, setup))
     frame, delay = setup.frame, setup.calendar.observation_delay
     if update == "slot":
@@ -148,6 +149,7 @@ def _slot_by_slot(days: Sequence[Day], delay: int, width: int) -> Iterator[Day]:
                 day.observed[rows],
                 {name: values[rows] for name, values in day.covariates.items()},
                 None if day.confidence is None else day.confidence[rows],
+                expert_quantiles={key: own[rows] for key, own in day.expert_quantiles.items()},
             )
 
 

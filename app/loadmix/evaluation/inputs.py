@@ -9,6 +9,7 @@ import numpy as np
 from loadmix.arrays import Floats
 from loadmix.domain.panel import LARGEST_VALUE, Panel
 from loadmix.errors import InvalidInput
+from loadmix.evaluation import quantile_inputs
 
 _TIME, _COVARIATE = "time", "covariate:"
 
@@ -22,9 +23,13 @@ def to_panel(
     covariates: Any = None,
     confidence: Any = None,
     sites: Sequence[str] = (),
+    expert_quantiles: Any = None,
 ) -> tuple[Panel, Any]:
     """A panel whose `times` are mere ranks, and the times found in the input, if any."""
-    times = _shared_index(observed, forecasts, covariates, confidence)
+    quantiles = quantile_inputs.from_argument(expert_quantiles)
+    times = _shared_index(observed, forecasts, covariates, confidence, quantiles)
+    if forecasts is None and quantiles and not _is_table(observed):
+        forecasts = {}
     if forecasts is None:
         observed, forecasts, covariates, found = _split(observed, target, covariates)
         times = times if found is None else found
@@ -37,7 +42,15 @@ def to_panel(
     ):
         wanted = "a row for each slot and a column for each site" if sites else "a value by slot"
         raise _invalid(f"observed has shape {actual.shape}. It needs {wanted}.", "observed")
-    names, values = _experts(forecasts, experts, actual.shape, "forecasts")
+    chosen = None if experts is None else _names(experts, "experts")
+    if tabular := _is_table(forecasts):
+        forecasts, among = quantile_inputs.from_columns(_columns(forecasts, "forecasts"), chosen)
+        quantiles = among | quantiles
+        blank = np.full(actual.shape, np.nan)
+        forecasts |= {name: blank for name, _ in quantiles if name not in forecasts}
+    names, values = _experts(forecasts, chosen, actual.shape, "forecasts")
+    if not tabular:
+        _require(dict.fromkeys(names), [name for name, _ in quantiles], "expert_quantiles")
     panel = Panel(
         np.arange(len(actual), dtype=np.int64),
         actual.ravel(),
@@ -46,6 +59,11 @@ def to_panel(
         _covariates(covariates, actual.shape),
         None if confidence is None else _confidence(confidence, names, actual.shape),
         sites,
+        {
+            (name, level): _shaped(own, actual.shape, "expert_quantiles", f"{name}@{level}").ravel()
+            for (name, level), own in quantiles.items()
+            if name in names
+        },
     )
     return panel, times
 

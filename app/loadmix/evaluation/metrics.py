@@ -54,6 +54,7 @@ def measure_intervals(
     quantiles: Mapping[float, Floats],
     splits: Mapping[str, Grouping],
     into: Mapping[str, Split],
+    by_level: bool = False,
 ) -> IntervalScore:
     """Score a track's quantiles, and add their figures to its splits.
 
@@ -66,7 +67,8 @@ def measure_intervals(
         levels, gaps = levels[current], gaps[current]
     rows = ~np.isnan(gaps).any(axis=0)
     gaps, count = gaps[:, rows], int(rows.sum())
-    pinball = (gaps * (levels[:, None] - (gaps < 0))).mean(axis=0)
+    by_slot = gaps * (levels[:, None] - (gaps < 0))
+    pinball = by_slot.mean(axis=0)
     spread = 1.0 if len(levels) > 1 else np.nan  # one quantile makes no interval
     inside = ((gaps[0] >= 0) & (gaps[-1] <= 0)) * spread
     for by, (labels, ranks) in splits.items():
@@ -76,13 +78,15 @@ def measure_intervals(
         into[by].interval_coverage = _listed(ratio(hits, counts))
         into[by].pinball = _listed(ratio(losses, counts))
     below = _listed(ratio((gaps <= 0).sum(axis=1), count))
+    names, each = list(map(str, levels.tolist())), _listed(ratio(by_slot.sum(axis=1), count))
     return IntervalScore(
         slots=count,
         nominal=finite(np.round(levels[-1] - levels[0], 12) * spread),
         coverage=finite(ratio(inside.sum(), count)),
         width=finite(ratio((gaps[0] - gaps[-1]).sum(), count) * spread),
         pinball=finite(ratio(pinball.sum(), count)),
-        below=dict(zip(map(str, levels.tolist()), below, strict=True)),
+        below=dict(zip(names, below, strict=True)),
+        pinball_by_level=dict(zip(names, each, strict=True)) if by_level else None,
     )
 
 

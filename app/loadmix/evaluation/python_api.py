@@ -119,6 +119,7 @@ def backtest(
     experts: Sequence[str] | None = None,
     covariates: Any = None,
     confidence: Any = None,
+    expert_quantiles: Mapping[str, Any] | None = None,
     sites: Sequence[str] = (),
     builtins: str | Sequence[str] = (),
     quantiles: Sequence[float] = DEFAULT_QUANTILES,
@@ -134,6 +135,8 @@ def backtest(
     Pass the observations and the forecasts (a column for each expert, NaN where it sleeps), or one
     frame with the `target` column and the experts'. Times come from `times`, a `time` column or a
     pandas index. Without any, the rows are consecutive slots, and the first one opens a round.
+    An expert's quantiles are columns such as `vendor@0.1`, or `{'vendor': {0.1: values}}` in
+    `expert_quantiles`.
 
     >>> run = backtest([10, 10], [[10, 14], [10, 14]], rules="mlpol", update="slot")
     >>> run.forecast.tolist()
@@ -147,6 +150,7 @@ def backtest(
         covariates=covariates,
         confidence=confidence,
         sites=sites,
+        expert_quantiles=expert_quantiles,
     )
     times = found if times is None else times
     given = {"timezone": timezone, "resolution": resolution, "issue_time": issue_time}

@@ -7,6 +7,7 @@ import numpy as np
 
 from loadmix.arrays import Floats, Ints
 from loadmix.domain.calendar import DAY
+from loadmix.domain.expert_quantiles import by_expert, in_order
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.warning import Note
 from loadmix.evaluation.groups import Grouping, groupings, wall_clock
@@ -51,7 +52,7 @@ def score(
     if zeros := np.count_nonzero(observed == 0):
         notes += (Note("mape_partial", f"MAPE leaves out the observations of zero ({zeros})."),)
 
-    mixed = _score_tracks(record.tracks, observed, days, groups)
+    mixed = _score_tracks(record.tracks, observed, days, groups, bool(panel.expert_quantiles))
     times = panel.times.tolist()[-1:]
     last = calendar.round(calendar.date_of(times[0])) if times else None
     return Scores(
@@ -76,13 +77,19 @@ def _columns(arrays: Sequence[Floats], rows: int) -> Floats:
 
 
 def _score_tracks(
-    tracks: Mapping[str, Forecast], observed: Floats, days: Ints, groups: Mapping[str, Grouping]
+    tracks: Mapping[str, Forecast],
+    observed: Floats,
+    days: Ints,
+    groups: Mapping[str, Grouping],
+    by_level: bool = False,
 ) -> dict[str, Score]:
     values = _columns([track.values for track in tracks.values()], len(observed))
     scored = {}
     for name, fields in zip(tracks, measure(observed, values, days, groups), strict=True):
         if quantiles := tracks[name].quantiles:
-            fields["intervals"] = measure_intervals(observed, quantiles, groups, fields["splits"])
+            fields["intervals"] = measure_intervals(
+                observed, quantiles, groups, fields["splits"], by_level
+            )
         scored[name] = Score(**fields)
     return scored
 
@@ -111,6 +118,11 @@ def _score_experts(
     activity = ratio(np.count_nonzero(~np.isnan(forecasts), axis=0), len(observed))
     regrets = _regrets(record, observed, forecasts)
     measured = measure(observed, forecasts, days, groups)
+    for name, sent in by_expert(panel.expert_quantiles).items():
+        fields = measured[column := panel.experts.index(name)]
+        used = dict(zip(sent, in_order(np.column_stack(list(sent.values()))).T, strict=True))
+        awake = np.where(np.isnan(forecasts[:, column]), np.nan, observed)
+        fields["intervals"] = measure_intervals(awake, used, groups, fields["splits"], True)
     return {
         name: ExpertScore(
             **measured[column],

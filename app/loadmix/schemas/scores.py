@@ -24,6 +24,9 @@ class IntervalScore(_Model):
     below: dict[str, float | None] = Field(
         description="For each level, the share of observations at or under its quantile."
     )
+    pinball_by_level: dict[str, float | None] | None = Field(
+        None, exclude_if=_absent, description="Given where experts send quantiles."
+    )
 
 
 class Split(_Model):

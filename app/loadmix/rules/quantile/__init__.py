@@ -1,0 +1,1 @@
+"""Mixing quantiles under the pinball loss."""
