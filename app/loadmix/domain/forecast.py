@@ -27,6 +27,8 @@ class Forecast:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
     override: Floats | None = None  # the part of the correction that was set by hand
+    # By source and level, [rows] each; empty unless an expert's quantiles were mixed in.
+    quantile_weights: Mapping[tuple[str, float], Floats] = field(default_factory=dict)
 
     def rows(self, which: slice) -> "Forecast":
         def cut(array: Floats | None) -> Floats | None:
@@ -39,6 +41,7 @@ class Forecast:
             quantiles={level: values[which] for level, values in self.quantiles.items()},
             weights=cut(self.weights),
             inputs=cut(self.inputs),
+            quantile_weights={key: own[which] for key, own in self.quantile_weights.items()},
             override=cut(self.override),
         )
 

@@ -8,6 +8,7 @@ import numpy as np
 from loadmix.arrays import Bools, Floats
 from loadmix.domain.expert_quantiles import (
     MEDIAN,
+    OWN_INTERVALS,
     Quantiles,
     at_levels,
     by_expert,
@@ -84,11 +85,18 @@ def mixed_in(
         by_site(np.where(negative, screen.low, max(screen.low, 0.0))),
         screen.high,
     )
-    mixed, _ = mix.predict(offers)
+    mixed, weights = mix.predict(offers)
     issued = in_order(mixed.issued.reshape(-1, len(levels)))
+    names = (OWN_INTERVALS, *(forecast.experts[column] for column in columns))
+    shares = weights.reshape(len(issued), len(names), len(levels))
     return replace(
         forecast,
         quantiles=dict(zip(levels, issued.T, strict=True)),
+        quantile_weights={
+            (name, level): shares[:, source, rank]
+            for rank, level in enumerate(levels)
+            for source, name in enumerate(names)
+        },
     ), mixed._replace(issued=by_site(issued))
 
 

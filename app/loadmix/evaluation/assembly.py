@@ -19,6 +19,7 @@ def assemble(
     values, correction = np.full(size, np.nan), None
     table = np.zeros((size, len(panel.experts))) if weights else None
     quantiles: dict[float, Floats] = {}
+    shares: dict[tuple[str, float], Floats] = {}  # 0 on the rounds with no quantiles to weigh
     notes: list[Note] = []
     for at, forecast in rounds:
         rows, kept = _rows(panel, at)
@@ -29,6 +30,10 @@ def assemble(
             quantiles[level][rows] = column[kept]
         if table is not None:
             table[rows] = forecast.weights_of(panel.experts)[kept]
+            for key, column in forecast.quantile_weights.items():
+                if key not in shares:
+                    shares[key] = np.zeros(size)
+                shares[key][rows] = column[kept]
         if rows.stop > rows.start:
             notes += forecast.notes
         if forecast.correction is not None:
@@ -42,7 +47,15 @@ def assemble(
         if array is not None:
             array[np.isnan(values)] = np.nan
     levels = dict(sorted(quantiles.items()))
-    return Forecast(values, correction, levels, table, panel.experts, notes=tuple(notes))
+    return Forecast(
+        values,
+        correction,
+        levels,
+        table,
+        panel.experts,
+        notes=tuple(notes),
+        quantile_weights=shares,
+    )
 
 
 def _rows(panel: Panel, at: Round) -> tuple[slice, slice | Ints]:
