@@ -10,7 +10,7 @@ from loadmix.domain.panel import Panel
 from loadmix.engine.setup import Setup
 from loadmix.evaluation.backtest import with_builtins
 from tests.support.panels import PARIS, make_panel, play
-from tests.support.rows import read_rows
+from tests.support.rows import panel_rows, read_rows, send
 from tests.support.service import Series, nulls, numbers, ok, refused
 from tests.support.use_cases import panel_csv, verify
 
@@ -82,7 +82,7 @@ def test_covariates_reach_the_context_rules_and_stay_apart_from_the_experts(clie
     assert verify(caller, "load") == []
 
 
-def test_built_in_experts_are_stored_and_weighted_like_any_other(client, caller):
+def test_built_in_experts_are_read_and_weighted_like_any_other(client, caller):
     calendar, names = Calendar.parse("Europe/Paris", "PT3H"), ["yesterday", "last_week", "forest"]
     panel = make_panel(days=30, experts=1, calendar=calendar)
     series = Series(client).configure(resolution="PT3H", builtin_experts=names)
@@ -98,3 +98,25 @@ def test_built_in_experts_are_stored_and_weighted_like_any_other(client, caller)
     assert verify(caller, "load") == []
     body = {"date": "2021-06-01", "experts": {"builtin.forest": [1] * 8}}
     refused(series.post("/forecasts", body), 422, "invalid_name")
+
+
+def test_a_built_in_expert_follows_the_inputs_however_and_whenever_they_came(client, caller):
+    days = list(make_panel(days=6, experts=1).days(PARIS))
+    header, rows = panel_rows(days)
+    whole, apart = (Series(client, name).configure(builtin_experts=["yesterday"]) for name in "ab")
+    ok(send(whole, "/history", header, rows))
+    for columns in ([0, 2], [0, 1]):
+        ok(
+            send(
+                apart,
+                "/history",
+                [header[k] for k in columns],
+                [[row[k] for k in columns] for row in rows],
+            )
+        )
+    path = f"/experts/builtin.yesterday/forecasts/{days[4].round.date}"
+    assert whole.read(path)["values"] == apart.read(path)["values"] == nulls(days[3].observed)
+    assert whole.read("/weights")["weights"] == apart.read("/weights")["weights"]
+    ok(whole.patch("", {"observation_delay": "P2D"}))
+    assert whole.read(path)["values"] == nulls(days[1].observed)
+    assert verify(caller, "a") == verify(caller, "b") == []

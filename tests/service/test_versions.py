@@ -2,12 +2,16 @@
 
 import numpy as np
 import pytest
+from sqlalchemy import update
 
 from loadmix.domain.calendar import utc_stamp
+from loadmix.rules.auto import Auto
 from loadmix.rules.convex.mlpol import MlPol
 from loadmix.rules.linear import moments
 from loadmix.service.state import pins
+from loadmix.store import tables
 from tests.support.panels import PARIS, make_panel, play
+from tests.support.rows import panel_rows, send
 from tests.support.service import codes, noon_body, nulls, numbers, ok, refused
 from tests.support.use_cases import verify
 
@@ -211,3 +215,29 @@ def test_a_rule_that_outgrows_its_memory_says_so_and_blocks_nothing(series, monk
     series.issue(TODAY)
     (warning,) = series.observe(TODAY)["warnings"]
     assert warning["detail"].startswith("ridge:per_slot=true failed. Ridge on 4 experts")
+
+
+def test_an_open_round_outlives_a_release_that_changes_its_rule(series, caller, monkeypatch):
+    days = list(make_panel(days=30, asleep=0).days(PARIS))
+    biased = [day._replace(observed=day.observed + 900) for day in days[:-1]]
+    ok(send(series.configure(rule="auto"), "/history", *panel_rows(biased)))
+    first, today = series.issue(days[-1]), days[-1].round
+    with caller.database.write() as connection:
+        connection.execute(update(tables.rounds).values(pinned_format=1))
+        connection.execute(update(tables.checkpoints).values(format=1))
+        connection.execute(update(tables.series).values(revision=None))
+    learn = Auto.learn
+    monkeypatch.setattr(Auto, "learn", lambda own, b, seen, memo: learn(own, b, seen - 500, memo))
+    night = {"from": utc_stamp(today.starts[20]), "until": utc_stamp(today.starts[30])}
+    (second,) = ok(series.post("/experts/e0/deactivate", night))["forecasts"]
+    assert "weights_carried_over" in codes(second)
+    assert second["values"][:20] == first["values"][:20]
+    weights = numbers(list(second["weights"].values())).T
+    mix = (weights * days[-1].forecasts).sum(axis=1)
+    assert second["values"] == pytest.approx(mix + second["correction"])
+    assert (weights[20:30, 0] == 0).all() and weights.sum(axis=1) == pytest.approx(1)
+    assert np.mean(second["correction"][20:30]) == pytest.approx(
+        np.mean(first["correction"][20:30]), abs=200
+    )
+    shifts = numbers(second["quantiles"]["0.95"]) - first["quantiles"]["0.95"]
+    assert shifts == pytest.approx(numbers(second["values"]) - first["values"])

@@ -143,6 +143,12 @@ class Series:
     def put(self, path, body):
         return self.client.put(self.path + path, json=body)
 
+    def patch(self, path, body):
+        return self.client.patch(self.path + path, json=body)
+
+    def delete(self, path, **query):
+        return self.client.delete(self.path + path, params=query)
+
     def configure(self, **settings):
         ok(self.put("", {"timezone": "Europe/Paris", "rule": "mlpol"} | settings))
         return self

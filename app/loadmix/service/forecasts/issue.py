@@ -10,7 +10,7 @@ from loadmix.arrays import Floats
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.override import overridden, without_override
 from loadmix.domain.round_inputs import OVERRIDE, RoundInputs
-from loadmix.domain.versioning import Version, fingerprint, keeping, matches
+from loadmix.domain.versioning import Version, close, fingerprint, keeping, matches
 from loadmix.domain.warning import Note, distinct
 from loadmix.engine.guards.unusual import move_notes
 from loadmix.errors import InvalidInput
@@ -59,7 +59,9 @@ def issue(
             forecasts[text] = keeping(forecast, renamed(series, old[0]), sealed)
     before = series.inputs(day)
     after = pinned(series, before) if refresh or not earlier else before
-    if unchanged and _same(rule, forecasts[rule], earlier[0]):
+    # Schema 0001 stored the built-in experts' values, so they are in its fingerprints.
+    doubtful = bool(earlier and series.builtins) and before.issuance.pinned_format is None
+    if (unchanged or doubtful) and _same(series, rule, forecasts[rule], earlier[0]):
         save_rounds(series, [(before, after)] if after.issuance != before.issuance else [])
         return issued_answer(series, earlier[0], notes)
     shared = [*notes, *round_notes(series, after, forecasts[rule]), *series.failures]
@@ -99,10 +101,15 @@ def _check_awake(series: Series, inputs: RoundInputs, forecast: Forecast, needed
         raise InvalidInput("no_awake_expert", detail, "experts")
 
 
-def _same(rule: str, forecast: Forecast, version: Version) -> bool:
-    old = version.forecast
+def _same(series: Series, rule: str, forecast: Forecast, version: Version) -> bool:
+    old = renamed(series, version)
+    experts = tuple({*forecast.experts, *old.experts})
     alike = (rule, forecast.learned_until) == (version.rule, old.learned_until)
-    return alike and matches(forecast, old)
+    return (
+        alike
+        and matches(forecast, old)
+        and close(forecast.inputs_of(experts), old.inputs_of(experts))
+    )
 
 
 def _add_version(

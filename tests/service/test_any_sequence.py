@@ -1,0 +1,85 @@
+"""Random weeks on a moving clock, with guards, a built-in expert and every mending.
+
+The model test checks the numbers of a simple rule. This one checks what must hold of any rule.
+"""
+
+import random
+
+import numpy as np
+import pytest
+
+from loadmix.domain.calendar import Calendar, utc_stamp
+from loadmix.service.state.rule_state import RuleState
+from loadmix.service.transaction import Caller
+from tests.operation.processes import DEPTH
+from tests.support.panels import make_panel
+from tests.support.service import Clock, Series, in_process, noon_body, nulls, numbers
+from tests.support.use_cases import verify
+
+CALENDAR = Calendar.parse("Europe/Paris", "PT3H", lead_time="PT12H")
+DAYS = list(make_panel(days=26, experts=3, calendar=CALENDAR).days(CALENDAR))
+DELAYS = ["PT0S", "PT3H", "P2D"]
+
+
+def mishaps(series, chance, rank):
+    """Calls that may be refused, on a day near the present one."""
+    day = DAYS[min(max(rank + chance.choice([-9, -3, -2, -1, -1, 0, 0, 1, 3]), 0), len(DAYS) - 2)]
+    at, path = day.round, f"/forecasts/{day.round.date}"
+    first = chance.randrange(at.size)
+    start, expert = utc_stamp(at.starts[first]), f"/experts/{chance.choice(['e1', 'e2', 'x'])}"
+    period = {"from": start, "until": utc_stamp(at.end)}
+    values = nulls(day.observed[first:] * chance.choice([1, 1, 1.01, 0.5]))
+    observed = {"start": start, "values": values, "confirm": chance.random() < 0.2}
+    return [
+        lambda: series.post("/forecasts", noon_body(day) | {"refresh_weights": first % 2 == 0}),
+        lambda: series.put(expert + path, {"start": start, "values": values}),
+        lambda: series.post("/observations", observed),
+        lambda: series.post("/observations", observed),
+        lambda: series.delete("/observations", **period),
+        lambda: series.post(f"{expert}/{chance.choice(['de', ''])}activate", period),
+        lambda: series.post("/experts/builtin.yesterday/deactivate", period),
+        lambda: series.put(path + "/override", {"start": start, "values": values}),
+        lambda: series.delete(path + "/override"),
+        lambda: series.delete(path),
+        lambda: series.post("/exclusions", period),
+        lambda: series.delete(f"/exclusions/{chance.randint(1, 3)}"),
+        lambda: series.patch(expert, {"name": chance.choice(["e1", "e2", "x"])}),
+        lambda: series.patch(expert, {"retired": chance.random() < 0.5}),
+        lambda: series.patch("", {"observation_delay": chance.choice(DELAYS)}),
+        lambda: series.patch("", {"challengers": chance.choice([[], ["ewa"], ["mlpol"]])}),
+    ]
+
+
+@pytest.mark.parametrize("seed", range(3 * DEPTH))
+def test_state_equals_a_replay_nothing_issued_changes_and_no_series_is_stuck(sqlite_url, seed):
+    chance, clock, issued = random.Random(seed), Clock(), {}
+    clock.now = DAYS[0].round.issue_at
+    with in_process(sqlite_url, clock) as client:
+        caller, series = Caller(client.app.state.database, clock=clock), Series(client)
+        settings = {"resolution": "PT3H", "lead_time": "PT12H", "builtin_experts": ["yesterday"]}
+        series.configure(rule="auto", observation_delay=DELAYS[seed % 3], **settings)
+        for rank, day in enumerate(DAYS[:-1]):
+            clock.now = day.round.issue_at
+            for late in DAYS[max(rank - 2, 0) : rank]:
+                if (known := int((late.round.ends <= clock.now).sum())) and chance.random() < 0.9:
+                    series.observe(late, slice(known))
+            forecast = series.issue(day)
+            assert None not in forecast["values"]
+            issued[forecast["date"], forecast["version"]] = forecast["values"], forecast["weights"]
+            for _ in range(3):
+                clock.now += chance.randrange(7 * 3600)
+                answer = chance.choice(mishaps(series, chance, rank))()
+                assert answer.status_code in (200, 404, 409, 422), answer.text
+                assert "rule_failed" not in answer.text
+            if rank % 6 == 0:
+                assert verify(caller, "load") == []
+        assert verify(caller, "load") == []
+        for (date, version), said in issued.items():
+            found = series.read(f"/forecasts/{date}", version=version)
+            assert (found["values"], found["weights"]) == said
+        last = series.issue(DAYS[-1])
+        assert last["values"] == series.read("/forecasts/latest")["values"]
+        with caller.reading("load") as own:
+            state = RuleState(own, "auto")
+            *_, (_, replayed) = state.fresh().replay(state.days())
+        np.testing.assert_allclose(numbers(last["values"]), replayed.values, rtol=1e-9)
