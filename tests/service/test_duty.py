@@ -250,3 +250,11 @@ def test_each_input_says_when_it_came_and_from_which_key(series, clock):
         (2, "20T13"),
         (46, "21T12"),
     ]
+
+
+def test_experts_that_have_long_been_silent_share_one_warning(series):
+    for day, names in (("01-01", "abcdefghijkl"), ("01-20", "y"), ("01-21", "z")):
+        body = {"date": f"2021-{day}", "experts": dict.fromkeys(names, [1] * 48)}
+        warnings = ok(series.post("/forecasts", body))["warnings"]
+    recent, old = (each["detail"] for each in warnings if each["code"] == "expert_missing")
+    assert "'y'" in recent and "12 experts ('a', " in old and "Retire" in old

@@ -15,7 +15,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from loadmix.domain.calendar import Calendar, Round, round_between
+from loadmix.domain.calendar import DAY, Calendar, Round, round_between
 from loadmix.store.blobs import UNREADABLE, pack, unpack, unpack_names
 
 Plain = dict[str, Any]
@@ -46,9 +46,9 @@ class Converter:
         self.previous: Round | None = None
         self.submitted: dict[tuple[str, str], tuple[float, str]] = {}
         self.imports: list[tuple[str, str, tuple[float, str]]] = []
-        self.observed: list[tuple[float, float, tuple[float, str]]] = []
-        for write in writes:
-            self._note(write["action"], write["detail"], (write["at"], write["key"]))
+        self.observed: dict[int, list[tuple[int, float, float, tuple[float, str]]]] = {}  # by day
+        for rank, write in enumerate(writes):
+            self._note(rank, write["action"], write["detail"], (write["at"], write["key"]))
 
     def convert(self, row: Mapping[str, Any], first_issued_at: float | None) -> Converted:
         """Rounds come in order. A blob that cannot be read is carried over as it is."""
@@ -75,21 +75,22 @@ class Converter:
             observations = [{"start": at.start, "arrays": row["observations"]} | _source(None)]
         return Converted(columns, submissions, observations)
 
-    def _note(self, action: str, detail: Plain, source: tuple[float, str]) -> None:
+    def _note(self, rank: int, action: str, detail: Plain, source: tuple[float, str]) -> None:
         if action == "submit":
             self.submitted |= {(detail["date"], name): source for name in detail["names"]}
         elif action == "import":
             self.imports.append((detail["first"], detail["last"], source))
         elif action == "observe":
             start, end = (datetime.fromisoformat(detail[k]).timestamp() for k in ("from", "until"))
-            self.observed.append((start, end, source))
+            for day in range(int(start // DAY), int(end // DAY) + 1):
+                self.observed.setdefault(day, []).append((rank, start, end, source))
 
     def _round(self, day: date, size: int | None) -> Round:
         """By the rules under which its arrays fit; else as that many slots after the last round."""
         anchor, before = self.calendar.issue_time + self.calendar.lead_time, self.previous
         follows = before.end if before and (day - before.date).days == 1 else None
         for calendar in (self.system, self.calendar):
-            start, end = calendar.at(day, anchor), calendar.at(day, anchor + 86_400)
+            start, end = calendar.at(day, anchor), calendar.at(day, anchor + DAY)
             found = round_between(calendar, day, follows or start, end)
             if size in (None, found.size):
                 return found
@@ -119,7 +120,10 @@ class Converter:
         starts = at.starts.repeat(self.width)
         sources: list[tuple[float, str] | None] = [None]
         latest = np.zeros(len(starts), np.int64)
-        for start, end, source in self.observed:
+        days = range(at.start // DAY, at.end // DAY + 1)
+        for _, start, end, source in sorted(
+            {w for day in days for w in self.observed.get(day, ())}
+        ):
             if start < at.end and end > at.start:
                 latest[(starts >= start) & (starts < end)] = len(sources)
                 sources.append(source)

@@ -17,6 +17,8 @@ from loadmix.service.series.stored import Series
 from loadmix.service.state.pins import pinned_config
 from loadmix.service.state.rule_state import RuleState, isolated
 
+_LONG_SILENCE = 14  # days after which an absence is no news, and such experts share one warning
+_NAMES_SHOWN = 10
 _LARGE_OVERRIDE = 0.25  # of the round's largest value: more than weather does, less than a halving
 
 
@@ -34,10 +36,7 @@ def missing_experts(series: Series, inputs: RoundInputs) -> list[str]:
 def round_notes(series: Series, inputs: RoundInputs, published: Forecast) -> Iterator[Note]:
     at, known = inputs.round, series.experts
     yield from far_ahead_notes(series, at)
-    for name in missing_experts(series, inputs):
-        yield Note(
-            "expert_missing", f"Expert {name!r} has sent nothing for this round, and sleeps."
-        )
+    yield from _missing_notes(series, inputs)
     spoke = sorted(n for n in {*inputs.forecasts, *series.builtins} if not known[n].retired)
     yield from newcomer_notes(series, spoke, at.date)
     for name in spoke:
@@ -97,6 +96,23 @@ def outdated_notes(series: Series, inputs: RoundInputs, earlier: Sequence[Versio
             )
             return [Note("weights_outdated", detail)]
     return []
+
+
+def _missing_notes(series: Series, inputs: RoundInputs) -> Iterator[Note]:
+    gone = []
+    for name in missing_experts(series, inputs):
+        if (inputs.round.date - series.experts[name].last_date).days > _LONG_SILENCE:
+            gone.append(repr(name))
+        else:
+            detail = f"Expert {name!r} has sent nothing for this round, and sleeps."
+            yield Note("expert_missing", detail)
+    if gone:
+        names = ", ".join(gone[:_NAMES_SHOWN]) + ", …" * (len(gone) > _NAMES_SHOWN)
+        detail = (
+            f"Silent for over {_LONG_SILENCE} days, and asleep: {counted(len(gone), 'expert')} "
+            f"({names}). Retire those that have left, and deactivate those that will return."
+        )
+        yield Note("expert_missing", detail)
 
 
 def _override_notes(series: Series, inputs: RoundInputs, published: Forecast) -> Iterator[Note]:
