@@ -1,6 +1,7 @@
 """`loadmix convert`, and the real files."""
 
 import csv
+import re
 from datetime import datetime
 
 import numpy as np
@@ -107,3 +108,29 @@ def test_a_real_panel_reads_exactly_and_without_a_warning(name, zone, minutes):
     assert reading.resolution == (minutes or 1440) * 60
     for part in ("times", "observed", "forecasts"):
         np.testing.assert_array_equal(getattr(reading.panel, part), getattr(expected, part))
+
+
+@needs_shared
+def test_every_awkward_shape_reads_as_expected():
+    folder = SHARED / "formats/awkward"
+    cases = list(csv.DictReader((folder / "expected.csv").read_text().splitlines()))
+    assert cases
+    for case in cases:
+        options = re.split(r" ?(--[a-z-]+) ", case["options"])[1:]
+        result = run(folder / case["file"], "--timezone", case["timezone"], *options)
+        assert result.exception is None, case
+        rows = csv.DictReader(result.stdout.splitlines())
+        row = {datetime.fromisoformat(row["time"]): row for row in rows}
+        value = row[datetime.fromisoformat(case["time"])][case["column"]]
+        assert float(value) == float(case["value"]), case
+
+
+@needs_shared
+def test_period_numbers_and_bounds_in_the_awkward_panels_are_not_experts():
+    for name, found in {
+        "period_number_as_expert.json": ("nationalDemand",),
+        "period_col_panel.csv": ("gam",),
+        "interval_bounds.csv": ("ModelA", "ModelB"),
+    }.items():
+        data = (SHARED / "formats/awkward" / name).read_bytes()
+        assert read(data, "Europe/London", need="forecasts").panel.experts == found

@@ -9,7 +9,7 @@ import pytest
 from loadmix.domain.calendar import Calendar
 from loadmix.errors import LoadmixError, TooLarge
 from loadmix.formats.writers.entsoe import NAMESPACE, write_forecast
-from tests.support.files import experts, listing, observed, read, refusal, utc
+from tests.support.files import experts, listing, observed, read, refusal, utc, warned
 
 ISSUED = datetime(2021, 10, 30, 10, 0, 5, 250, tzinfo=UTC)
 LONG_ROUND = Calendar("Europe/Paris").round(date(2021, 10, 30))
@@ -131,7 +131,7 @@ def test_versions_of_a_round_are_one_document():
 
 
 def test_a_forecast_reads_back_exactly_with_its_gaps():
-    values = np.random.default_rng(0).normal(0, 1e4, 50)
+    values = np.random.default_rng(0).normal(0, 1e4, 50).round(9)
     values[[0, 7, 8]] = np.nan
     reading = read(write(values, unit="kW"), step=30)
     assert reading.panel.times.tolist() == LONG_ROUND.starts[~np.isnan(values)].tolist()
@@ -157,3 +157,28 @@ def test_what_the_format_cannot_carry_is_refused(changes):
     with pytest.raises(LoadmixError) as caught:
         write(**{"values": np.ones(50)} | changes)
     assert caught.value.field in changes
+
+
+def test_the_unit_is_read_under_its_newer_name_and_its_absence_is_flagged():
+    text = write(np.full(50, 500.0), unit="kW").decode()
+    newer = read(text.replace("Measure_Unit", "Measurement_Unit"), unit="MW")
+    assert experts(newer)["day-ahead"][0] == 0.5 and "unit_assumed" not in warned(newer)
+    assert "--file-unit" in warned(read(text.replace("KWT", ""), unit="MW"))["unit_assumed"]
+
+
+def test_slots_with_seconds_keep_their_length_across_a_gap():
+    at = Calendar("UTC", 450, 0).round(date(2024, 1, 15))
+    values = [None, *range(1, at.size)]
+    document = write(values, at)
+    assert b"<resolution>PT7M30S<" in document
+    reading = read(document)
+    assert (reading.panel.times.tolist(), experts(reading)["day-ahead"]) == (
+        at.starts.tolist(),
+        values,
+    )
+
+
+@pytest.mark.parametrize("value", [1e5 / 3, -1e5 / 3, -1e-9 / 3, 1e-300, -1e15, 99999.99999999999])
+def test_a_quantity_has_at_most_17_characters(value):
+    text = fromstring(write([value] * 50)).findtext(f".//{{{NAMESPACE}}}quantity")
+    assert len(text) <= 17 and float(text) == pytest.approx(value, rel=1e-14, abs=1e-14)

@@ -152,3 +152,64 @@ def test_units_that_do_not_convert_are_refused():
     assert refusal(timed("observed (MW)", [1]), unit="EUR/MWh").code == "incompatible_unit"
     assert refusal(timed("observed,unit", ["1,kW", "2,MW"])).code == "mixed_units"
     assert refusal(timed("observed (GW)", ["1e14"]), unit="kW").code == "value_out_of_range"
+
+
+@pytest.mark.parametrize(
+    ("name", "megawatts"),
+    [
+        ("Load \u3014MWh\u3015", 1000),
+        ("Load【kW】", 0.5),
+        ("Load {GW}", 500_000),
+        ("Load\uff08\uff4b\uff37\uff09", 0.5),
+        ("Load (average kW)", 0.5),
+        ("Load [kilowatts]", 0.5),
+        ("Load (кВт)", 0.5),
+        ("Load [MWh/h]", 500),
+        ("Load [kWh/30min]", 1),
+        ("Load (kWh per half hour)", 1),
+        ("Load [15分kWh]", 2),
+        ("Load (万kW)", 5000),
+        ("Load (千kWh)", 1000),
+        ("Load (1000 kW)", 500),
+        ("Load (x10 MW)", 5000),
+        ("Load ('000 kW)", 500),
+        ("Load (10³ MW)", 500_000),
+        ("Load (kW x 100)", 50),
+        ("Load in thousands of kW", 500),
+        ("ConsumptionMWh", 1000),
+        ("load_kw_avg", 0.5),
+        ("Price [EUR/MWh]", 500),
+        ("price_eur_mwh", 500),
+        ("Farm (250 kW)", 500),
+        ("ProductionLt100MW", 500),
+    ],
+)
+def test_a_unit_is_read_however_a_name_writes_it(name, megawatts):
+    text = timed(name, [500, 500])
+    assert observed(read(text, need="observations", unit="MW")) == [megawatts] * 2
+
+
+@pytest.mark.parametrize(
+    ("title", "megawatts"),
+    [
+        ("単位[万kW平均]", 5000),
+        ("Unit: 1,000 kW", 500),
+        ("All values are gigawatts", 500_000),
+        ("Verbrauch, kWh", 1),
+        ("A plant of 100 kW", 500),
+        ("Prices in €/MWh", 500),
+    ],
+)
+def test_a_unit_is_read_however_a_title_writes_it(title, megawatts):
+    assert observed(read(f"{title}\n" + timed("observed", [500, 500]), unit="MW"))[0] == megawatts
+
+
+def test_a_row_of_units_may_name_the_time():
+    text = ",Verbrauch,Preis\n" + timed("kWh,Euro/MWh", ["500,1", "500,1"]).replace("time", "Zeit")
+    assert observed(read(text, need="observations", unit="MW")) == [1, 1]
+
+
+def test_a_unit_that_is_not_understood_is_never_converted():
+    text = timed("observed (kW/3)", [1, 2])
+    assert observed(read(text)) == [1, 2] and "--file-unit" in refusal(text, unit="MW").detail
+    assert observed(read(text, unit="MW", file_unit="10 MW")) == [10, 20]

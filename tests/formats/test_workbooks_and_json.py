@@ -5,7 +5,9 @@ import io
 import json
 import zipfile
 from datetime import date, datetime, time, timedelta
+from pathlib import Path
 
+import pyarrow.parquet
 import pytest
 
 from loadmix.errors import TooLarge
@@ -154,3 +156,116 @@ def test_json_may_come_a_record_to_a_line_and_state_its_unit():
 )
 def test_json_that_is_no_table_is_refused_with_its_cause(text, said):
     assert said in refusal(text).detail
+
+
+def ods(rows):
+    table = "".join(f"<table:table-row{more}>{cells}</table:table-row>" for more, cells in rows)
+    content = (
+        '<office:document-content xmlns:office="o" xmlns:table="t" xmlns:text="x"><office:body>'
+        f'<office:spreadsheet><table:table table:name="Data">{table}</table:table>'
+        "</office:spreadsheet></office:body></office:document-content>"
+    )
+    kind = "application/vnd.oasis.opendocument.spreadsheet"
+    return zipped({"mimetype": kind, "META-INF/manifest.xml": "<a/>", "content.xml": content})
+
+
+def ods_cell(value, more=""):
+    kind, attribute = {str: ("string", "string-value"), datetime: ("date", "date-value")}.get(
+        type(value), ("float", "value")
+    )
+    text = value.isoformat() if kind == "date" else value
+    return f'<table:table-cell office:value-type="{kind}" office:{attribute}="{text}"{more}/>'
+
+
+def parquet(columns):
+    file = io.BytesIO()
+    pyarrow.parquet.write_table(pyarrow.table(columns), file)
+    return file.getvalue()
+
+
+def test_xls_and_ods_read_as_their_table():
+    assert_is_the_table(read((Path(__file__).parent / "two_rows.xls").read_bytes()))
+    rows = [("", "".join(ods_cell(cell) for cell in row if cell is not None)) for row in ROWS]
+    assert_is_the_table(read(ods(rows)))
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        {"time": pyarrow.array([row[0] for row in ROWS[1:]], pyarrow.timestamp("ns"))},
+        {
+            "__index_level_0__": pyarrow.array(
+                [1705316400, 1705318200], pyarrow.timestamp("s", "Asia/Tokyo")
+            )
+        },
+        {"time": [1705316400 * 10**9, 1705318200 * 10**9]},
+        {"date": [date(2024, 1, 15)] * 2, "clock": [time(12), time(12, 30)]},
+    ],
+)
+def test_parquet_reads_as_its_table(times):
+    assert_is_the_table(read(parquet({"observed": [1.234, 2], "gam": [3, None], **times})))
+
+
+def test_damaged_parquet_is_refused_and_so_is_parquet_without_its_library(monkeypatch):
+    data = parquet({"time": [A], "observed": [1]})
+    assert "damaged" in refusal(data[:-9]).detail
+    monkeypatch.setattr("loadmix.formats.containers.binary.find_spec", lambda name: None)
+    assert "loadmix[parquet]" in refusal(data).detail
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: with_sheet(lambda xml: xml.replace(b'r="B3"', b'r="XFD1048576"')),
+        lambda: ods(
+            [
+                (
+                    ' table:number-rows-repeated="1000000"',
+                    ods_cell(1, ' table:number-columns-repeated="1000"'),
+                )
+            ]
+        ),
+        lambda: parquet({f"e{n}": pyarrow.nulls(10**6) for n in range(21)}),
+    ],
+)
+def test_a_typed_file_that_would_swell_is_refused_and_the_process_lives(make):
+    assert isinstance(refusal(make()), TooLarge)
+
+
+def test_a_cell_that_holds_an_error_is_flagged():
+    reading = read(workbook(Data=[*ROWS[:2], [ROWS[2][0], 2, "#DIV/0!"]]))
+    assert "'C3'" in warned(reading)["formula_without_value"]
+
+
+def series(name, points):
+    values = [{"datetime": at, "value": value} for at, value in points]
+    return {"type": name, "updated": A, "attributes": {"values": values}}
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        {"ok": True, "result": {"fields": [{"id": "time"}], "records": RECORDS, "links": {}}},
+        {"a": {"b": [{"c": RECORDS}]}, "warnings": [{"text": "none"}]},
+        {"fields": [{"name": name} for name in ROWS[0]], "data": [[A, 1.234, 3], [B, 2, None]]},
+        {
+            "units": {"time": "iso"},
+            "hourly": {"time": [A, B], "observed": [1.234, 2], "gam": [3, None]},
+        },
+        {"included": [series("observed", [(A, 1.234), (B, 2)]), series("gam", [(A, 3)])]},
+        {"observed": [[1705316400000, 1.234], [1705318200000, 2]], "gam": [[1705316400000, 3]]},
+        {"today": {"data": RECORDS[:1]}, "later": {"data": [{"time": B, "observed": 2}]}},
+        [
+            RECORDS[0] | {"time": "/Date(1705316400000)/"},
+            RECORDS[1] | {"time": "/Date(1705318200000+0100)/"},
+        ],
+    ],
+)
+def test_the_table_is_found_wherever_json_holds_it(document):
+    assert_is_the_table(read(json.dumps(document)))
+
+
+def test_one_of_several_json_tables_is_chosen_by_name():
+    text = json.dumps({"peaks": [{"day": "2024-01-15", "peak": 9}], "load": RECORDS})
+    assert "'peaks', 'load'" in refusal(text).detail
+    assert_is_the_table(read(text, sheet="load"))

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @with_read_options
 def convert(
-    file: Annotated[Path, typer.Argument(help="CSV, TSV, xlsx, JSON or ENTSO-E XML.")],
+    file: Annotated[Path, typer.Argument(help="CSV, a workbook, Parquet, JSON or ENTSO-E XML.")],
     timezone: Annotated[str, typer.Option(help="The zone of local times, such as Europe/Paris.")],
     reading: ReadOptions,
     output: Annotated[
@@ -78,6 +78,7 @@ def _names(read: "Columns", reading: ReadOptions) -> dict[int, str]:
     from loadmix.formats.spelling.units import known_unit, stated_unit, without_unit
     from loadmix.formats.tables.context_columns import COVARIATE, is_context
 
+    usual = ("MW", "MWh") if read.resolution == 3600 else ("MW",)  # the same numbers either way
     names, with_quantiles = {}, {each.expert for each in read.roles.quantiles.values()}
     for at, goal in enumerate(read.goals):
         name = "observed" if goal.observed and reading.observed else goal.name
@@ -90,7 +91,7 @@ def _names(read: "Columns", reading: ReadOptions) -> dict[int, str]:
         if at in read.roles.covariates and not is_context(name):
             name = COVARIATE + name
         unit, written = known_unit(goal.target or ""), stated_unit(name)
-        if unit != written and unit and (written or unit != "MW"):
+        if unit != written and unit and (written or unit not in usual):
             name = f"{without_unit(name)} ({unit})"
         names[at] = name
     return names

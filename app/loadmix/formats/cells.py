@@ -1,8 +1,9 @@
 """Rows of text, as every kind of file is first read."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar, overload
 
 import numpy as np
 
@@ -33,6 +34,33 @@ class CleanCells(NamedTuple):
     names: list[str]
     columns: list[Sequence[str]]
     values: dict[int, Floats]
+    separator: str | None = None
+
+
+class LazyColumn(Sequence[str]):
+    """Cells that are made into text only when they are asked for."""
+
+    def __init__(self, sources: Sequence[Any], text_of: Callable[[Any], str]) -> None:
+        self.sources, self.text_of = sources, text_of
+
+    @cached_property
+    def _cells(self) -> list[str]:
+        return self[:]
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._cells)
+
+    @overload
+    def __getitem__(self, at: int) -> str: ...
+    @overload
+    def __getitem__(self, at: slice) -> list[str]: ...
+    def __getitem__(self, at: int | slice) -> str | list[str]:
+        if isinstance(at, slice):
+            return list(map(self.text_of, self.sources[at]))
+        return self._cells[at]
 
 
 def coded(cells: Sequence[_T]) -> tuple[list[_T], Ints]:

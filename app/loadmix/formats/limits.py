@@ -12,6 +12,8 @@ MOST_CELLS = 20_000_000
 MOST_VARIABLES = 100_000  # columns times sites
 MOST_ELEMENTS = 6_000_000  # of XML, a workbook's included
 MOST_XML_SLOTS = 1_000_000
+DECODER_MEMORY = 1536 * 2**20  # of the process that decodes a workbook or a Parquet file
+DECODER_SECONDS = 120
 
 
 def check_size(size: int) -> None:

@@ -25,7 +25,9 @@ class ReadOptions(BaseModel):
         None, description="In a long table, the column that names each row's expert."
     )
     value_column: str | None = Field(None, description="In a long table, the column of values.")
-    sheet: str | None = Field(None, description="The sheet of a workbook, by name or from 1.")
+    sheet: str | None = Field(
+        None, description="The sheet, or one of a file's several tables, by name or from 1."
+    )
     header_row: int | None = Field(
         None, ge=1, le=1000, description="The row that holds the column names, from 1."
     )

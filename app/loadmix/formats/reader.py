@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
-from loadmix.domain.calendar import Calendar, find_zone, format_duration
+from loadmix.domain.calendar import DAY, Calendar, find_zone, format_duration
 from loadmix.domain.panel import Panel
 from loadmix.domain.warning import Note
 from loadmix.errors import InvalidInput
@@ -124,8 +124,7 @@ def read_columns(
         options,
         account,
     )
-    expected = calendar.resolution if calendar else None
-    timeline = read_timeline(table, time_columns, layout.groups, zone, expected, options, account)
+    timeline = read_timeline(table, time_columns, layout.groups, zone, calendar, options, account)
     roles = assign_roles(layout.variables, need, options, account)
     variables, roles = [layout.variables[at] for at in roles.all], roles.renumbered()
     in_file = pivot(table, layout, variables, timeline, options, account)
@@ -133,6 +132,7 @@ def read_columns(
     def place(start: int) -> str:
         return table.row(int(np.argmax(timeline.starts == start))).capitalize()
 
+    calendar = calendar or _coarser_grid(in_file, timezone)
     if calendar is None:
         _check_own_grid(in_file, place)
     account.say(f"Slots in the file: {len(in_file.times)} of {_steps(in_file)}")
@@ -147,6 +147,20 @@ def _steps(in_file: FileValues) -> str:
     return " to ".join(map(format_duration, steps))
 
 
+def _coarser_grid(in_file: FileValues, timezone: str) -> Calendar | None:
+    """Rows of several lengths are averaged to the longest, so that each slot counts alike.
+
+    A lone long row does not count: a clock change stretches one slot of several hours.
+    """
+    lengths = in_file.lengths.max(axis=0)
+    sound = ((lengths <= 3600) | (lengths == np.roll(lengths, 1))) & (DAY % lengths == 0)
+    step = int(lengths.max(where=sound, initial=0))
+    if step < 300 or not (in_file.lengths < min(step, 3600)).any():
+        return None
+    first = in_file.times[lengths == step][:1]
+    return Calendar(timezone, step, int((first + offsets_at(first, find_zone(timezone)))[0] % step))
+
+
 def _check_own_grid(in_file: FileValues, place: Callable[[int], str]) -> None:
     """Rows must keep to one grid, in elapsed time or on the wall clock."""
     step = int(np.gcd.reduce(in_file.lengths, axis=None))
@@ -157,7 +171,8 @@ def _check_own_grid(in_file: FileValues, place: Callable[[int], str]) -> None:
     if len(fewest := min(strays, key=len)) and not in_file.stated:
         detail = (
             f"{place(in_file.times[fewest[0]])} is off the {format_duration(step)} grid of the "
-            f"other rows. Correct its time, or give {option('file_resolution', 'DURATION')}."
+            "other rows. Correct its time, average to longer slots with --resolution, or give "
+            f"{option('file_resolution', 'DURATION')}."
         )
         raise InvalidInput("off_grid", detail, "time")
 
@@ -179,7 +194,7 @@ def _goals(
         account.say(f"Stated unit: {listed(units)}")
     unit = unit or (units[0] if units and one_unit else None)
     bare = [variables[at].name for at in measured if not stated[at]]
-    if unit and bare and not all(same_unit(each, unit) for each in units):
+    if unit and bare and not (one_unit and all(same_unit(each, unit) for each in units)):
         account.warn("unit_assumed", f"{listed(bare, 8)}: no unit is stated, so taken as {unit}.")
     return [
         Goal(variable.name, stated[at] or unit, unit or stated[at], at == roles.observed)

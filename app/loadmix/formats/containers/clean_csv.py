@@ -2,14 +2,13 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
-from functools import cached_property
-from typing import overload
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from loadmix.formats import limits
-from loadmix.formats.cells import CleanCells
+from loadmix.formats.cells import CleanCells, LazyColumn
 from loadmix.formats.spelling.numbers import is_number
 
 _UNDATED_LINE = re.compile(r"\n(?!\d{4}-\d\d-\d\d)")
@@ -41,33 +40,11 @@ def read_clean(text: str) -> CleanCells | None:
         )
     except ValueError:
         return None
-    columns: list[Sequence[str]] = [_Column(lines, at) for at in range(len(names))]
-    return CleanCells(names, columns, dict(zip(numeric, values.T.copy(), strict=True)))
+    columns: list[Sequence[str]] = [
+        LazyColumn(lines, partial(_cell, at)) for at in range(len(names))
+    ]
+    return CleanCells(names, columns, dict(zip(numeric, values.T.copy(), strict=True)), ",")
 
 
-class _Column(Sequence[str]):
-    """Cells that are cut from their lines only when they are asked for."""
-
-    def __init__(self, lines: list[str], rank: int) -> None:
-        self.lines, self.rank = lines, rank
-
-    def _cut(self, lines: list[str]) -> list[str]:
-        rank = self.rank
-        return [line.split(",", rank + 1)[rank] for line in lines]
-
-    @cached_property
-    def _cells(self) -> list[str]:
-        return self._cut(self.lines)
-
-    def __len__(self) -> int:
-        return len(self.lines)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._cells)
-
-    @overload
-    def __getitem__(self, at: int) -> str: ...
-    @overload
-    def __getitem__(self, at: slice) -> list[str]: ...
-    def __getitem__(self, at: int | slice) -> str | list[str]:
-        return self._cut(self.lines[at]) if isinstance(at, slice) else self._cells[at]
+def _cell(rank: int, line: str) -> str:
+    return line.split(",", rank + 1)[rank]

@@ -13,8 +13,9 @@ from loadmix.formats import limits
 from loadmix.formats.account import Account, shown, unreadable
 from loadmix.formats.cells import Cells, CleanCells
 from loadmix.formats.containers.clean_csv import read_clean
+from loadmix.formats.containers.tagged_rows import untag
 from loadmix.formats.options import ReadOptions, option
-from loadmix.formats.spelling.times import parse_label
+from loadmix.formats.spelling.times import parse_clock, parse_label
 
 _NAMED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 _HINT = re.compile(r'"?sep=([^\w\r\n"])"?[^\w\r\n]*(?=[\r\n])', re.IGNORECASE)
@@ -34,7 +35,9 @@ def read_delimited(text: str, options: ReadOptions, account: Account) -> Cells |
         return clean
     rows = _rows(text, separator)
     limits.check_count(max(map(len, rows), default=0), limits.WIDEST_ROW, "cells in a row")
-    return Cells(rows, separator, unfinished=not text.endswith(("\n", "\r")))
+    return Cells(
+        untag(rows, options, account), separator, unfinished=not text.endswith(("\n", "\r"))
+    )
 
 
 def _named(given: str) -> str:
@@ -61,7 +64,10 @@ def _score(head: str, separator: str) -> tuple[bool, int, int]:
     rows: list[list[str]] = []
     with suppress(csv.Error):
         rows.extend(row for row in islice(_reader(head, separator), 150) if len(row) > 1)
-    dated = sum(any(parse_label(cell) for cell in row[:12] + row[12:][-4:]) for row in rows)
+    dated = sum(
+        any(parse_label(cell) or parse_clock(cell) for cell in row[:12] + row[12:][-4:])
+        for row in rows
+    )
     width, count = max(Counter(map(len, rows)).items(), key=lambda each: each[1], default=(0, 0))
     return dated > 0, dated + count, width
 

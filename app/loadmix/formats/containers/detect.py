@@ -10,19 +10,20 @@ from datetime import tzinfo
 from loadmix.formats import limits
 from loadmix.formats.account import Account, listed, shown, unreadable
 from loadmix.formats.cells import Cells, CleanCells
+from loadmix.formats.containers.binary import inspect_workbook, read_parquet, read_workbook
 from loadmix.formats.containers.delimited import read_delimited
 from loadmix.formats.containers.encoding import decode
 from loadmix.formats.containers.entsoe import read_entsoe
 from loadmix.formats.containers.json_tables import read_json
-from loadmix.formats.containers.workbook import read_workbook
 from loadmix.formats.options import ReadOptions
 
-_FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
-    b"%PDF": "a PDF document",
-    b"PAR1": "a Parquet file",
-}
-_ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
+_ZIP, _GZIP, _XLS, _PARQUET, _PDF = (
+    b"PK\x03\x04",
+    b"\x1f\x8b",
+    b"\xd0\xcf\x11\xe0",
+    b"PAR1",
+    b"%PDF",
+)
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{\]"]|[-\d.]+\s*,))')
 _XML = re.compile(r"\s*<([?!]|[\w:.-]+(\s|/>|>\s*<))")
@@ -34,13 +35,14 @@ def read_cells(
 ) -> Cells | CleanCells:
     """`packed` says that the data came out of an archive, and so may not be another."""
     limits.check_size(len(data))
-    for mark, kind in _FOREIGN.items():
-        if data.startswith(mark):
-            raise unreadable(f"The file is {kind}. Save it as plain xlsx or CSV.")
-    if data.startswith((_ZIP, _GZIP)):
-        content = _unpack(data, options, account)
-        if isinstance(content, Cells):
-            return content
+    if data.startswith(_PDF):
+        raise unreadable("The file is a PDF document. Save its table as xlsx or CSV.")
+    if data.startswith(_PARQUET):
+        return read_parquet(data, account)
+    if data.startswith((_ZIP, _GZIP, _XLS)):
+        content = None if data.startswith(_XLS) else _unpack(data, account)
+        if content is None:
+            return read_workbook(data, options, account)
         if packed:
             raise unreadable("The file is an archive within an archive. Unpack it first.")
         return read_cells(content, options, zone, account, packed=True)
@@ -50,20 +52,22 @@ def read_cells(
     if not text.strip():
         raise unreadable("The file is empty. It needs a header and at least one row.")
     if _XML.match(text):
-        return read_entsoe(text, zone, account)
+        return read_entsoe(text, zone, options, account)
     if _JSON.match(text):
-        return read_json(text, account)
+        return read_json(text, options, account)
     return read_delimited(text, options, account)
 
 
-def _unpack(data: bytes, options: ReadOptions, account: Account) -> Cells | bytes:
+def _unpack(data: bytes, account: Account) -> bytes | None:
+    """None for a workbook."""
     try:
         if data.startswith(_GZIP):
             return _gunzip(data, account)
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             _check_archive(archive, len(data))
-            if "[Content_Types].xml" in archive.namelist():
-                return read_workbook(data, archive, options, account)
+            if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
+                inspect_workbook(archive, account)
+                return None
             return _only_file(archive, account)
     except (*_DAMAGE, UnicodeError):
         raise unreadable("The file is damaged or locked. Save or download it again.") from None
@@ -94,8 +98,6 @@ def _check_archive(archive: zipfile.ZipFile, size: int) -> None:
 
 def _only_file(archive: zipfile.ZipFile, account: Account) -> bytes:
     names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/|^$", name)]
-    if "content.xml" in names:
-        raise unreadable("The file is an OpenDocument sheet. Save it as xlsx or CSV.")
     if len(names) != 1:
         raise unreadable(f"The archive must hold one file. It holds {listed(names, 10)}.")
     account.say(f"Unpacked {shown(names[0])} from a zip archive")

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 
 from loadmix.errors import InvalidInput
 from loadmix.formats.account import Account, shown, unreadable
@@ -20,6 +21,8 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _STRAY_AS_WESTERN = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
 }
+# Two kana or common kanji in a row. No other usual code page has letters at these first bytes.
+_JAPANESE = re.compile(rb"(?:[\x81-\x84\x88-\x98][\x40-\xfc]){2}")
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949"]
 
 
@@ -28,7 +31,9 @@ def decode(data: bytes, encoding: str | None, account: Account) -> str:
     text = _decode_as(data, encoding) if encoding else data[:4096].decode("latin-1")
     head = text[:4096].rstrip("\0")
     if len(_CONTROL.findall(head)) > 4 + len(head) // 20:
-        raise unreadable("The file is not text. Send CSV, TSV, xlsx, JSON or ENTSO-E XML.")
+        raise unreadable(
+            "The file is not text. Send CSV, a workbook, Parquet, JSON or ENTSO-E XML."
+        )
     if encoding:
         account.say(f"Encoding: {codecs.lookup(encoding).name}")
     else:
@@ -84,10 +89,14 @@ def _legacy(data: bytes) -> tuple[str, str]:
     """Western text has lone accents; whole words of high bytes are another script."""
     head = data[:65_536]
     escaped = head.decode(errors="surrogateescape")
+    valid, stray = (len(re.findall(each, escaped)) for each in ("[\x80-\ud7ff]", "[\udc80-\udcff]"))
+    if valid < stray and _JAPANESE.search(head):
+        with suppress(UnicodeDecodeError):
+            return data.decode("cp932"), "Shift-JIS"
     if re.search("[\udc80-\udcff]{3}", escaped):
         name = _other_script(head)
         return data.decode(name, "replace"), name
-    if len(re.findall("[\x80-\ud7ff]", escaped)) >= len(re.findall("[\udc80-\udcff]", escaped)):
+    if valid >= stray:
         mended = data.decode(errors="surrogateescape").translate(_STRAY_AS_WESTERN)
         return mended, "utf-8 with stray cp1252 letters"
     return data.decode("cp1252", "replace"), "cp1252"

@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING
 from loadmix.domain.calendar import DAY, format_duration, instant_of, parse_duration, utc_stamp
 from loadmix.errors import InvalidInput, TooLarge
 from loadmix.formats import limits
-from loadmix.formats.account import Account, shown, unreadable
+from loadmix.formats.account import Account, listed, shown, unreadable
 from loadmix.formats.cells import POINT, Cells, Number
+from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.spelling.units import ENTSOE_UNITS
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
 
 _UNITS = {code: unit for unit, code in ENTSOE_UNITS.items()}
+_UNIT_TAGS = ("quantity_Measure_Unit.name", "quantity_Measurement_Unit.name")  # 3.0, then 3.2
 _PROCESSES = {
     "A16": "observed",
     "A01": "day-ahead",
@@ -40,15 +42,19 @@ def refuse_entities(found: bool) -> None:
         raise TooLarge("xml_entities", detail, "file")
 
 
-def read_entsoe(text: str, zone: tzinfo, account: Account) -> Cells:
+def read_entsoe(text: str, zone: tzinfo, options: ReadOptions, account: Account) -> Cells:
     root = _parse(text)
     process = _text(root, "process.processType")
     series = [each for each in root.findall("TimeSeries") if _text(each, "cancelledTS") != "A01"]
     if len(series) < len(root.findall("TimeSeries")):
         account.warn("series_ignored", "Time series marked as cancelled were left out.")
+    unitless: list[str] = []
     rows = [["time", "resolution", "expert", "value", "unit"]]
     for each, name in zip(series, _names(series, _PROCESSES.get(process, "value")), strict=True):
-        curve, unit = _text(each, "curveType") or "A01", _text(each, "quantity_Measure_Unit.name")
+        curve = _text(each, "curveType") or "A01"
+        unit = next(filter(None, (_text(each, tag) for tag in _UNIT_TAGS)), "")
+        if not unit:
+            unitless.append(name)
         if curve not in ("A01", "A03"):
             raise unreadable(f"Curve type {shown(curve)} is not read. Ask for A01 or A03.")
         for period in each.findall("Period"):
@@ -58,6 +64,12 @@ def read_entsoe(text: str, zone: tzinfo, account: Account) -> Cells:
                 [utc_stamp(start), length, name, value, _UNITS.get(unit, unit)]
                 for start, value in zip(starts, values, strict=True)
             ]
+    if unitless and not options.file_unit:
+        detail = (
+            f"The document states no unit for {listed(unitless, 8)}, so nothing is converted. "
+            f"Give one with {option('file_unit', 'UNIT')}."
+        )
+        account.warn("unit_assumed", detail)
     account.say(f"ENTSO-E GL_MarketDocument with {len(series)} time series")
     return Cells(rows, record=POINT)
 

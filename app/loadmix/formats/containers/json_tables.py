@@ -1,24 +1,37 @@
-"""JSON tables: records, columns, rows, or `start` with lists of values."""
+"""JSON, in which the table is whatever holds times, however deep it lies."""
 
 import json
-from datetime import datetime
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
-from loadmix.domain.calendar import DAY, instant_of, parse_duration, utc_stamp
 from loadmix.formats import limits
 from loadmix.formats.account import Account, listed, shown, unreadable
 from loadmix.formats.cells import Cells, Number
+from loadmix.formats.containers.json_shapes import Rows, as_table, flat, is_dated
+from loadmix.formats.containers.sheets import choose_sheet
+from loadmix.formats.options import ReadOptions
 from loadmix.formats.spelling.times import parse_label
 
 _SHAPES = 'Send a list of records, such as [{"time": "2024-01-31T12:00Z", "observed": 512}].'
+_NAMING = ("name", "title", "label", "type")  # keys that best name one of several lists
 
 
-def read_json(text: str, account: Account) -> Cells:
+class _Found(NamedTuple):
+    rows: Rows
+    key: str
+    around: dict[str, Any]  # what the objects that hold it say
+
+
+def read_json(text: str, options: ReadOptions, account: Account) -> Cells:
     limits.check_count(text.count(","), limits.MOST_CELLS // 2, "JSON values")
     try:
-        rows = _table(_parse(text))
+        document = _parse(text)
+        found = list(_tables(document, "", {}))
+        rows = _one(found, options, account) if found else as_table(document, {}, surely=True)
     except RecursionError:
         raise unreadable(f"The JSON is nested too deeply. {_SHAPES}") from None
+    if not rows:
+        raise unreadable(f"The JSON holds no table. {_SHAPES}")
     account.say("JSON")
     return Cells([[_text(cell) for cell in row] for row in rows], record="record")
 
@@ -46,101 +59,66 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _all(values: Any, kind: type) -> bool:
-    return isinstance(values, list) and bool(values) and all(type(each) is kind for each in values)
-
-
-def _table(document: Any) -> list[list[Any]]:
-    if _all(document, dict):
-        return _records(document)
-    if _all(document, list):
-        return list(document)
-    if not isinstance(document, dict) or not document:
-        raise unreadable(f"The JSON holds no table. {_SHAPES}")
-    if isinstance(document.get("columns"), list) and _all(document.get("data"), list):
-        return _split(document)
-    inner = [value for value in document.values() if _all(value, dict) or _all(value, list)]
-    if len(inner) == 1:
-        return _with_unit(_table(inner[0]), document)
-    if _all(list(document.values()), dict) and (rows := _keyed(document)):
-        return rows
-    if all(parse_label(key) for key in document):
-        return [["time", "value"], *map(list, document.items())]
-    return _with_unit(_columns(_flat(document)), document)
-
-
-def _flat(record: dict[str, Any]) -> dict[str, Any]:
-    """Nested objects lend their keys, as `experts` does in {"time": …, "experts": {"gam": 1}}."""
-    pairs: list[tuple[str, Any]] = []
-    for key, value in record.items():
-        if isinstance(value, dict):
-            prefix = "covariate:" if key == "covariates" else ""
-            pairs += [(prefix + name, inner) for name, inner in _flat(value).items()]
+def _tables(node: Any, key: str, around: dict[str, Any]) -> Iterator[_Found]:
+    """The innermost tables of times: a list of series has dates too, but is not the table."""
+    inner: list[_Found] = []
+    if isinstance(node, dict):
+        around = around | {name: each for name, each in node.items() if not isinstance(each, dict)}
+        if rows := as_table(node, around):
+            yield _Found(rows, key, around)
+            return
+        for name, value in node.items():
+            if isinstance(value, dict | list):
+                yield from _tables(value, name, around)
+    elif isinstance(node, list) and node:
+        if isinstance(node[0], dict) and list in map(type, flat(node[0]).values()):
+            limits.check_count(len(node) * len(around), limits.MOST_CELLS, "JSON values")
+            inner = [table for each in node for table in _tables(each, key, around)]
+        if sum(len(each.rows) - 1 for each in inner) >= len(node):
+            yield from inner
+        elif (rows := as_table(node, around)) and is_dated(rows):
+            yield _Found(rows, key, around)
         else:
-            pairs.append((key, value))
-    return _object(pairs)
+            yield from inner
 
 
-def _records(records: list[dict[str, Any]]) -> list[list[Any]]:
-    flat = [_flat(record) for record in records]
-    names = list(dict.fromkeys(name for record in flat for name in record))
-    limits.check_shape(len(flat), len(names))
-    return [names, *([record.get(name) for name in names] for record in flat)]
-
-
-def _split(document: dict[str, Any]) -> list[list[Any]]:
-    rows, index = [document["columns"], *document["data"]], document.get("index")
-    if isinstance(index, list) and len(index) == len(rows) - 1:
-        return [[key, *row] for key, row in zip(["", *index], rows, strict=True)]
+def _one(found: list[_Found], options: ReadOptions, account: Account) -> Rows:
+    """Lists with the same columns make one long table."""
+    names = _names(found)
+    if options.sheet or any(each.rows[0] != found[0].rows[0] for each in found):
+        distinct = list(dict.fromkeys(names))
+        chosen = choose_sheet(distinct, distinct, options)
+        found = [each for each, name in zip(found, names, strict=True) if name == chosen]
+        names = [chosen] * len(found)
+    units = [each.around.get("unit", each.around.get("units")) for each in found]
+    added: dict[str, list[Any]] = {"series": names} if len(set(names)) > 1 else {}
+    if all(type(unit) is str for unit in units) and "unit" not in found[0].rows[0]:
+        added["unit"] = units
+    if found[0].key:
+        account.say(f"Records: {listed(list(dict.fromkeys(names)), 8)}")
+    header = list(dict.fromkeys(_text(name) for each in found for name in each.rows[0]))
+    limits.check_shape(sum(len(each.rows) for each in found), len(header))
+    rows = [[*added, *(header if len(found) > 1 else found[0].rows[0])]]
+    for rank, each in enumerate(found):
+        lead = [cells[rank] for cells in added.values()]
+        body = each.rows[1:]
+        if len(found) > 1 and each.rows[0] != header:
+            records = (dict(zip(map(_text, each.rows[0]), row, strict=False)) for row in body)
+            body = [list(map(record.get, header)) for record in records]
+        rows += [[*lead, *row] for row in body]
     return rows
 
 
-def _keyed(document: dict[str, dict[str, Any]]) -> list[list[Any]] | None:
-    """An object of objects: by row then column, or by column then row."""
-    if all(key.isdigit() or parse_label(key) for key in document):
-        return _records([{"": key} | record for key, record in document.items()])
-    keys = list(dict.fromkeys(key for column in document.values() for key in column))
-    if not all(key.isdigit() or parse_label(key) for key in keys):
-        return None
-    limits.check_shape(len(keys), len(document))
-    return [
-        ["", *document],
-        *([key, *(each.get(key) for each in document.values())] for key in keys),
-    ]
-
-
-def _columns(document: dict[str, Any]) -> list[list[Any]]:
-    columns = {name: cells for name, cells in document.items() if isinstance(cells, list)}
-    if not columns:
-        return _records([document])
-    if len({len(cells) for cells in columns.values()}) > 1:
-        raise unreadable(f"The lists {listed(list(columns))} differ in length. Pad them with null.")
-    count = len(next(iter(columns.values())))
-    limits.check_shape(count, len(columns))
-    if isinstance(document.get("start"), str) and "time" not in columns:
-        columns = _consecutive(document, count) | columns
-    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
-
-
-def _consecutive(document: dict[str, Any], count: int) -> dict[str, list[Any]]:
-    try:
-        start = instant_of(datetime.fromisoformat(document["start"]))
-        step = parse_duration(str(document["resolution"]), "resolution")
-    except (KeyError, ValueError):
-        step = 0
-    if not 0 < step <= DAY or start + step * count > 2**33:
-        raise unreadable(
-            'Lists of values need a "start" with its offset and a "resolution" of a day at most, '
-            'such as "2024-01-31T12:00:00+01:00" and "PT30M".'
-        )
-    times = [utc_stamp(start + rank * step) for rank in range(count)]
-    return {"time": times, "resolution": [document["resolution"]] * count}
-
-
-def _with_unit(rows: list[list[Any]], document: dict[str, Any]) -> list[list[Any]]:
-    if not isinstance(document.get("unit"), str) or "unit" in rows[0]:
-        return rows
-    return [["unit", *rows[0]], *([document["unit"], *row] for row in rows[1:])]
+def _names(found: list[_Found]) -> list[str]:
+    """Each list's key, or else a text beside it that tells it from the others."""
+    keys = [each.key for each in found]
+    if len(set(keys)) == 1:
+        for trait in (*_NAMING, *found[0].around):
+            names = [each.around.get(trait) for each in found]
+            texts = [name for name in names if type(name) is str and not parse_label(name)]
+            if len(texts) == len(found) and len(set(texts)) > 1:
+                return texts
+    return keys
 
 
 def _text(cell: Any) -> str:

@@ -2,8 +2,9 @@
 
 import re
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+from loadmix.arrays import Ints
 from loadmix.domain.calendar import DAY, utc_stamp
 from loadmix.formats.spelling.vocabulary import fold
 
@@ -24,9 +25,11 @@ class Clock(NamedTuple):
     offset: int | None = None
     length: int | None = None
     unsure: bool = False
+    mark: str = ""  # as in 2A:00 or 02:00 DST, on one pass of the hour that the clocks repeat
 
 
 Label = tuple[DateParts, Clock]
+_Length = TypeVar("_Length", int, Ints)
 
 _MONTH_NAMES = (
     "january janvier januar janner enero gennaio januari janeiro",
@@ -49,7 +52,7 @@ _MONTHS = {
     for size in range(3, len(name) + 1)
     if name[:size] != "jui"
 }
-_ZONE_HOURS = {
+ZONE_HOURS = {
     **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
     **dict.fromkeys(("cet", "mez", "bst", "west"), 1),
     **dict.fromkeys(("cest", "mesz", "eet"), 2),
@@ -61,6 +64,14 @@ _ZONE_HOURS = {
     "mst": -7,
     "pdt": -7,
     "pst": -8,
+    "adt": -3,
+    "awst": 8,
+    "jst": 9,
+    "kst": 9,
+    "aest": 10,
+    "aedt": 11,
+    "nzst": 12,
+    "nzdt": 13,
 }
 _DAY, _NAME, _YEAR = r"(?P<d>\d\d?)(?:st|nd|rd|th|er)?", r"(?P<m>[a-z]{3,10})", r"(?P<y>\d{4}|\d\d)"
 _DATES = [
@@ -74,13 +85,17 @@ _DATES = [
 ]
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?=[t _]\d\d)", re.ASCII)
 _CLOCK = re.compile(
-    r"(?P<lead>[t_:]|,? |,| - | (?:at|a|um) )?(?P<h>\d\d?)"
-    r"(?:(?P<colon>[:.h])?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d)(?P<fraction>[.,]\d{1,9})?)?)?"
-    r"(?: ?(?P<word>[ap]\.?m\.?|h|uhr))?"
+    r"(?P<lead>[t_:]|,? |,| - | (?:at|a|um) )?(?P<h>\d\d?)(?P<inner>[ab](?=:))?"
+    r"(?:(?P<colon>[:.h時])?(?P<m>\d\d)分?(?:[:.]?(?P<s>\d\d)(?P<fraction>[.,]\d{1,9})?)?)?"
+    r"(?: ?(?P<word>[ap]\.?m\.?|h|uhr|時))?(?: ?\(?(?P<mark>dst|[abx*])\)?(?![a-z]))?"
     r"(?: ?\(?(?P<zone>[a-z]{1,4})?(?:(?P<sign>[-+])(?P<oh>\d\d?)(?::?(?P<om>\d\d))?)?\)?)?"
     r"(?:\[[\w/+-]{1,40}\])?",
     re.ASCII,
 )
+_DOTNET = re.compile(r"\\?/Date\((\d{1,13})(?:[-+]\d{4})?\)\\?/")
+_STARTS_A_CLOCK = re.compile(r"\s*\d\d?([ab]?:\d|h|時| ?[ap]\.?m| ?uhr)", re.IGNORECASE)
+_HOURS = re.compile(r"\s*(\d\d?)[ab]?\s*[-\u2013~]\s*(\d\d?)[abh]?\s*", re.IGNORECASE)
+_COUNT = re.compile(r"\s*(?:h|he|hr|hour|sp)? ?(\d{1,4})(?:\.0+)? ?(dst|[abx*])?\s*", re.IGNORECASE)
 _SHEET_1970 = 25_569
 _BETWEEN = re.compile(r" ?[-/~] ?| (?:to|bis|a|au) ")
 _DASHES = str.maketrans("\u2013\u2014\u2212\u2011", "----")
@@ -92,21 +107,42 @@ def parse_label(text: str) -> Label | None:
         return None
     if text[4] == "-" and (day := iso_date(text[:10])) and (clock := iso_clock(text[10:])):
         return day, clock
+    if dotnet := _DOTNET.fullmatch(text):
+        text = utc_stamp(int(dotnet[1]) // 1000)
     return _label(_plain(text))
 
 
 def parse_clock(text: str) -> Clock | None:
-    """A time of day on its own, or a span such as 00:00 - 00:30."""
-    if len(text) > 60 or not re.match(r"\s*\d\d?(:\d|h| ?[ap]\.?m| ?uhr)", text, re.IGNORECASE):
+    """A time of day on its own, or a span such as 00:00 - 00:30 or 01 - 02."""
+    if len(text) > 60:
         return None
-    return _span(_plain(text), None)
+    hours = _HOURS.fullmatch(text)
+    if _STARTS_A_CLOCK.match(text) or (hours and (int(hours[2]) - int(hours[1])) % 24 == 1):
+        return _span(_plain(text), None)
+    return None
 
 
-def length_between(start: Clock, end: Clock, same_day: bool) -> int | None:
+def parse_count(text: str) -> tuple[int, str] | None:
+    """The number of an hour or a period, and the mark of a repeated one, as in 2A."""
+    match = _COUNT.fullmatch(text)
+    return (int(match[1]), (match[2] or "").lower()) if match else None
+
+
+def is_compact_date(text: str) -> bool:
+    """20240131, with or without a time."""
+    pattern = r"(19[7-9]|20\d)\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([012]\d([0-5]\d){0,2})?"
+    return re.fullmatch(pattern, text.strip()) is not None
+
+
+def whole_minutes(length: _Length) -> _Length:
+    """An end may be written as the slot's last second or last minute."""
+    whole: _Length = length + (length % 60 == 59) + 60 * (length % 300 == 240)
+    return whole
+
+
+def _length_between(start: Clock, end: Clock, same_day: bool) -> int | None:
     shift = 0 if start.offset is None or end.offset is None else end.offset - start.offset
-    length = ((end.seconds or 0) - (start.seconds or 0) - shift) % DAY
-    if length % 60 == 59 or length % 300 == 240:  # an end that is the slot's last second or minute
-        length += 1 if length % 60 else 60
+    length = whole_minutes(((end.seconds or 0) - (start.seconds or 0) - shift) % DAY)
     return length or (None if same_day else DAY)
 
 
@@ -162,7 +198,7 @@ def _span(text: str, day: DateParts | None) -> Clock | None:
         rest = text[between.end() :]
         end_day, end = _label(rest, span=False) or (day, _clock(rest) if rest else None)
         if end:
-            return start._replace(length=length_between(start, end, end_day == day), unsure=False)
+            return start._replace(length=_length_between(start, end, end_day == day), unsure=False)
     return None
 
 
@@ -171,17 +207,20 @@ def _clock(text: str) -> Clock | None:
     if not text:
         return Clock()
     match = _CLOCK.fullmatch(text)
-    if not match or (match["zone"] and match["zone"] not in _ZONE_HOURS):
+    if not match or (match["zone"] and match["zone"] not in ZONE_HOURS):
         return None
     seconds = _seconds(match)
     if seconds is None:
         return None
     if not match["sign"]:
-        return Clock(seconds, _ZONE_HOURS[match["zone"]] * 3600 if match["zone"] else None)
+        offset = ZONE_HOURS[match["zone"]] * 3600 if match["zone"] else None
+        return Clock(seconds, offset, mark=match["inner"] or match["mark"] or "")
     size = int(match["oh"]) * 3600 + int(match["om"] or 0) * 60
     clock = Clock(seconds, size if match["sign"] == "+" else -size)
     if re.fullmatch(r",? ?\d\d?(:\d\d)?(:00)?-\d\d?(:\d\d)?", text) and size <= DAY:
-        return clock._replace(length=length_between(Clock(seconds), Clock(size), True), unsure=True)
+        return clock._replace(
+            length=_length_between(Clock(seconds), Clock(size), True), unsure=True
+        )
     return clock if size <= 14 * 3600 and int(match["om"] or 0) < 60 else None
 
 

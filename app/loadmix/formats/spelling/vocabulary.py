@@ -7,30 +7,46 @@ from functools import lru_cache
 from loadmix.formats.spelling.formulas import unguard
 
 
+def fold(text: str) -> str:
+    """Without case or accents."""
+    if text.isascii():
+        return text.lower()
+    parts = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(part for part in parts if not unicodedata.combining(part))
+
+
 def _set(text: str) -> frozenset[str]:
-    return frozenset(word.replace("_", " ") for word in text.split())
+    return frozenset(fold(word).replace("_", " ") for word in text.split())
 
 
 # Words that count wherever they stand in a name.
 TIME = _set(
     "time timestamp datetime date dates day ds dt utc mtu epoch start heure heures horodate "
-    "horodatage jour datum zeit zeitstempel uhrzeit fecha hora data ora tijd"
+    "horodatage jour datum zeit zeitstempel uhrzeit fecha hora data ora tijd czas doba dato tid "
+    "aika 日付 年月日 月日 日時 時刻"
 )
-START = _set("start starting begin beginning from von anfang beginn debut inicio inizio van")
-END = _set("end ending ended to until bis ende fin fine tot he")
+START = _set("start starting begin beginning from von anfang beginn debut inicio inizio van od 自")
+END = _set("end ending ended to until bis ende fin fine tot he 至")
 ISSUE = _set(
     "issue issued created creation published publish publication run origin updated modified "
-    "cutoff made exported"
+    "cutoff made exported update changed lastchanged evaluated generated publikacji 更新 "
+    "ファイル更新日"
 )
-HOUR = _set("hour hours hr he h heure heures stunde hora ora uur")
-PERIOD = HOUR | _set("period periode periodo sp slot interval block ptu isp quarter halfhour hh")
+HOUR = _set(
+    "hour hours hr he h heure heures stunde hora ora uur godz godzina hodina timme tunti 時 時刻"
+)
+PERIOD = HOUR | _set(
+    "period periode periodo sp slot interval block ptu isp quarter halfhour hh periodid okres "
+    "時間コマ コマ"
+)
 FORECAST = _set(
     "forecast forecasts forecasted fc fcst prediction predicted pred ahead prevision previsions "
-    "prevista previsto previsione prognose prognostiziert prognostizierte voorspelling"
+    "prevista previsto previsione prognose prognostiziert prognostizierte voorspelling prognoza "
+    "prognos pronostico previsao"
 )
 ACTUAL = _set(
     "observed observation observations actual actuals measured metered realised realized outturn "
-    "observe observee realise realisee mesure mesuree gemessen realisiert"
+    "observe observee realise realisee mesure mesuree gemessen realisiert rzeczywiste wykonanie"
 )
 TOTAL = _set(
     "total totals totaux totale totaal sum somme summe suma gesamt mean average avg moyenne "
@@ -41,7 +57,7 @@ TOTAL = _set(
 OBSERVED = _set("observed observation observations obs actual actuals y y_true truth target")
 LOAD = _set(
     "load total_load demand consumption consommation conso charge last netzlast gesamt_netzlast "
-    "verbrauch demanda consumo real ist"
+    "verbrauch demanda consumo real ist 実績 当日実績 需要 エリア需要"
 )
 SITE = _set("site")
 EXPERT = _set("expert expert_name experts")
@@ -51,20 +67,29 @@ LABEL = EXPERT | _set(
 )
 VALUE = _set("value values valeur wert valor valore waarde forecast prediction prevision quantity")
 LEVEL = _set("quantile quantiles quantil percentile quantile_level level q tau probability")
-UNIT = _set("unit units unite einheit unidad unita eenheid")
+UNIT = _set("unit units uom unite einheit unidad unita eenheid")
 INDEX = _set("index id row no n unnamed_0 x") | {""}
 YEAR, MONTH = _set("year annee jahr ano anno jaar"), _set("month mois monat mes mese maand")
 DAY = _set("day jour tag dia giorno dag")
 MINUTE = _set("minute minutes")
 CALENDAR = YEAR | MONTH | DAY | MINUTE | PERIOD | _set("settlement_period weekday week hour_ending")
+BESIDE_CALENDAR = _set(
+    "settlement trading delivery market operating opr forecast local utc est of the in time half "
+    "num number start starting beginning end ending"
+)
+IDENTIFIER = _set(
+    "id index idx version revision rev code number num nr seq sequence position flag type group "
+    "status quality"
+)
+HORIZON = _set("horizon lead step")
+PLACE = _set("latitude longitude lat lon lng")
+SUMMER_TIME = _set("dst summer summertime daylight repeated duplicate sommerzeit zomertijd")
 
 
-def fold(text: str) -> str:
-    """Without case or accents."""
-    if text.isascii():
-        return text.lower()
-    parts = unicodedata.normalize("NFKD", text.casefold())
-    return "".join(part for part in parts if not unicodedata.combining(part))
+_JOINTS = re.compile(
+    r"(?<=[a-z\d])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=[A-Z])(?=[A-Z][a-z])"
+    r"|(?i:(?<=interval)(?=start|end)|(?<=start)(?=time|date)|(?:(?<=\bend)|(?<=lend))(?=time|date|ing))"
+)
 
 
 def key(name: str) -> str:
@@ -83,10 +108,8 @@ def _words(name: str) -> tuple[str, ...]:
 
 
 def spaced(name: str) -> str:
-    """As `key`, with the words of camel case set apart."""
-    return key(
-        re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=[A-Z])(?=[A-Z][a-z])", " ", name[:300])
-    )
+    """As `key`, with the words of camel case or of INTERVALENDTIME set apart."""
+    return key(_JOINTS.sub(" ", name[:300]))
 
 
 def names_observed(name: str) -> bool:

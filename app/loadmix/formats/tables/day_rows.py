@@ -9,7 +9,7 @@ from loadmix.formats.spelling.numbers import is_numeric
 from loadmix.formats.spelling.times import parse_clock
 from loadmix.formats.tables.table import FileTable
 
-_RANK = re.compile(r"(h|he|hr|hour|heure|stunde|sp|hh|period)? ?(\d{1,3})")
+_RANK = re.compile(rf"((?:\w+ )?(?:{'|'.join(sorted(words.PERIOD))}))? ?(\d{{1,3}})")
 _SLOTS_IN_A_DAY = (24, 25, 48, 50, 96, 100)
 
 

@@ -7,7 +7,12 @@ from typing import NamedTuple
 from loadmix.formats.options import ReadOptions
 from loadmix.formats.spelling import vocabulary as words
 from loadmix.formats.spelling.numbers import is_missing, is_number
-from loadmix.formats.spelling.times import number_as_label, parse_clock, parse_label
+from loadmix.formats.spelling.times import (
+    is_compact_date,
+    number_as_label,
+    parse_clock,
+    parse_label,
+)
 from loadmix.formats.spelling.units import known_unit
 
 SEARCHED_ROWS = 150
@@ -19,7 +24,9 @@ Rows = list[list[str]]
 
 class Start(NamedTuple):
     header: int | None  # None where the first row is already data
-    dates: int | None  # the column that tells rows of data; None where no column holds dates
+    dates: (
+        int | None
+    )  # the column that tells rows of data; None where they are numbers under a name
 
 
 def holds_table(rows: Rows, options: ReadOptions) -> bool:
@@ -36,13 +43,14 @@ def find_start(rows: Rows, options: ReadOptions, header: int | None = None) -> S
         header = options.header_row - 1
     first = 0 if header is None else header + 1
     sample = rows[first : first + SEARCHED_ROWS]
-    dated = _dated_rows(sample)
-    if dated:
+    if dated := _dated_rows(sample):
         column = max(dated, key=lambda each: (len(dated[each]), -each))
-        solid = [rank for rank in dated[column] if any(map(is_number, sample[rank]))]
+        solid = [
+            rank for rank in dated[column] if any(map(is_number, _others(sample[rank], column)))
+        ]
         if solid or len(dated[column]) > 2 or dated[column][-1] == _last_filled(sample):
             if header is None:
-                header = _best_header(sample, (solid or dated[column][-1:])[0], column)
+                header = _header_above(sample, solid or dated[column][-1:], column)
             return Start(header, column)
     for rank in range(min(len(rows), SEARCHED_ROWS)) if header is None else (header,):
         if rank < len(rows) and _names_numeric_time(rows[rank], rows[rank + 1 : rank + 4], options):
@@ -50,11 +58,19 @@ def find_start(rows: Rows, options: ReadOptions, header: int | None = None) -> S
     return None
 
 
-def is_units_row(row: list[str]) -> bool:
-    cells = [cell.strip() for cell in row if cell.strip()]
-    return bool(cells) and all(
-        known_unit(cell) or cell == "-" or _OTHER_UNIT.fullmatch(cell[:40]) for cell in cells
-    )
+def is_date(cell: str) -> bool:
+    return is_compact_date(cell) if cell.strip().isdigit() else parse_label(cell) is not None
+
+
+def is_units_row(row: list[str], dates: int) -> bool:
+    cells = [cell.strip() for cell in _others(row, dates) if cell.strip()]
+    known = [cell for cell in cells if known_unit(cell)]
+    other = [cell for cell in cells if cell == "-" or _OTHER_UNIT.fullmatch(cell[:40])]
+    return bool(cells) and (len({*known, *other}) == len(set(cells)) or 2 * len(known) > len(cells))
+
+
+def _others(row: list[str], column: int) -> list[str]:
+    return row[:column] + row[column + 1 :]
 
 
 def is_comment(row: list[str]) -> bool:
@@ -70,13 +86,24 @@ def _dated_rows(rows: Rows) -> dict[int, list[int]]:
     cells = 0
     for rank, row in enumerate(rows):
         for column, cell in enumerate(row):
-            if len(cell) > 5 and not cell.replace(".", "", 1).isdigit():
+            if len(cell) > 5 and (cell.isdigit() or not cell.replace(".", "", 1).isdigit()):
                 cells += 1
-                if parse_label(cell):
+                if is_date(cell):
                     dated.setdefault(column, []).append(rank)
         if cells > _SEARCHED_CELLS:
             break
     return dated
+
+
+def _header_above(rows: Rows, dated: list[int], dates: int) -> int | None:
+    """A small table of particulars, with a date of its own, may stand above the real one."""
+    run = next(
+        (one for one, third in zip(dated, dated[2:], strict=False) if third == one + 2), dated[0]
+    )
+    first, later = (_best_header(rows, data, dates) for data in (dated[0], run))
+    if first is None or later is None:
+        return first
+    return later if sum(map(bool, rows[later])) > sum(map(bool, rows[first])) else first
 
 
 def _best_header(rows: Rows, data: int, dates: int) -> int | None:
@@ -90,7 +117,8 @@ def _best_header(rows: Rows, data: int, dates: int) -> int | None:
         if cells and len(row) > 1 and _may_be_header(cells, "".join(row[dates : dates + 1])):
             named = len(cells) + (dates == 0 and not row[0].strip())  # an index needs no name
             if named > 1:
-                doubts = len(used) * is_units_row(row) + is_comment(row) / 2
+                titled = any(cell.endswith(":") or parse_label(cell) for cell in cells)
+                doubts = 1.5 * titled + is_units_row(row, dates) + is_comment(row) / 2
                 scores[rank] = named - doubts + _names_time(row, dates) / 4
     return max(scores, key=lambda rank: (scores[rank], rank), default=None)
 
@@ -101,7 +129,7 @@ def _names_time(row: list[str], dates: int) -> bool:
 
 
 def _may_be_header(cells: list[str], above_dates: str) -> bool:
-    if parse_label(above_dates) or parse_clock(above_dates):
+    if is_date(above_dates) or parse_clock(above_dates):
         return False
     numbers = sum(map(is_number, cells))
     return words.has(above_dates, words.TIME) or 2 * numbers < len(cells)
@@ -123,4 +151,5 @@ def is_numeric_time(name: str, cell: str, options: ReadOptions) -> bool:
     named = words.key(name) in {words.key(each) for each in options.time_column}
     parts = set(words.key(name).split())
     named |= bool(parts & words.TIME) and parts <= words.TIME | {"unix", "ms", "s", "settlement"}
+    named |= is_compact_date(cell) and not words.has(name, words.IDENTIFIER | words.ISSUE)
     return (named or (not name and len(cell) >= 13)) and number_as_label(cell) is not None

@@ -14,8 +14,9 @@ from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.spelling import vocabulary as words
 from loadmix.formats.spelling.numbers import is_numeric
 from loadmix.formats.spelling.quantiles import quantile_name, read_level_cell, read_level_name
-from loadmix.formats.spelling.units import without_unit
+from loadmix.formats.spelling.units import known_unit, without_unit
 from loadmix.formats.tables.context_columns import is_context
+from loadmix.formats.tables.counters import find_counters
 from loadmix.formats.tables.name_columns import read_names, read_sites
 from loadmix.formats.tables.table import FileTable, match_name
 from loadmix.formats.tables.variable import Variable, read_variable
@@ -131,15 +132,18 @@ def _take_site(table: FileTable, free: list[int], given: str | None) -> int | No
 
 
 def _take_unit(table: FileTable, free: list[int], numeric: list[int]) -> int | None:
-    for column in table.named(words.UNIT, free):
-        if column not in numeric:
+    for column in [
+        at for at in free if at not in numeric and words.has(table.names[at], words.UNIT)
+    ]:
+        if table.named(words.UNIT, [column]) or known_unit(table.columns[column][0]):
             free.remove(column)
             return column
     return None
 
 
 def _chosen(table: FileTable, options: ReadOptions) -> set[int | None]:
-    wanted = [options.observed or "", *options.experts, *options.covariates]
+    wanted = [options.observed or "", options.value_column or "", options.expert_column or ""]
+    wanted += [*options.experts, *options.covariates]
     wanted += [part for name in wanted for part in name.split(",")]
     return {match_name(name, table.names) for name in wanted if name}
 
@@ -163,35 +167,21 @@ def _numeric(
     table: FileTable, free: list[int], options: ReadOptions, account: Account
 ) -> list[int]:
     named = _chosen(table, options) | set(table.named(words.OBSERVED, free))
-    counters = [at for at in free if at not in named and _is_counter(table, at)]
-    if counters:
-        account.say(f"Not values: {listed([table.names[at] for at in counters])}")
-        free[:] = [at for at in free if at not in counters]
     for column in [at for at in free if not table.names[at]]:
         if not "".join(table.columns[column]).strip():
             free.remove(column)
-    named |= table.values.keys()
-    numeric = [at for at in free if at in named or is_numeric(table.columns[at], options.missing)]
+    numeric = [
+        at
+        for at in free
+        if at in named or at in table.values or is_numeric(table.columns[at], options.missing)
+    ]
+    counters = find_counters(table, numeric, named, account)
+    free[:], numeric = ([at for at in each if at not in counters] for each in (free, numeric))
     for column in numeric:
         if not table.names[column]:
             detail = f"Column {column + 1} holds numbers but has no name. Name it or remove it."
             raise InvalidInput("unnamed_column", detail, "file")
     return numeric
-
-
-def _is_counter(table: FileTable, column: int) -> bool:
-    """Row numbers, and parts of the date that repeat the time column."""
-    key, cells = words.key(table.names[column]), table.columns[column]
-    if key not in words.INDEX | words.CALENDAR or not all(map(str.isdecimal, cells)):
-        return False
-    if max(map(len, cells)) > 9:
-        return False
-    numbers = np.array(list(map(int, cells)))
-    if key in words.CALENDAR:
-        return bool(numbers.max() <= (2100 if key in words.YEAR else 366))
-    return key in ("", "unnamed 0", "index") or (
-        len(cells) > 2 and bool((np.diff(numbers) == 1).all())
-    )
 
 
 def _long_columns(

@@ -33,7 +33,7 @@ def find_quantiles(variables: list[Variable], free: Sequence[int]) -> dict[int, 
         for at in free
         if at not in named or (named[at].kind != "certain" and len(families[named[at].stem]) == 1)
     }
-    quantiles = {}
+    quantiles: dict[int, Quantile] = {}
     for stem, family in families.items():
         levels = _levels(family)
         others = {at: name for at, name in plain.items() if at not in family}

@@ -179,5 +179,8 @@ def _check(names: list[str], roles: Roles) -> None:
     counts = Counter(names)
     for at in roles.all:
         if counts[names[at]] > 1:
-            detail = f"Two columns are called {shown(names[at])}. Rename or remove one."
+            detail = (
+                f"Two columns are called {shown(names[at])}. Rename or remove one, or choose "
+                f"others with {option('experts', 'A,B')}."
+            )
             raise InvalidInput("duplicate_column", detail, "file")

@@ -1,7 +1,7 @@
 """From rows of text to named columns, without the title, the footer and empty rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from loadmix.arrays import Floats
 from loadmix.errors import InvalidInput
@@ -11,12 +11,14 @@ from loadmix.formats.cells import Cells, CleanCells
 from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.spelling import vocabulary as words
 from loadmix.formats.spelling.numbers import is_number
-from loadmix.formats.spelling.times import number_as_label, parse_clock, parse_label
+from loadmix.formats.spelling.times import number_as_label, parse_clock
 from loadmix.formats.spelling.units import known_unit, title_unit, without_unit
+from loadmix.formats.tables.date_lines import with_dates
 from loadmix.formats.tables.header import (
     Start,
     find_start,
     is_comment,
+    is_date,
     is_numeric_time,
     is_units_row,
 )
@@ -76,7 +78,11 @@ def find_table(source: Cells | CleanCells, options: ReadOptions, account: Accoun
             range(2, len(source.columns[0]) + 2),
         )
         account.say("Column names: row 1")
-        return FileTable(names, source.columns, numbers, separator=",", values=source.values)
+        return FileTable(
+            names, source.columns, numbers, separator=source.separator, values=source.values
+        )
+    if not source.record:
+        source = replace(source, rows=with_dates(source.rows, account))
     start = find_start(source.rows, options, 0 if source.record else None)
     if start is None:
         raise _no_table(source)
@@ -91,6 +97,10 @@ def find_table(source: Cells | CleanCells, options: ReadOptions, account: Accoun
     elif not source.record:
         account.say(f"Column names: row {start.header + 1}")
         title = " ".join(" ".join(row) for row in source.rows[: start.header])
+        above = source.rows[start.header - 1] if start.header else []
+        table.units = {
+            at: unit for at, cell in enumerate(above) if (unit := known_unit(cell))
+        } | table.units
         if unit := title_unit(title):
             table.units = dict.fromkeys(range(len(table.names)), unit) | table.units
     return table
@@ -122,6 +132,7 @@ class _Body:
         self.units: dict[int, str] = {}
         self.skipped: list[int] = []
         self.short: list[int] = []
+        self.next = len(source.rows)  # where another table starts
 
     def _numeric_dates(self) -> int:
         for row in self.source.rows[self.first : self.first + 3]:
@@ -132,21 +143,38 @@ class _Body:
 
     def table(self) -> FileTable:
         rows, dates = self.source.rows, self.dates
-        is_date = parse_label if self.spelled else _is_numeric_date
+        dated = is_date if self.spelled else _is_numeric_date
         cells = [row[dates] if len(row) > dates else "" for row in rows[self.first :]]
-        known = {cell for cell in set(cells) if is_date(cell)}
+        known = {cell for cell in set(cells) if dated(cell)}
         kept = [rank for rank, cell in enumerate(cells, self.first) if cell in known]
         if not kept:
             raise _no_table(self.source)
         if len(kept) < len(cells):
-            others = (rank for rank, cell in enumerate(cells, self.first) if cell not in known)
+            others = [rank for rank, cell in enumerate(cells, self.first) if cell not in known]
+            self.next = next(
+                (rank for rank in others if rank > kept[0] and self._starts_another(rank)),
+                len(rows),
+            )
+            kept, others = ([rank for rank in each if rank < self.next] for each in (kept, others))
             kept = sorted(
                 kept + [rank for rank in others if self._is_data(rank, kept[0], kept[-1])]
             )
+        if 4 * len(known) < len(kept):  # a date alone on its row heads the rows of that day
+            kept = [rank for rank in kept if sum(map(bool, rows[rank])) > 1] or kept
         columns = self._columns(kept)
         numbers = [rank + self.shift for rank in kept]
         word, separator = self.source.record or "row", self.source.separator
         return FileTable(self.names, columns, numbers, word, separator, self.units)
+
+    def _starts_another(self, rank: int) -> bool:
+        """After an empty row, other names than the header's, with numbers under them."""
+        above, row, *below = self.source.rows[rank - 1 : rank + 2]
+        names = {words.clean_name(cell) for cell in row} - {""}
+        if any(above) or len(names) < 2 or any(map(is_number, names)) or is_comment(row):
+            return False
+        return not names <= set(self.names) and any(
+            is_number(cell) for each in below for cell in each
+        )
 
     def _is_data(self, rank: int, first: int, last: int) -> bool:
         """For a row with no date: skip it if it holds no data, and refuse it if it does."""
@@ -155,9 +183,10 @@ class _Body:
         if not filled or row == self.source.rows[self.first - 1]:
             return False
         own = row[self.dates].strip() if len(row) > self.dates else ""
-        if rank < first and is_units_row(row[: self.dates] + row[self.dates + 1 :]):
+        if rank < first:
             self.units |= {at: unit for at, cell in enumerate(row) if (unit := known_unit(cell))}
-            return False
+            if is_units_row(row, self.dates):
+                return False
         if not own and rank > first and any(map(parse_clock, filled)):
             return True  # its date is that of the row above, as in merged cells
         has_numbers = any(map(is_number, filled))
@@ -216,6 +245,12 @@ class _Body:
                 "rows_ignored",
                 f"{self._rows(self.skipped)}: left out for want of a time ({shown(text)}).",
             )
+        if self.next < len(self.source.rows):
+            detail = (
+                f"{self._row(self.next)} starts another table, and all from there is left out. "
+                f"To read that one, give {option('header_row', str(self.next + 1))}."
+            )
+            account.warn("rows_ignored", detail)
         if self.short:
             detail = f"{self._rows(self.short)}: too few cells, so the last columns are missing."
             account.warn("short_rows", detail)

@@ -1,16 +1,18 @@
 """Which columns of a table give the time."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from loadmix.errors import InvalidInput
 from loadmix.formats.account import listed
 from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.spelling import vocabulary as words
-from loadmix.formats.spelling.times import Clock, parse_clock, parse_label
+from loadmix.formats.spelling.times import Clock, parse_clock, parse_count, parse_label
+from loadmix.formats.tables.context_columns import is_context
 from loadmix.formats.tables.header import is_numeric_time
 from loadmix.formats.tables.table import FileTable
+from loadmix.formats.times.zone_columns import is_summer_column, is_zone_column
 
 _PERIOD_NAMES = words.PERIOD | {"settlement period", "settlementperiod", "hour ending", "time"}
 _SHORT_NAMES = {name for name in _PERIOD_NAMES if len(name) < 4}
@@ -25,7 +27,10 @@ class TimeColumns(NamedTuple):
     end: int | None = None
     duration: int | None = None
     local: tuple[int, int] | None = None  # a date and a clock that repeat a time with an offset
-    spare: tuple[int, ...] = ()  # every column of dates or times, used or not
+    spare: tuple[int, ...] = ()  # every column of dates, times or zones, used or not
+    beside: tuple[int, ...] = ()  # other columns that may give each slot's range or its number
+    zone: int | None = None
+    summer: int | None = None
 
     @property
     def used(self) -> list[int]:
@@ -37,19 +42,47 @@ def choose_time_columns(table: FileTable, options: ReadOptions) -> TimeColumns:
     kinds = {
         at: kind for at in range(len(table.names)) if (kind := _kind(_sample(table.columns[at])))
     }
-    if not _of(kinds, "stamp", "date"):
+    if all(_is_issue(table, at) for at in _of(kinds, "stamp", "date")):
         kinds |= _numeric_times(table, options)
     chosen = _given(table, options, kinds) if options.time_column else _found(table, kinds)
     start = chosen.date[0] if chosen.clock is None else chosen.clock
-    ends = [
-        at
-        for at in kinds
-        if at != start and kinds[at] == kinds.get(start) and words.has(table.names[at], words.END)
-    ]
+    others = [at for at in kinds if at not in chosen.used and not _is_issue(table, at)]
+    ends = [at for at in others if kinds[at] == kinds.get(start) and _is_end(table, at, start)]
+    named = {options.site_column, options.expert_column, *options.experts, *options.covariates}
+    free = {at: name for at, name in enumerate(table.names) if at not in chosen.used}
+    free = {at: name for at, name in free.items() if name not in named and not is_context(name)}
+    flags = [at for at in free if is_summer_column(free[at], table.columns[at])]
+    zones = [at for at in free if kinds.get(at) in (None, "count") and at not in flags]
+    zones = [at for at in zones if is_zone_column(free[at], _sample(table.columns[at]))]
     return chosen._replace(
         end=ends[0] if ends and not words.has(table.names[start], words.END) else None,
         duration=next(iter(_of(kinds, "duration")), None),
-        spare=tuple(at for at in kinds if kinds[at] != "count"),
+        spare=(*(at for at in kinds if kinds[at] != "count"), *zones, *flags),
+        beside=tuple(at for at in others if _may_be_span(table, at, kinds[at])),
+        zone=next(iter(zones), None),
+        summer=next(iter(flags), None),
+    )
+
+
+def _may_be_span(table: FileTable, column: int, kind: str) -> bool:
+    """Only settlement periods and hours that are called ends surely count from 1."""
+    if kind != "count":
+        return any(clock.length for clock in _clocks(table, column))
+    name = table.names[column]
+    return words.has(name, words.PERIOD) and words.has(name, words.END | {"settlement", "sp"})
+
+
+def _is_end(table: FileTable, column: int, start: int) -> bool:
+    """By its name; or, in any language, because each of its times is the start of the next row."""
+    if words.has(table.names[column], words.END):
+        return True
+    starts, ends = (table.columns[at][:50] for at in (start, column))
+    chained = max(sum(map(str.__eq__, starts[1:], ends)), sum(map(str.__eq__, starts, ends[1:])))
+    return (
+        2 * chained >= len(starts)
+        and starts != ends
+        and column > start
+        and not (_is_zoned(table, start) ^ _is_zoned(table, column))
     )
 
 
@@ -81,7 +114,7 @@ def _kind(cells: list[str]) -> str | None:
         return "clock"
     if cells and all(_DURATION.fullmatch(cell) for cell in cells):
         return "duration"
-    counts = sum(re.fullmatch(r"\s*\d{1,4}(\.0+)?\s*", cell) is not None for cell in cells)
+    counts = sum(parse_count(cell) is not None for cell in cells)
     return "count" if counts > half else None
 
 
@@ -128,6 +161,7 @@ def _found(table: FileTable, kinds: dict[int, str]) -> TimeColumns:
             if words.has(table.names[at], words.PERIOD)
             and not words.has(table.names[at], words.FORECAST)
         ]
+    periods = [at for at in periods if words.has(table.names[at], words.START)] or periods
     if len(periods) > 1:
         raise _ambiguous(table, [*date, *periods])
     minute = next(iter(table.named(words.MINUTE, counts)), None) if periods else None
@@ -144,24 +178,29 @@ def _is_issue(table: FileTable, column: int) -> bool:
 
 
 def _clocks(table: FileTable, column: int) -> list[Clock]:
-    return [label[1] for label in map(parse_label, _sample(table.columns[column])) if label]
+    cells = _sample(table.columns[column])
+    clocks = (label[1] if (label := parse_label(cell)) else parse_clock(cell) for cell in cells)
+    return [clock for clock in clocks if clock]
+
+
+def _is_zoned(table: FileTable, column: int) -> bool:
+    named = words.has(table.names[column], frozenset({"utc", "gmt"}))
+    return named or any(clock.offset is not None for clock in _clocks(table, column))
 
 
 def _one(table: FileTable, columns: list[int]) -> int:
     """Of several columns of times, the one that starts the slot and leaves no doubt of its zone."""
-    names = table.names
-    for test in (
-        lambda at: not _is_issue(table, at),
-        lambda at: not words.has(names[at], words.END),
-        lambda at: words.key(names[at]) == "time" or words.has(names[at], words.START),
-    ):
-        columns = list(filter(test, columns)) or columns
-    zoned = [
-        at
-        for at in columns
-        if words.has(names[at], frozenset({"utc", "gmt"}))
-        or any(clock.offset is not None for clock in _clocks(table, at))
-    ]
+    names, varied = table.names, {at: len(set(table.columns[at][:200])) for at in columns}
+    tests: tuple[Callable[[int, list[int]], bool], ...] = (
+        lambda at, _: not _is_issue(table, at),
+        lambda at, _: all((clock.seconds or 0) % 30 == 0 for clock in _clocks(table, at)),
+        lambda at, left: 4 * varied[at] > max(varied[each] for each in left),
+        lambda at, left: not any(_is_end(table, at, other) for other in left if other != at),
+        lambda at, _: words.key(names[at]) == "time" or words.has(names[at], words.START),
+    )
+    for test in tests:
+        columns = [at for at in columns if test(at, columns)] or columns
+    zoned = [at for at in columns if _is_zoned(table, at)]
     alike = len({tuple(_sample(table.columns[at])) for at in columns}) == 1
     if not alike and not (zoned and _differ_by_zone(table, columns)):
         raise _ambiguous(table, columns)

@@ -4,13 +4,14 @@ from datetime import tzinfo
 
 import numpy as np
 
-from loadmix.arrays import Ints
+from loadmix.arrays import Bools, Ints
 from loadmix.domain.calendar import DAY
 from loadmix.formats.times.zones import offsets_at
 
 _LONGEST_OWN_STEP = 3600
 _RUN = 3
 _LONG_RUN = 12
+_TURN_SHARE = 0.1  # of a file's time, past which coarser rows are no accident
 
 
 def tell_step(times: Ints, zone: tzinfo, expected: int | None) -> int | None:
@@ -33,12 +34,62 @@ def tell_step(times: Ints, zone: tzinfo, expected: int | None) -> int | None:
         step = int(recurring.min())
         sparse = expected and step > expected and common % expected == 0 and short.min() < step
         return expected if sparse and step <= _LONGEST_OWN_STEP else step
+    distinct, counts = np.unique(short, return_counts=True)
+    usual = int(distinct[counts.argmax()])
+    if (
+        expected
+        and expected % usual == 0
+        and common % usual
+        and 3 * counts.max() >= max(len(short), 4)
+    ):
+        return usual
     if expected and (common % expected == 0 or common not in short or DAY % common or common < 300):
         return expected
     if common >= 300:
         return int(np.gcd(common, DAY))
-    distinct, counts = np.unique(short, return_counts=True)
-    return int(np.gcd(distinct[counts.argmax()], DAY))
+    return int(np.gcd(usual, DAY))
+
+
+def with_turns(times: Ints, step: int) -> Ints:
+    """The length of each row of a file that may turn from a coarser step to `step`, or back.
+
+    A few rows that happen to be missing at equal gaps are no turn.
+    """
+    lengths = np.full(len(times), step, dtype=np.int64)
+    gaps = np.diff(times)
+    if not len(gaps):
+        return lengths
+    values, sizes = _runs(gaps)
+    at_edge = np.isin(np.arange(len(sizes)), (0, len(sizes) - 1))
+    coarse = (values > step) & (values <= _LONGEST_OWN_STEP) & (DAY % values == 0)
+    coarse &= (values % step == 0) & (sizes >= np.where(at_edge, _RUN, _LONG_RUN))
+    spans = values * sizes * coarse
+    if spans.sum() < _TURN_SHARE * gaps[gaps < DAY].sum() and spans[at_edge].max() < DAY - 3600:
+        return lengths
+    return _stretched(lengths, gaps, np.repeat(coarse, sizes))
+
+
+def around_strays(
+    starts: Ints, lengths: Ints, groups: Ints, ends: bool, longest: int
+) -> tuple[Ints, Ints] | None:
+    """Starts and lengths where a few readings are off the grid; None if none is, or most are.
+
+    Such a reading, and the one before it, last until the next. Where times are `ends`, all this
+    runs backwards.
+    """
+    step = int(lengths.min())
+    times = -(starts + lengths) if ends else starts
+    phases, counts = np.unique(times % step, return_counts=True)
+    if len(phases) == 1 or 2 * counts.max() <= len(times):
+        return None
+    past = (times - phases[counts.argmax()]) % step
+    keys = groups * 2**34 + times
+    known, first = np.unique(keys, return_index=True)
+    following = np.minimum(known.searchsorted(keys, side="right"), len(known) - 1)
+    gaps = known[following] - keys
+    near = (gaps > 0) & (gaps < 2 * step) & ((past > 0) | (past[first[following]] > 0))
+    lengths = np.where(near, np.minimum(gaps, longest), lengths - past)
+    return (-times - lengths if ends else times), lengths
 
 
 def own_lengths(times: Ints, step: int) -> Ints:
@@ -57,7 +108,11 @@ def own_lengths(times: Ints, step: int) -> Ints:
     values, sizes = _runs(gaps)
     coarse = (sizes >= _LONG_RUN) & (values > step) & (values <= _LONGEST_OWN_STEP)
     coarse &= DAY % values == 0
-    within = np.repeat(coarse, sizes)
+    return _stretched(lengths, gaps, np.repeat(coarse, sizes))
+
+
+def _stretched(lengths: Ints, gaps: Ints, within: Bools) -> Ints:
+    """Rows `within` a coarse run last until the next, and its last row as long as they do."""
     lengths[:-1][within] = gaps[within]
     ending = np.flatnonzero(within & (np.append(gaps[1:], DAY) >= gaps)) + 1
     lengths[ending] = np.maximum(lengths[ending], gaps[ending - 1])

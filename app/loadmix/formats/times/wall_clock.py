@@ -1,26 +1,26 @@
 """A table's time columns as numbers on the wall clock."""
 
-import re
 from collections.abc import Callable, Sequence
 from itertools import takewhile
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from loadmix.arrays import Ints
+from loadmix.arrays import Bools, Ints
 from loadmix.domain.calendar import DAY, parse_duration
 from loadmix.errors import InvalidInput
 from loadmix.formats.account import Account, shown
 from loadmix.formats.cells import coded
+from loadmix.formats.spelling import vocabulary as words
 from loadmix.formats.spelling.times import (
     Clock,
     DateParts,
     Label,
     iso_clock,
     iso_date,
-    length_between,
     number_as_label,
     parse_clock,
+    parse_count,
     parse_label,
 )
 from loadmix.formats.tables.table import FileTable
@@ -37,6 +37,7 @@ class Walls(NamedTuple):
     offsets: Ints  # NO_OFFSET for a local time
     lengths: Ints | None  # where the rows state them
     closes_days: bool = False  # days run to 24:00 and never start at 00:00
+    marks: Bools | None = None  # rows marked as the second pass of a repeated hour
 
 
 class _Coded(NamedTuple, Generic[_T]):
@@ -60,9 +61,8 @@ class TimeCells:
 
     def quote(self, row: int) -> str:
         """A row and its time, as the file writes it."""
-        text = " ".join(
-            self.table.columns[at][row] for at in self.columns.local or self.columns.used
-        )
+        columns = [*(self.columns.local or self.columns.used), self.columns.zone]
+        text = " ".join(self.table.columns[at][row] for at in columns if at is not None)
         return f"{self.table.row(row).capitalize()} ({shown(text)})"
 
     def walls(self) -> Walls:
@@ -78,26 +78,58 @@ class TimeCells:
 
         days = read_dates(dates.kinds, self.order, timed, quote, self.account)[dates.codes]
         offsets, lengths = _offsets_and_lengths(clocks)
-        if lengths is None and columns.end is not None:
-            lengths = self._until(columns.end, dates.each(), clocks.each())
         if lengths is None and all(clock.seconds is None for clock in clocks.kinds):
             lengths = np.full(len(days), DAY)
         closes_days = bool(seconds.max() == DAY and seconds.min() > 0)
-        return Walls(days * DAY + seconds, offsets, lengths, closes_days)
+        return Walls(
+            days * DAY + seconds,
+            offsets,
+            lengths,
+            closes_days,
+            _second_passes(_Coded([each.mark for each in clocks.kinds], clocks.codes)),
+        )
 
     def local_walls(self) -> Ints | None:
         """The local date and time that some files give beside a time with its offset."""
         if self.columns.local is None:
             return None
-        date, clock = self.columns.local
+        found = self._walls_of(self.columns.local[:1], self.columns.local[1])
+        return None if found is None else found.walls
+
+    def end_walls(self) -> Walls | None:
+        if (end := self.columns.end) is None:
+            return None
+        dated = self.columns.clock is None
+        return self._walls_of((end,), None) if dated else self._walls_of(self.columns.date, end)
+
+    def _walls_of(self, date: tuple[int, ...], clock: int | None) -> Walls | None:
         try:
-            local = TimeCells(self.table, TimeColumns((date,), clock), self.order, Account())
-            return local.walls().walls
+            return TimeCells(self.table, TimeColumns(date, clock), self.order, Account()).walls()
         except InvalidInput:
             return None
 
+    def span(self, column: int) -> tuple[Ints, Ints] | None:
+        """The times of day at which a column's ranges, or its numbered periods, start and end."""
+        cells, codes = coded(self.table.columns[column])
+        step = 3600 if words.has(self.table.names[column], words.HOUR | {"he"}) else 1800
+        spans = []
+        for cell in cells:
+            count, clock = parse_count(cell), _clock(cell)
+            if count:
+                spans.append(((count[0] - 1) * step, count[0] * step))
+            elif clock and clock.length:
+                spans.append((clock.seconds or 0, (clock.seconds or 0) + clock.length))
+            else:
+                return None
+        starts, ends = np.array(spans)[codes].T
+        return starts, ends
+
     def counts(self, column: int) -> Ints:
-        return self._each(column, _count, "a whole number").numbers(int)
+        return self._each(column, parse_count, "a whole number").numbers(lambda each: each[0])
+
+    def marks(self, column: int) -> Bools | None:
+        kinds, codes = self._each(column, parse_count, "a whole number")
+        return _second_passes(_Coded([mark for _, mark in kinds], codes))
 
     def durations(self, column: int) -> Ints:
         return self._each(column, _duration, "a duration such as PT30M").numbers(int)
@@ -106,7 +138,7 @@ class TimeCells:
         if len(columns) == 3:
             parts = list(map(DateParts, *(self.counts(column).tolist() for column in columns)))
             return _Coded(*coded(parts)), _Coded([Clock()], np.zeros(len(parts), dtype=np.int64))
-        if self.columns.clock is not None:
+        if len(self.columns.used) > 1:
             self._fill_down(columns[0])
         if found := _iso_labels(self.table.columns[columns[0]]):
             return found
@@ -120,13 +152,6 @@ class TimeCells:
             if not cells[row].strip():
                 cells[row] = cells[row - 1]
         self.table.columns[column] = cells
-
-    def _until(self, column: int, dates: list[DateParts], clocks: list[Clock]) -> Ints:
-        lengths = []
-        for cell, date, start in zip(self.table.columns[column], dates, clocks, strict=True):
-            day, end = _label(cell) or (date, parse_clock(cell))
-            lengths.append((end and length_between(start, end, day == date)) or 0)
-        return np.array(lengths, dtype=np.int64)
 
     def _each(self, column: int, parse: Callable[[str], _T | None], expected: str) -> _Coded[_T]:
         cells, codes = coded(self.table.columns[column])
@@ -179,9 +204,10 @@ def _clock(cell: str) -> Clock | None:
     return label[1] if label else parse_clock(cell)
 
 
-def _count(cell: str) -> int | None:
-    match = re.fullmatch(r"\s*(\d{1,4})(\.0+)?\s*", cell)
-    return int(match[1]) if match else None
+def _second_passes(marks: _Coded[str]) -> Bools | None:
+    """2A comes after 2, but before 2B."""
+    first = ("", "a") if "b" in marks.kinds else ("",)
+    return marks.numbers(lambda mark: mark not in first) > 0 if any(marks.kinds) else None
 
 
 def _duration(cell: str) -> int | None:

@@ -9,10 +9,20 @@ import numpy as np
 from loadmix.arrays import Bools, Ints
 from loadmix.domain.calendar import DAY, find_zone
 from loadmix.errors import InvalidInput
+from loadmix.formats.spelling.times import ZONE_HOURS
 
 _FIXED = re.compile(r"(?:UTC|GMT)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", re.IGNORECASE)
-_IN_NAME = re.compile(r"(?<![a-z])(utc|gmt|[cew]et|cest)(?![a-z])( ?[-+]\d[\d:]*)?", re.IGNORECASE)
-_REGIONS = {"cet": "Europe/Brussels", "eet": "Europe/Athens", "wet": "Europe/Lisbon"}
+_REGIONS = {
+    "cet": "Europe/Brussels",
+    "cest": "Europe/Brussels",
+    "eet": "Europe/Athens",
+    "wet": "Europe/Lisbon",
+    "ept": "America/New_York",
+    "cpt": "America/Chicago",
+    "mpt": "America/Denver",
+    "ppt": "America/Los_Angeles",
+}
+_IN_NAME = re.compile(rf"(?<![a-z])(utc|gmt|{'|'.join(_REGIONS)})(?![a-z])( ?[-+]\d[\d:]*)?", re.I)
 
 
 class Localized(NamedTuple):
@@ -32,15 +42,23 @@ def file_zone(name: str) -> tzinfo:
         raise InvalidInput(error.code, error.detail, "file_timezone") from None
 
 
-def zone_in_name(name: str) -> tzinfo | None:
-    """The zone in a name such as 'Time (CET)', where CET means summer time too."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-    match = _IN_NAME.search(spaced)
-    if not match or re.search(r"gmt\W*bst", name, re.IGNORECASE):
-        return find_zone("Europe/London") if match else None
-    if region := _REGIONS.get(match[1].lower().replace("cest", "cet")):
-        return find_zone(region)
-    return file_zone(match[2]) if match[2] else UTC
+def zone_in_name(name: str, local: tzinfo) -> tzinfo | None:
+    """The zone in a name such as 'Time (CET)', where CET means summer time too.
+
+    An abbreviation of the `local` zone's own, such as EST in New York, means that zone.
+    """
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|_", " ", name)
+    if re.search(r"gmt\W*bst", name, re.IGNORECASE):
+        return find_zone("Europe/London")
+    if match := _IN_NAME.search(spaced):
+        if region := _REGIONS.get(match[1].lower()):
+            return find_zone(region)
+        return file_zone(match[2]) if match[2] else UTC
+    own = {datetime(2024, month, 1, tzinfo=local).tzname() for month in (1, 7)}
+    for word in re.findall(r"\b[A-Z]{1,3}[SD]T\b", spaced):
+        if word not in own and word.lower() in ZONE_HOURS:
+            return timezone(timedelta(hours=ZONE_HOURS[word.lower()]))
+    return None
 
 
 def offsets_at(instants: Ints, zone: tzinfo) -> Ints:
@@ -73,8 +91,14 @@ def readings(walls: Ints, zone: tzinfo) -> tuple[Ints, Ints, Bools]:
     return early, late, skipped
 
 
-def localize(walls: Ints, groups: Ints, zone: tzinfo) -> Localized:
-    """A repeated time is told apart by the order of the rows of its group."""
+def localize(
+    walls: Ints, groups: Ints, zone: tzinfo, flags: Bools | None, marks: Bools | None
+) -> Localized:
+    """A repeated time is told apart by its flag, or the order of its group's rows, or its mark.
+
+    A flag may mean summer time or, as ERCOT's does, the second pass. Either way the first pass
+    has the flag of the rows before it.
+    """
     instants, late, skipped = readings(walls, zone)
     unpaired = np.zeros(len(walls), dtype=bool)
     repeated = np.flatnonzero(instants != late)
@@ -85,6 +109,11 @@ def localize(walls: Ints, groups: Ints, zone: tzinfo) -> Localized:
         rows = rows[::-1] if direction < 0 else rows
         second, alone = _by_order(rows.tolist(), walls[rows].tolist(), groups[rows].tolist())
         unpaired[rows] = alone | (direction == 0)
+        before = (walls < walls[rows].min()) & (days == day)
+        if flags is not None and before.any() and len(set(flags[rows]) | set(flags[before])) > 1:
+            second, unpaired[rows] = flags[rows] != flags[before][-1], False
+        elif marks is not None and marks[rows].any() and unpaired[rows].any():
+            second, unpaired[rows] = marks[rows], False
         instants[rows[second]] = late[rows[second]]
     return Localized(instants, skipped, unpaired)
 

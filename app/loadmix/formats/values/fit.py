@@ -76,7 +76,8 @@ class _Fitter:
         self.given = self.given._replace(lengths=slots.regular(times, self.given.lengths))
         self.resolution, longest = calendar.resolution, self.given.lengths.max(axis=0)
         self._check_coarse(longest)
-        slots.check(times, self.given.lengths.min(axis=0), self.place)
+        if not self.given.uneven:
+            slots.check(times, self.given.lengths.min(axis=0), self.place)
         self.homes = slots.holding(times)
         self.touched = np.zeros(len(slots.starts), dtype=bool)
         self.touched[slots.reach(times, longest)[1]] = True
@@ -131,7 +132,7 @@ class _Fitter:
     def _lengths(self, goal: Goal, starts: Ints, lengths: Ints) -> Ints:
         """A column may be regularly sparser than the rows, as RTE's consumption is."""
         finer = self.step < self.resolution
-        if self.given.stated and not finer:
+        if self.given.uneven or (self.given.stated and not finer):
             return lengths
         if lengths.max() > self.step or (self.given.stated and is_energy(goal.source)):
             return lengths
@@ -163,9 +164,8 @@ class _Fitter:
         target = format_duration(self.resolution)
         if lengths.min() < self.resolution:
             verb = "sampled" if first else "summed" if is_energy(goal.target) else "averaged"
-            self._warn(
-                "averaged", goal, f"{verb} from {format_duration(lengths.min())} to {target}."
-            )
+            fine = np.median(lengths) if self.given.uneven else lengths.min()
+            self._warn("averaged", goal, f"{verb} from {format_duration(int(fine))} to {target}.")
         if lengths.max() > self.resolution:
             source = format_duration(lengths.max())
             self._warn("filled", goal, f"filled from {source} to {target} ({fill}).")

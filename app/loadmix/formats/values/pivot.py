@@ -1,5 +1,6 @@
 """Rows in any order to one value for each slot, site and variable."""
 
+import shlex
 from collections.abc import Sequence
 from datetime import tzinfo
 from typing import NamedTuple
@@ -11,8 +12,11 @@ from loadmix.errors import InvalidInput
 from loadmix.formats import limits
 from loadmix.formats.account import Account, shown
 from loadmix.formats.options import ReadOptions, option
-from loadmix.formats.tables.layout import Layout, Variable
+from loadmix.formats.spelling.numbers import is_number
+from loadmix.formats.tables.header import is_date
+from loadmix.formats.tables.layout import Layout
 from loadmix.formats.tables.table import FileTable
+from loadmix.formats.tables.variable import Variable
 from loadmix.formats.times.timeline import Timeline
 from loadmix.formats.values.numbers import NumberReader
 
@@ -23,6 +27,7 @@ class FileValues(NamedTuple):
     lengths: Ints  # [variables, times]
     stated: bool
     zone: tzinfo  # of the file
+    uneven: bool
 
 
 def pivot(
@@ -68,6 +73,7 @@ def pivot(
         lengths,
         timeline.stated,
         timeline.zone,
+        timeline.uneven,
     )
 
 
@@ -111,9 +117,17 @@ class _Twins:
             f"{values[at]:.15g} and {values[at + 1]:.15g}"
         )
         if self.keep is None:
+            pairs = ((cells[rows[at]], cells[rows[at + 1]]) for cells in self.table.columns)
+            apart = [
+                name
+                for name, (one, other) in zip(self.table.names, pairs, strict=True)
+                if one != other and not is_number(one) and not is_date(one)
+            ]
+            column = shlex.quote(apart[0][:80]) if apart else "NAME"
             detail = (
                 f"{said}. Remove one, or choose with {option('duplicates', 'first')}, last or "
-                f"mean. If they are of different sites, give {option('site_column', 'NAME')}."
+                f"mean. If they are of different sites or experts, give "
+                f"{option('site_column', column)} or {option('expert_column', column)}."
             )
             raise InvalidInput("conflicting_rows", detail, "duplicates")
         self.settled, self.count = self.settled or said, self.count + len(clashes)

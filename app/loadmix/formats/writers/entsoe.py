@@ -18,6 +18,7 @@ from loadmix.formats.spelling.units import ENTSOE_UNITS, known_unit
 NAMESPACE = "urn:iec62325.351:tc57wg16:451-6:generationloaddocument:3:0"
 NO_PARTY = "UNSPECIFIED"
 _LAST_REVISION = 999
+_LONGEST_QUANTITY = 17  # characters, with the sign and the point
 _TOTAL_LOAD, _DAY_AHEAD, _CONSUMPTION, _AREA, _FIXED_BLOCKS = "A65", "A01", "A04", "A01", "A01"
 _DATA_PROVIDER, _INFORMATION_RECEIVER, _EIC = "A39", "A33", "A01"
 
@@ -92,19 +93,35 @@ def _eic(code: str | None, name: str) -> str:
 
 
 def _periods(round: Round, values: Floats) -> Iterator[Element]:
-    """A Period for each run of slots of one length that have values."""
-    lengths = np.where(np.isfinite(values), round.ends - round.starts, 0).tolist()
-    for length, run in groupby(range(round.size), lengths.__getitem__):
-        if not length:
-            continue
+    """A Period for each run of slots of one length that have values.
+
+    A Period starts on a whole minute. Where slots may not, a gap is an omitted position instead.
+    """
+    given, lengths = np.isfinite(values), round.ends - round.starts
+    if not (lengths % 60).any():
+        lengths = np.where(given, lengths, 0)
+    for length, run in groupby(range(round.size), lengths.tolist().__getitem__):
         ranks, period = list(run), Element("Period")
+        if not given[ranks].any():
+            continue
         _interval(period, "timeInterval", round.starts[ranks[0]], round.ends[ranks[-1]])
-        _add(period, "resolution", "P1D" if length > DAY // 4 * 3 else f"PT{length // 60}M")
+        _add(period, "resolution", _resolution(length))
         for position, rank in enumerate(ranks, 1):
-            point = SubElement(period, "Point")
-            _add(point, "position", str(position))
-            _add(point, "quantity", np.format_float_positional(values[rank], trim="-"))
+            if given[rank]:
+                point = SubElement(period, "Point")
+                _add(point, "position", str(position))
+                _add(point, "quantity", _quantity(values[rank]))
         yield period
+
+
+def _resolution(length: int) -> str:
+    minutes, seconds = divmod(length, 60)
+    return "P1D" if length > DAY // 4 * 3 else f"PT{minutes}M" + f"{seconds}S" * bool(seconds)
+
+
+def _quantity(value: float) -> str:
+    decimals = max(_LONGEST_QUANTITY - len(f"{value:.1f}") + 1, 0)
+    return np.format_float_positional(value, decimals, trim="-")
 
 
 def _interval(parent: Element, tag: str, start: int, end: int) -> None:

@@ -1,0 +1,115 @@
+"""A script that turns a workbook or a Parquet file into rows of floats and text.
+
+Their libraries allocate whatever a file declares, and abort when they cannot. So they run in a
+process of their own, whose memory is capped. It imports nothing of loadmix, and starts quickly.
+"""
+
+import io
+import marshal
+import sys
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from typing import Any
+
+Rows = list[list[float | str]]
+Sheets = dict[str, Rows | None]  # None for a sheet that was not asked for
+
+TOO_LARGE, DAMAGED, LOCKED = 3, 4, 5  # exit statuses
+_HALF_SECOND = timedelta(milliseconds=500)
+
+
+def _workbook(data: bytes, wanted: str | None, most_cells: int) -> Sheets:
+    from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    except PasswordError:
+        sys.exit(LOCKED)
+    found = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+    names = [each.name for each in found]
+    chosen = [each.name for each in found if each.visible == SheetVisibleEnum.Visible] or names
+    if wanted is not None:
+        chosen = choose(names, wanted)
+    sheets: Sheets = dict.fromkeys(names)
+    for name in chosen:
+        sheet = book.get_sheet_by_name(name)
+        last_row, last_column = sheet.end or (0, 0)
+        if (most_cells := most_cells - (last_row + 1) * (last_column + 1)) < 0:
+            sys.exit(TOO_LARGE)
+        sheets[name] = [_plain(row) for row in sheet.to_python(skip_empty_area=False)]
+    return sheets
+
+
+def choose(names: list[str], wanted: str) -> list[str]:
+    """The sheet of that name, or else of that rank from 1; none if there is no such sheet."""
+    known = {str(rank): name for rank, name in enumerate(names, 1)}
+    known |= {name.strip().casefold(): name for name in names}
+    return [known[key]] if (key := wanted.strip().casefold()) in known else []
+
+
+def _parquet(data: bytes, most_cells: int) -> Sheets:
+    import pyarrow as pa
+    from pyarrow.parquet import ParquetFile
+
+    file = ParquetFile(pa.BufferReader(data), pre_buffer=False)
+    if file.metadata.num_rows * file.metadata.num_columns > most_cells:
+        sys.exit(TOO_LARGE)
+    table = file.read(use_threads=False)
+    columns = []
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if pa.types.is_timestamp(column.type):
+            column = column.cast(pa.timestamp("us", column.type.tz), safe=False)
+        columns.append(_plain(["" if name.startswith("__index_") else name, *column.to_pylist()]))
+    return {"": list(map(list, zip(*columns, strict=True)))}
+
+
+def _plain(cells: list[Any]) -> list[float | str]:
+    return [cell if type(cell) is float or type(cell) is str else _other(cell) for cell in cells]
+
+
+def _other(value: object) -> float | str:
+    if type(value) is int and abs(value) > 2**53:  # nanoseconds since 1970
+        return str(value)
+    if type(value) is int or isinstance(value, Decimal):
+        return float(value)
+    if type(value) is date:
+        value = datetime.combine(value, time())
+    if isinstance(value, datetime) and value.year > 1904:
+        return (value + _HALF_SECOND).isoformat(timespec="seconds")
+    if isinstance(value, datetime):  # a time of 24:00 or later falls on a workbook's first day
+        value = value - datetime.combine(value.date(), time()) + timedelta(days=1)
+    if isinstance(value, time):
+        value = timedelta(0, value.second, value.microsecond, 0, value.minute, value.hour)
+    if isinstance(value, timedelta):
+        seconds = round(value.total_seconds())
+        return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return "" if value is None else str(value)
+
+
+def _main() -> None:
+    data, wanted, most_cells, most_bytes, most_memory = marshal.loads(sys.stdin.buffer.read())
+    with suppress(ImportError, ValueError, OSError):  # Windows and macOS have no such cap
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_DATA, (most_memory, most_memory))
+    try:
+        parquet = data.startswith(b"PAR1")
+        sheets = _parquet(data, most_cells) if parquet else _workbook(data, wanted, most_cells)
+        answer = marshal.dumps(sheets)
+    except MemoryError:
+        sys.exit(TOO_LARGE)
+    except (ImportError, SystemExit):
+        raise
+    except BaseException as error:  # a panic in Rust is no Exception
+        sys.exit(TOO_LARGE if "limit exceeded" in str(error) else DAMAGED)
+    if len(answer) > most_bytes:
+        sys.exit(TOO_LARGE)
+    sys.stdout.buffer.write(answer)
+
+
+if __name__ == "__main__":
+    _main()
