@@ -5,8 +5,8 @@ python -m benchmarks.reading PANEL.csv ZONE
 
 import csv
 import io
+import os
 import sys
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -36,12 +36,17 @@ def forms(clean: bytes) -> Iterator[tuple[str, bytes]]:
     yield "Wide xlsx", file.getvalue()
 
 
+def _spent() -> float:
+    """Processor time, with that of the process that decodes workbooks."""
+    return sum(os.times()[:4])
+
+
 def main(path: str, zone: str) -> None:
     print("| Form | MB | CPU seconds |\n|---|---|---|")
     for name, data in forms(Path(path).read_bytes()):
-        started = time.process_time()
+        started = _spent()
         read_panel(data, ReadOptions(), timezone=zone)
-        print(f"| {name} | {len(data) / 1e6:.1f} | {time.process_time() - started:.2f} |")
+        print(f"| {name} | {len(data) / 1e6:.1f} | {_spent() - started:.2f} |")
 
 
 if __name__ == "__main__":

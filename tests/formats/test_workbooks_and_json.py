@@ -220,7 +220,7 @@ def test_damaged_parquet_is_refused_and_so_is_parquet_without_its_library(monkey
         lambda: ods(
             [
                 (
-                    ' table:number-rows-repeated="1000000"',
+                    ' table:number-rows-repeated="21000"',
                     ods_cell(1, ' table:number-columns-repeated="1000"'),
                 )
             ]

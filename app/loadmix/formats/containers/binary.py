@@ -8,6 +8,7 @@ import sys
 import zipfile
 from collections.abc import Sequence
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 
@@ -91,7 +92,7 @@ def _decode(data: bytes, sheet: str | None) -> decoder.Sheets:
         raise RuntimeError(f"The decoder failed: {done.stderr.decode(errors='replace')[-2000:]}")
     sheets: decoder.Sheets = {} if status else marshal.loads(done.stdout)
     if not sheets:
-        raise unreadable("The file is damaged. Save it again, as xlsx or CSV.")
+        raise unreadable("The file is damaged, or far too large. Save it again, as xlsx or CSV.")
     return sheets
 
 
@@ -102,14 +103,20 @@ def _clean(rows: decoder.Rows) -> CleanCells | None:
         return None
     limits.check_shape(len(rows) - 1, len(names))
     columns = list(zip(*rows[1:], strict=True))
-    if not any(all(type(cell) is str and iso_date(cell[:10]) for cell in each) for each in columns):
+    if not any(map(_is_dated, columns)):
         return None
-    values = {}
-    for at, column in enumerate(columns):
-        if not any(type(cell) is str and cell for cell in column):
-            values[at] = np.array([np.nan if cell == "" else cell for cell in column])
+    words = [set(filter(str.__instancecheck__, column)) for column in columns]
+    values = {
+        at: np.array([np.nan if cell == "" else cell for cell in column] if words[at] else column)
+        for at, column in enumerate(columns)
+        if words[at] <= {""}
+    }
     texts: list[Sequence[str]] = [LazyColumn(column, _text) for column in columns]
     return CleanCells(names, texts, values)
+
+
+def _is_dated(column: tuple[Any, ...]) -> bool:
+    return set(map(type, column)) == {str} and all(map(iso_date, {cell[:10] for cell in column}))
 
 
 def _texts(rows: decoder.Rows) -> list[list[str]]:

@@ -4,6 +4,7 @@ Their libraries allocate whatever a file declares, and abort when they cannot. S
 process of their own, whose memory is capped. It imports nothing of loadmix, and starts quickly.
 """
 
+import gc
 import io
 import marshal
 import sys
@@ -90,6 +91,7 @@ def _other(value: object) -> float | str:
 
 
 def _main() -> None:
+    gc.disable()  # it would only walk the rows again and again
     data, wanted, most_cells, most_bytes, most_memory = marshal.loads(sys.stdin.buffer.read())
     with suppress(ImportError, ValueError, OSError):  # Windows and macOS have no such cap
         import resource
@@ -105,7 +107,7 @@ def _main() -> None:
     except (ImportError, SystemExit):
         raise
     except BaseException as error:  # a panic in Rust is no Exception
-        sys.exit(TOO_LARGE if "limit exceeded" in str(error) else DAMAGED)
+        sys.exit(TOO_LARGE if "limit" in str(error).lower() else DAMAGED)
     if len(answer) > most_bytes:
         sys.exit(TOO_LARGE)
     sys.stdout.buffer.write(answer)
