@@ -1,12 +1,13 @@
 """A client for the daily cycle."""
 
+import json
 import math
 import random
 import time
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date, datetime
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 from urllib.parse import quote
 
 import httpx
@@ -20,6 +21,9 @@ Values = Iterable[float | None] | Mapping[str, Iterable[float | None]]
 
 _RETRIED = (429, 502, 503, 504)
 _LONGEST_WAIT = 30.0
+_BATCH_SERIES, _BATCH_BYTES = 200, 4 * 2**20  # a few seconds' work, well within the time-out
+
+_A = TypeVar("_A")
 
 
 class ProblemError(Exception):
@@ -118,6 +122,18 @@ class Client:
             self._call("POST", _path(series, "observations"), body)
         )
 
+    def issue_many(
+        self, series: Mapping[str, Mapping[str, Any]], *, reason: str | None = None
+    ) -> dict[str, AnyForecast | ProblemError]:
+        """The noon call for a fleet. By name, the fields of `issue`; a refusal is returned."""
+        return self._many("forecasts", series, reason, _forecast)
+
+    def observe_many(
+        self, series: Mapping[str, Mapping[str, Any]], *, reason: str | None = None
+    ) -> dict[str, ObservationReceipt | ProblemError]:
+        """The daily call for a fleet. By name, the fields of `observe`; a refusal is returned."""
+        return self._many("observations", series, reason, ObservationReceipt.model_validate)
+
     def deactivate(
         self, series: str, expert: str, start: datetime | str, until: datetime | str | None = None
     ) -> ActivityChange:
@@ -153,14 +169,44 @@ class Client:
         answer = self._call("POST", path, {"from": start, "until": until})
         return ActivityChange.model_validate(answer)
 
-    def _call(self, method: str, path: str, fields: Mapping[str, Any]) -> dict[str, Any]:
+    def _many(
+        self,
+        route: str,
+        series: Mapping[str, Mapping[str, Any]],
+        reason: str | None,
+        read: Callable[[dict[str, Any]], _A],
+    ) -> dict[str, _A | ProblemError]:
+        found: dict[str, _A | ProblemError] = {}
+        for bodies in _batches(series, found):
+            key = uuid.uuid4().hex
+            for attempt in range(self._retries + 1):
+                try:
+                    fields = {"series": bodies, "reason": reason}
+                    outcomes = self._call("POST", f"/v1/batch/{route}", fields, key)["series"]
+                except ProblemError as error:
+                    return dict.fromkeys(series, error) | found
+                for name, own in outcomes.items():
+                    status, body = own["status"], own["body"]
+                    found[name] = read(body) if status == 200 else _problem(status, body)
+                bodies = {n: bodies[n] for n, own in outcomes.items() if own["status"] in _RETRIED}
+                if not bodies or attempt == self._retries:
+                    break
+                time.sleep(min(self._wait(attempt), _LONGEST_WAIT))
+        return {name: found[name] for name in series}
+
+    def _wait(self, attempt: int) -> float:
+        return self._backoff * 2.0**attempt * random.uniform(0.75, 1.25)
+
+    def _call(
+        self, method: str, path: str, fields: Mapping[str, Any], key: str | None = None
+    ) -> dict[str, Any]:
         given = {name: _plain(value) for name, value in fields.items() if value is not None}
         payload: dict[str, Any] = {"params" if method == "GET" else "json": given}
         if method != "GET":
-            payload["headers"] = {"Idempotency-Key": uuid.uuid4().hex}
+            payload["headers"] = {"Idempotency-Key": key or uuid.uuid4().hex}
         attempt = 0
         while True:
-            wait = self._backoff * 2**attempt * random.uniform(0.75, 1.25)
+            wait = self._wait(attempt)
             try:
                 response = self._http.request(method, path, **payload)
             except httpx.TransportError as error:
@@ -178,6 +224,31 @@ class Client:
 
 def _forecast(answer: dict[str, Any]) -> AnyForecast:
     return (SitesForecastView if "sites" in answer else ForecastView).model_validate(answer)
+
+
+def _batches(
+    series: Mapping[str, Mapping[str, Any]], refused: dict[str, Any]
+) -> Iterator[dict[str, Any]]:
+    """Within the server's limits. A body that JSON cannot hold goes to `refused`."""
+    batch: dict[str, Any] = {}
+    size = 0
+    for name, fields in series.items():
+        try:
+            body = _plain(fields)
+            own = len(json.dumps(body, allow_nan=False))
+        except (TypeError, ValueError) as error:
+            refused[name] = ProblemError(422, "invalid_request", f"It was not sent: {error}.")
+            continue
+        if batch and (len(batch) == _BATCH_SERIES or size + own > _BATCH_BYTES):
+            yield batch
+            batch, size = {}, 0
+        batch[name], size = body, size + own
+    if batch:
+        yield batch
+
+
+def _problem(status: int, document: Mapping[str, Any]) -> ProblemError:
+    return ProblemError(status, document["code"], document["detail"], document.get("field"))
 
 
 def _path(*parts: str) -> str:
@@ -205,8 +276,6 @@ def _answer(response: httpx.Response) -> dict[str, Any]:
     if isinstance(document, dict) and response.is_success:
         return document
     if isinstance(document, dict) and "code" in document and "detail" in document:
-        raise ProblemError(
-            response.status_code, document["code"], document["detail"], document.get("field")
-        )
+        raise _problem(response.status_code, document)
     detail = f"The answer did not come from loadmix: {response.text[:200]!r}"
     raise ProblemError(response.status_code, "unexpected_answer", detail)

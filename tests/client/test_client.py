@@ -60,6 +60,24 @@ def test_a_lost_answer_is_retried_without_issuing_twice(connect, waits):
     assert waits == [pytest.approx(1, abs=0.25), 7, pytest.approx(4, abs=1)]
 
 
+def test_a_fleet_is_sent_in_batches_and_only_a_busy_series_is_sent_again(
+    connect, waits, monkeypatch
+):
+    monkeypatch.setattr(module, "_BATCH_SERIES", 2)
+    connect().put_series("other", "Europe/Paris", rule="uniform")
+    busy = {"status": 503, "body": {"code": "series_busy", "detail": "Later."}}
+    gone = {"status": 404, "body": {"code": "gone", "detail": "For good."}}
+    client = connect(httpx.Response(200, json={"series": {"load": busy, "unknown": gone}}))
+    noon = {"date": NOON.date(), "experts": {"a": np.full(48, 100)}}
+    infinite = noon | {"experts": {"a": [np.inf]}}
+    found = client.issue_many({"load": noon, "bad": infinite, "unknown": noon, "other": noon})
+    assert (found["load"].values[0], found["other"].version, len(waits)) == (100, 1, 1)
+    assert (found["unknown"].code, found["bad"].code) == ("gone", "invalid_request")
+    observed = {"load": {"start": NOON, "values": iter([90])}}
+    assert client.observe_many(observed, reason="Meter")["load"].new == 1
+    assert connect(httpx.ConnectError(""), retries=0).issue_many({"load": noon})["load"].status == 0
+
+
 def test_a_refusal_is_raised_at_once_with_its_cause(connect, waits):
     with pytest.raises(loadmix.ProblemError, match="has 48 slots") as caught:
         connect().issue("load", "2019-04-22", {"a": [1]})

@@ -25,6 +25,8 @@ ROUTES = {
     "GET /v1/rules": ALL,
     "GET /v1/series": ALL,
     "GET /v1/status": READERS,
+    "POST /v1/batch/forecasts": WRITERS,
+    "POST /v1/batch/observations": WRITERS,
     f"PUT {ONE}": ADMIN,
     f"PATCH {ONE}": ADMIN,
     f"GET {ONE}": ALL,
@@ -70,6 +72,8 @@ BODIES = {
     f"POST {EXPERT}/activate": {"from": NOON},
     f"POST {ONE}/observations": {"start": "2019-04-21T12:00:00+02:00", "values": [99]},
     f"POST {ONE}/history": {"start": "2019-04-20T12:00:00+02:00", "observed": FLAT},
+    "POST /v1/batch/forecasts": {"series": {"ours": {"date": DATE}}},
+    "POST /v1/batch/observations": {"series": {}},
 }
 QUERIES = {f"DELETE {ONE}/observations": {"from": "2019-04-20", "until": "2019-04-20"}}
 

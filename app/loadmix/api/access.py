@@ -60,12 +60,17 @@ def authorise(request: Request, key: Key, *roles: Role) -> Caller:
     if key.role not in (Role.ADMIN, *roles):
         allowed = " or ".join((Role.ADMIN, *roles))
         raise Forbidden("forbidden", f"This needs a key of role {allowed}, not {key.role}.")
-    if key.series and series is not None and series not in key.series:
-        detail = f"This key is limited to the series: {', '.join(key.series)}."
-        raise Forbidden("forbidden", detail, "series")
+    if series is not None:
+        check_scope(key, series)
     if key.role is Role.EXPERT and expert not in (None, key.expert):
         raise Forbidden("forbidden", f"This key speaks only for {key.expert!r}.", "expert")
     return Caller(request.app.state.database, key.name, request.app.state.clock)
+
+
+def check_scope(key: Key, series: str) -> None:
+    if key.series and series not in key.series:
+        detail = f"This key is limited to the series: {', '.join(key.series)}."
+        raise Forbidden("forbidden", detail, "series")
 
 
 def _allow(*roles: Role) -> Any:

@@ -11,18 +11,28 @@ from fastapi import FastAPI
 from fastapi.concurrency import run_in_threadpool
 
 from loadmix.api.metrics import Traffic
-from loadmix.api.problems import RESPONSES, Problem, handle_problems
+from loadmix.api.problems import RESPONSES, handle_problems
 from loadmix.api.queueing import WriteQueue
-from loadmix.api.routes import experts, forecasts, observations, operation, pages, reports, series
+from loadmix.api.routes import (
+    batch,
+    experts,
+    forecasts,
+    observations,
+    operation,
+    pages,
+    reports,
+    series,
+)
 from loadmix.api.routing import HeadAsGet
 from loadmix.api.tracing import Tracing
 from loadmix.api.warming import warm_rules
+from loadmix.schemas.answer import Problem
 from loadmix.settings import Settings, read_settings
 from loadmix.store.database import UNAVAILABLE, Database
 from loadmix.store.schema import migrate
 
 _WARMING_WAIT = 2  # seconds that a shutdown waits for the compiler
-_ROUTES = (series, forecasts, experts, observations, reports, operation, pages)
+_ROUTES = (series, forecasts, experts, observations, batch, reports, operation, pages)
 _DESCRIPTION = """
 Combines competing day-ahead forecasts into one, and learns from what is then observed.
 
@@ -72,7 +82,7 @@ def create_app(settings: Settings | None = None, clock: Callable[[], float] = ti
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     database = app.state.database = Database(app.state.settings.database_url)
-    app.state.write_queue = WriteQueue()
+    app.state.write_queue = WriteQueue(database.is_sqlite)
     # A worker that is replaced during an outage must wait like the others, not stop the server.
     with suppress(*UNAVAILABLE):
         migrate(database)

@@ -28,6 +28,7 @@ LARGEST_UPLOAD = 64 * 2**20
 MOST_VALUES = 2_500_000
 MOST_STRUCTURES = 200_000  # lists, objects and strings
 MOST_KEYS = 2000  # in one object
+_DEEPEST = 8  # objects within objects; no schema goes as deep
 _INLINE = 256 * 2**10  # larger bodies are parsed off the event loop
 _FILE_TYPES = (
     "application/octet-stream",
@@ -43,14 +44,14 @@ def json_body(model: type[_M]) -> Any:
     """A dependency that gives the body as a model."""
 
     async def read(request: Request) -> _M:
-        return await _parse(await _receive(request, LARGEST_JSON), model)
+        return await _parse(await receive(request, LARGEST_JSON), model)
 
     return _then_queued(read)
 
 
 async def optional_body(request: Request, model: type[_M]) -> _M | None:
     """For a DELETE, which may say why. Another body there means nothing, as in HTTP."""
-    data = await _receive(request, _INLINE)
+    data = await receive(request, _INLINE)
     return _model(data, model) if b'"reason"' in data else None
 
 
@@ -65,11 +66,11 @@ def json_or_file(model: type[_M], *query: str) -> Any:
         if kind == "multipart/form-data":
             data, fields = await _form(request)
             return Upload(data, _options([*request.query_params.multi_items(), *fields], query))
-        data = await _receive(request, LARGEST_JSON if kind.endswith("json") else LARGEST_UPLOAD)
+        data = await receive(request, LARGEST_JSON if kind.endswith("json") else LARGEST_UPLOAD)
         # Many clients send JSON under a default type, so the first character decides for them.
         opening = data[:64].lstrip(b"\xef\xbb\xbf \t\r\n")[:1]
         if opening in (b"{", b"") or (kind.endswith("json") and opening != b"["):
-            _refuse_query(request)
+            refuse_query(request)
             return await _parse(data, model)
         return Upload(data, _options(request.query_params.multi_items(), query))
 
@@ -102,7 +103,7 @@ def _then_queued(read: Callable[[Request], Awaitable[object]]) -> Any:
     return Depends(body)
 
 
-def _refuse_query(request: Request) -> None:
+def refuse_query(request: Request) -> None:
     """Generated clients send every documented default, and a default asks for nothing."""
     defaults = {name: field.default for name, field in ReadOptions.model_fields.items()}
     defaults |= {each.alias: each.default for each in request.scope["route"].dependant.query_params}
@@ -113,7 +114,7 @@ def _refuse_query(request: Request) -> None:
             raise InvalidInput("unknown_parameter", detail, name)
 
 
-async def _receive(request: Request, most: int) -> bytes:
+async def receive(request: Request, most: int) -> bytes:
     """The body, unpacked if it is compressed. Neither form may pass `most` bytes."""
     encoding = request.headers.get("content-encoding", "identity").strip().lower()
     if encoding not in ("identity", "gzip", "deflate"):
@@ -163,17 +164,31 @@ async def _parse(data: bytes, model: type[_M]) -> _M:
 
 
 def _model(data: bytes, model: type[_M]) -> _M:
+    return validated(parsed(data, _object), model)
+
+
+def parsed(data: bytes, objects: Callable[[list[tuple[str, Any]]], object]) -> Any:
     _check_size(len(data), LARGEST_JSON)
     _check_count(data.count(b","), MOST_VALUES, "values")
     structures = data.count(b"[") + data.count(b"{") + data.count(b'"') // 2
     _check_count(structures, MOST_STRUCTURES, "lists, objects and strings")
     try:
         # NaN and Infinity come as text, so that the model can say where they are.
-        document = json.loads(data, object_pairs_hook=_object, parse_int=float, parse_constant=str)
+        return json.loads(data, object_pairs_hook=objects, parse_int=float, parse_constant=str)
     except RecursionError:
         raise InvalidInput("invalid_json", "The body is nested too deeply.", "body") from None
     except (json.JSONDecodeError, UnicodeDecodeError) as error:
         raise InvalidInput("invalid_json", f"The body is not JSON: {error}.", "body") from None
+
+
+def with_objects(value: Any, depth: int = _DEEPEST) -> Any:
+    """What was parsed with objects as tuples of pairs, with dicts down to a depth."""
+    if not depth or not isinstance(value, tuple):
+        return value
+    return _object([(key, with_objects(own, depth - 1)) for key, own in value])
+
+
+def validated(document: Any, model: type[_M]) -> _M:
     try:
         return model.model_validate(document)
     except ValidationError as error:
@@ -192,7 +207,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 async def _form(request: Request) -> tuple[bytes, list[tuple[str, str]]]:
     async def whole() -> AsyncGenerator[bytes, None]:
-        yield await _receive(request, LARGEST_UPLOAD)
+        yield await receive(request, LARGEST_UPLOAD)
 
     try:
         form = await MultiPartParser(request.headers, whole(), max_files=1, max_fields=100).parse()

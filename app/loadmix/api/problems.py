@@ -8,12 +8,13 @@ from typing import Any
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import RedirectResponse, Response
-from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from loadmix.api.routing import allowed_methods, without_trailing_slash
 from loadmix.errors import Conflict, InvalidInput, LoadmixError, NotFound, TooLarge
+from loadmix.logs import request_id
+from loadmix.schemas.answer import Problem
 from loadmix.store.database import UNAVAILABLE
 
 MEDIA_TYPE = "application/problem+json"
@@ -53,15 +54,6 @@ _STATUS = {
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: RETRY_AFTER}
 
 
-class Problem(BaseModel):
-    type: str
-    title: str
-    status: int
-    code: str = Field(description="A stable name for the cause.")
-    detail: str = Field(description="The cause and the remedy, in words.")
-    field: str | None = Field(description="Where in the request the cause lies.")
-
-
 RESPONSES: dict[int | str, dict[str, Any]] = {
     status: {
         "description": description,
@@ -92,6 +84,20 @@ def problem(
     return Response(document.model_dump_json(), status, headers, MEDIA_TYPE)
 
 
+def problem_of(error: Exception) -> Response:
+    """Logs what is not the caller's fault."""
+    if isinstance(error, LoadmixError):
+        status = next(status for kind, status in _STATUS.items() if isinstance(error, kind))
+        return problem(status, error.code, error.detail, error.field, _HEADERS.get(status))
+    if isinstance(error, UNAVAILABLE):
+        log_unavailable(error)
+        detail = "The database is away or busy. Send the same request again: retries are safe."
+        return problem(503, "database_unavailable", detail, headers=RETRY_AFTER)
+    log.error("request_failed", exc_info=error)
+    detail = f"The request failed. The server's log has the cause, under {request_id.get()}."
+    return problem(500, "internal_error", detail)
+
+
 def invalid(errors: Sequence[Mapping[str, Any]]) -> InvalidInput:
     """Pydantic's findings in one sentence each, with the first one's field."""
     found = []
@@ -112,7 +118,7 @@ def handle_problems(app: FastAPI) -> None:
     app.add_exception_handler(HTTPException, _no_route)
     app.add_exception_handler(ClientDisconnect, _disconnected)
     for kind in UNAVAILABLE:
-        app.add_exception_handler(kind, _unavailable)
+        app.add_exception_handler(kind, _refused)
 
 
 def log_unavailable(error: Exception) -> None:
@@ -120,10 +126,8 @@ def log_unavailable(error: Exception) -> None:
 
 
 async def _refused(_: Request, error: Exception) -> Response:
-    refusal = invalid(error.errors()) if isinstance(error, RequestValidationError) else error
-    assert isinstance(refusal, LoadmixError)
-    status = next(status for kind, status in _STATUS.items() if isinstance(refusal, kind))
-    return problem(status, refusal.code, refusal.detail, refusal.field, _HEADERS.get(status))
+    invalid_request = isinstance(error, RequestValidationError) and invalid(error.errors())
+    return problem_of(invalid_request or error)
 
 
 async def _no_route(request: Request, error: Exception) -> Response:
@@ -139,12 +143,6 @@ async def _no_route(request: Request, error: Exception) -> Response:
 
 async def _disconnected(_: Request, __: Exception) -> Response:
     return problem(400, "incomplete_body", "The connection closed before the body ended.")
-
-
-async def _unavailable(_: Request, error: Exception) -> Response:
-    log_unavailable(error)
-    detail = "The database is away or busy. Send the same request again: retries are safe."
-    return problem(503, "database_unavailable", detail, headers=RETRY_AFTER)
 
 
 def _sendable(text: str) -> str:

@@ -6,7 +6,7 @@ from using up what the other series need.
 
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
 from typing import Annotated
 from weakref import WeakValueDictionary
 
@@ -21,14 +21,22 @@ MOST_WRITERS = CONNECTIONS - 4  # however many series are locked, reads and prob
 class WriteQueue:
     """One for each worker process. First come, first served."""
 
-    def __init__(self) -> None:
+    def __init__(self, one_writer: bool = False) -> None:
         self._series: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         self._writers = asyncio.Semaphore(MOST_WRITERS)
+        # One group computes while another waits for the database. More would only hold more locks.
+        self._groups = asyncio.Semaphore(1 if one_writer else 2)
+
+    def turn(self, series: str) -> AbstractAsyncContextManager[None]:
+        """Hold one turn at a time: two calls that each waited for a second could block for good."""
+        return self._behind(self._series.setdefault(series, asyncio.Lock()))
+
+    def group_turn(self) -> AbstractAsyncContextManager[None]:
+        """For one transaction of a batch."""
+        return self._behind(self._groups)
 
     @asynccontextmanager
-    async def turn(self, series: str) -> AsyncIterator[None]:
-        """Hold one turn at a time: two calls that each waited for a second could block for good."""
-        lock = self._series.setdefault(series, asyncio.Lock())
+    async def _behind(self, lock: asyncio.Lock | asyncio.Semaphore) -> AsyncIterator[None]:
         async with AsyncExitStack() as held:
             try:
                 async with asyncio.timeout(LOCK_WAIT):

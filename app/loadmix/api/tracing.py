@@ -10,7 +10,7 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from loadmix.api.metrics import Traffic
-from loadmix.api.problems import RETRY_AFTER, problem
+from loadmix.api.problems import RETRY_AFTER, problem, problem_of
 from loadmix.logs import request_id
 
 log = logging.getLogger("loadmix.requests")
@@ -46,11 +46,10 @@ class Tracing:
                 detail = "The server is stopping. Send the same request again: retries are safe."
                 await problem(503, "stopping", detail, headers=RETRY_AFTER)(scope, receive, marked)
             raise
-        except Exception:
-            log.exception("request_failed")
+        except Exception as error:
+            failure = problem_of(error)
             if not status:
-                detail = f"The request failed. The server's log has the cause, under {identity}."
-                await problem(500, "internal_error", detail)(scope, receive, marked)
+                await failure(scope, receive, marked)
         finally:
             seconds, route = time.perf_counter() - began, scope.get("route")
             self.traffic.note(scope["method"], getattr(route, "path_format", None), status, seconds)

@@ -14,6 +14,7 @@ MOST_VALUES_IN_LIST = 500_000
 MOST_ROUNDS_IN_CALL = 11_000  # thirty years
 MOST_VALUES_IN_IMPORT = 50_000_000  # once spread over whole rounds
 MOST_VALUES_READ = 1_200_000  # observations in one answer: ten years at five minutes
+MOST_SERIES_IN_BATCH = 1000
 MOST_QUANTILES = 99
 MOST_EXCLUSIONS = 10_000
 LONGEST_RULE = 2000

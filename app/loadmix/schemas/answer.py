@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, ConfigDict, PlainSerializer, WithJsonSchema
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainSerializer, WithJsonSchema
 
 from loadmix.arrays import Floats
 from loadmix.domain.warning import Note, distinct
@@ -26,6 +26,15 @@ class Answer(BaseModel):
     model_config = ConfigDict(
         extra="allow", frozen=True, defer_build=True, serialize_by_alias=True, validate_by_name=True
     )
+
+
+class Problem(BaseModel):
+    type: str
+    title: str
+    status: int
+    code: str = Field(description="A stable name for the cause.")
+    detail: str = Field(description="The cause and the remedy, in words.")
+    field: str | None = Field(description="Where in the request the cause lies.")
 
 
 def absent(value: object) -> bool:

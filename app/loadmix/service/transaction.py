@@ -15,6 +15,7 @@ from loadmix.service.series.stored import Series
 from loadmix.service.state import cache
 from loadmix.store import series as series_table
 from loadmix.store.database import Database
+from loadmix.store.series import SeriesRow
 
 
 class Transaction:
@@ -29,13 +30,18 @@ class Transaction:
             row = series_table.find(self.connection, name, lock=self.writable)
             if row is None:
                 return None
-            # The clock is read under the lock, so that a series' writes are in time order.
-            now = self.now()
-            source = Source(now, self.caller.key, self.caller.reason)
-            series = self.opened[name] = Series(self.connection, row, source, now, self.writable)
-            if self.writable:
-                series.positions = cache.take(row.summary.revision)
+            self.open(row)
         return self.opened[name]
+
+    def open(self, row: SeriesRow) -> Series:
+        """A series whose row this transaction has read, and locked if it writes."""
+        # The clock is read under the lock, so that a series' writes are in time order.
+        now = self.now()
+        source = Source(now, self.caller.key, self.caller.reason)
+        series = self.opened[row.name] = Series(self.connection, row, source, now, self.writable)
+        if self.writable:
+            series.positions = cache.take(row.summary.revision)
+        return series
 
     def series(self, name: str) -> Series:
         if (found := self.find(name)) is None:

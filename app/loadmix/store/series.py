@@ -35,6 +35,8 @@ class SeriesRow(NamedTuple):
 
 _FIND = select(series).where(series.c.name == bindparam("name"))
 _LOCK = _FIND.with_for_update()
+_NAMED = series.c.name.in_(bindparam("names"))
+_LOCK_FREE = select(series).where(_NAMED).with_for_update(skip_locked=True)
 _CHANGE = update(series).where(series.c.id == OWNER)
 
 
@@ -42,6 +44,11 @@ def find(connection: Connection, name: str, lock: bool = False) -> SeriesRow | N
     """With `lock`, other writers to the series queue until this transaction ends."""
     row = connection.execute(_LOCK if lock else _FIND, {"name": name}).first()
     return None if row is None else _series(row)
+
+
+def lock_free(connection: Connection, names: Sequence[str]) -> list[SeriesRow]:
+    """Those that no other writer holds. It never waits."""
+    return [_series(row) for row in connection.execute(_LOCK_FREE, {"names": names})]
 
 
 def add(connection: Connection, name: str, config: dict[str, Any], now: float) -> int | None:

@@ -1,0 +1,87 @@
+"""Applies one call to each of several series, in one transaction."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from pydantic import BaseModel
+
+from loadmix.service.once import Attempt, once
+from loadmix.service.series.stored import Series
+from loadmix.service.transaction import Caller, Transaction
+from loadmix.store import series as series_table
+from loadmix.store.database import UNAVAILABLE
+
+log = logging.getLogger(__name__)
+
+GROUP = 20  # series in a transaction: a quarter of a second's work, which others may wait behind
+LONGEST_GROUP = 1.0  # seconds, after which a group of slow series begins no other
+
+
+class Job(NamedTuple):
+    series: str
+    act: Callable[[Series], BaseModel]
+    reason: str | None = None
+    attempt: Attempt | None = None
+
+
+class Outcome(NamedTuple):
+    status: int
+    body: bytes
+    replayed: bool = False
+
+
+def apply_together(
+    caller: Caller, jobs: Sequence[Job]
+) -> tuple[dict[str, Outcome | Exception], list[str]]:
+    """What became of each job, and the series that there was no time for.
+
+    A job in neither must be applied alone: its series is locked or unknown, or the database
+    refused something of the group's.
+    """
+    results: dict[str, Outcome | Exception] = {}
+    try:
+        with caller.write() as transaction:
+            rows = series_table.lock_free(transaction.connection, [job.series for job in jobs])
+            free = {row.name: transaction.open(row) for row in rows}
+            waiting, deadline = [job for job in jobs if job.series in free], _deadline()
+            while waiting and not (results and time.monotonic() > deadline):
+                job = waiting.pop(0)
+                results[job.series] = _or_undone(transaction, job)
+    except UNAVAILABLE:
+        raise
+    except Exception:
+        log.exception("group_failed")
+        return {}, []
+    return results, [job.series for job in waiting]
+
+
+def apply_alone(caller: Caller, job: Job) -> Outcome:
+    with caller.write() as transaction:
+        return _apply(transaction, job)
+
+
+def _deadline() -> float:
+    return time.monotonic() + LONGEST_GROUP
+
+
+def _or_undone(transaction: Transaction, job: Job) -> Outcome | Exception:
+    try:
+        with transaction.connection.begin_nested():
+            return _apply(transaction, job)
+    except UNAVAILABLE:
+        raise
+    except Exception as error:
+        del transaction.opened[job.series]
+        return error
+
+
+def _apply(transaction: Transaction, job: Job) -> Outcome:
+    series = transaction.series(job.series)
+    series.source = series.source._replace(reason=job.reason or series.source.reason)
+
+    def act() -> tuple[int, bytes]:
+        return 200, job.act(series).model_dump_json().encode()
+
+    return Outcome(*(once(transaction, job.attempt, act) if job.attempt else act()))
