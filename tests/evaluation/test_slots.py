@@ -102,6 +102,22 @@ def test_daily_data_with_missing_days_and_a_delay_gets_the_same_forecasts(monkey
     both_ways(monkeypatch, untidy(120, calendar=daily), Setup(daily), "ewa:discount=0.95")
 
 
+@pytest.mark.parametrize("rule", ["boa:window=2", "ewa:discount=0.9"])
+@pytest.mark.parametrize("delay", [0, 30 * DAY])
+def test_panels_with_next_to_nothing_get_the_same_forecasts(monkeypatch, rule, delay):
+    calendar = replace(FOUR_HOURS, observation_delay=delay)
+    panel = make_panel(3, calendar=calendar)
+    observed, forecasts = panel.observed, panel.forecasts
+    for change in (
+        {"times": panel.times[:1], "observed": observed[:1], "forecasts": forecasts[:1]},
+        {"observed": observed * np.nan},
+        {"forecasts": forecasts * np.nan},
+        {"experts": ("e0",), "forecasts": forecasts[:, :1].copy()},
+        {"observed": observed * 0, "forecasts": forecasts * 0},
+    ):
+        both_ways(monkeypatch, replace(panel, **change), Setup(calendar), rule)
+
+
 def test_sums_still_add_up():
     setup = Setup(FOUR_HOURS, sites=("a", "b"), sums={"total": ["a", "b"]})
     panel = make_panel(4, calendar=FOUR_HOURS)
