@@ -32,6 +32,7 @@ def upgrade() -> None:
     _create_inputs()
     _replace_states()
     _create_answers()
+    _create_updates()
     _add_columns()
     _move_inputs()
     for table, column in (
@@ -99,6 +100,21 @@ def _create_answers() -> None:
         _required("body", sa.LargeBinary),
     )
     op.create_index("answers_by_age", "answers", ["at"])
+
+
+def _create_updates() -> None:
+    op.create_table(
+        "updates",
+        _owner(primary_key=True),
+        sa.Column("date", sa.Date, primary_key=True),
+        sa.Column("number", sa.Integer, primary_key=True),
+        _required("version", sa.Integer),
+        _required("issued_at", sa.Double),
+        _required("issued_by", sa.Text),
+        sa.Column("learned_until", sa.BigInteger),
+        _required("warnings", sa.JSON),
+        _required("arrays", sa.LargeBinary),
+    )
 
 
 def _add_columns() -> None:

@@ -33,6 +33,8 @@ ROUTES = {
     f"POST {ONE}/forecasts": WRITERS,
     f"GET {ONE}/forecasts/{{date}}": READERS,
     f"GET {ONE}/forecasts/{{date}}/versions": READERS,
+    f"POST {ONE}/forecasts/{{date}}/intraday": WRITERS,
+    f"GET {ONE}/forecasts/{{date}}/intraday": READERS,
     f"PUT {ONE}/forecasts/{{date}}/override": WRITERS,
     f"DELETE {ONE}/forecasts/{{date}}/override": WRITERS,
     f"GET {ONE}/experts": READERS,

@@ -16,6 +16,7 @@ from loadmix.domain.limits import (
     check_name,
     check_round_size,
 )
+from loadmix.domain.sums import with_sums
 from loadmix.errors import InvalidInput
 
 DEFAULT_RULE = "auto"
@@ -29,6 +30,7 @@ FIXED = ("timezone", "resolution", "issue_time", "lead_time", "unit", "sites")
 
 LEARNING = (
     *FIXED,
+    "sums",
     *("observation_delay", "quantiles", "lower_bound", "upper_bound", "country", "builtin_experts"),
 )
 """Settings that every rule's state depends on."""
@@ -67,6 +69,12 @@ class SeriesConfig(BaseModel):
     sites: list[str] = Field(
         [], max_length=MOST_SITES, description="Named sites that share the weights."
     )
+    sums: dict[str, Annotated[list[str], Field(max_length=MOST_SITES)]] = Field(
+        {},
+        max_length=MOST_SITES,
+        exclude_if=lambda sums: not sums,
+        description="The parts of each site that is a sum. One that is not in `sites` is added.",
+    )
     description: str = Field("", max_length=500)
 
     @cached_property
@@ -95,10 +103,16 @@ class SeriesConfig(BaseModel):
         if self.grace_seconds >= DAY:
             raise InvalidInput("invalid_duration", "grace must be shorter than a day.", "grace")
         check_name(self.unit, "unit")
-        check_round_size(self.rows, len(self.quantiles), "quantiles")
+        sites = with_sums(self.sites, {check_name(name, "sums"): () for name in self.sums})
+        check_round_size(
+            calendar.slots_per_day * (len(sites) or 1), len(self.quantiles), "quantiles"
+        )
         check_line(self.description, "description")
         if len({check_name(site, "sites") for site in self.sites}) < len(self.sites):
             raise InvalidInput("invalid_name", "sites holds a name twice.", "sites")
+        if len(sites) > MOST_SITES:
+            detail = f"A series has at most {MOST_SITES} sites, its sums included."
+            raise InvalidInput("invalid_sums", detail, "sums")
         standard: dict[str, Any] = {
             "resolution": format_duration(calendar.resolution),
             "issue_time": format_clock(calendar.issue_time),
@@ -106,6 +120,7 @@ class SeriesConfig(BaseModel):
             "observation_delay": format_duration(calendar.observation_delay),
             "grace": format_duration(self.grace_seconds),
             "quantiles": sorted(set(self.quantiles)),
+            "sites": list(sites),
             "builtin_experts": list(dict.fromkeys(self.builtin_experts)),
         }
         return SeriesConfig.model_validate(self.model_dump() | standard)

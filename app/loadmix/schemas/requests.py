@@ -56,7 +56,7 @@ class SeriesRequest(SeriesConfig):
         return {key: value for key, value in given.items() if key not in ("name", "warnings")}
 
     def given(self) -> dict[str, Any]:
-        return self.model_dump(exclude_unset=True, exclude={"reason"})
+        return {name: own for name, own in self if name in self.model_fields_set - {"reason"}}
 
 
 def _without_defaults(schema: dict[str, Any]) -> None:

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from sqlalchemy import BigInteger, bindparam, delete, insert, select
 
-from loadmix.arrays import Arrays
+from loadmix.arrays import Arrays, Floats, Ints
 from loadmix.domain.round_inputs import Readings, Source
-from loadmix.store.blobs import pack, unpack
+from loadmix.store.blobs import pack, unpack, unpack_joined
 from loadmix.store.repository import OWNER, Repository
 from loadmix.store.submissions import source_columns
 from loadmix.store.tables import flags, observations
@@ -23,9 +23,22 @@ _BETWEEN = (
     .where(_c.series_id == OWNER, _c.start >= _FROM, _c.start < _UNTIL)
     .order_by(_c.id)
 )
+_VALUES = _BETWEEN.with_only_columns(_c.start, _c.arrays)
 
 
 class Observations(Repository):
+    def values(self, start: int, end: int) -> tuple[Ints, Ints, Floats]:
+        """The starts, sites and values of `between`, end to end."""
+        rows = self._run(_VALUES, since=start, until=end).all()
+        firsts, done = np.array([row[0] for row in rows], np.int64), 0
+        parts = [(firsts[:0], firsts[:0], np.empty(0))]
+        for count, own in unpack_joined([row[1] for row in rows]):
+            starts = own["offsets"].reshape(count, -1) + firsts[done : done + count, None]
+            parts.append((starts.ravel(), own["sites"], own["values"]))
+            done += count
+        starts, sites, values = map(np.concatenate, zip(*parts, strict=True))
+        return starts, sites, values
+
     def between(self, start: int, end: int) -> Iterator[Readings]:
         """Those of the rounds between two instants, in the order in which they were received."""
         for first, blob, *source in self._run(_BETWEEN, since=start, until=end).all():

@@ -15,6 +15,7 @@ from loadmix.store.observations import Flags, Observations
 from loadmix.store.repository import PAGE
 from loadmix.store.rounds import Rounds
 from loadmix.store.submissions import Submissions, renamed
+from loadmix.store.updates import Updates
 from loadmix.store.versions import Versions
 
 
@@ -27,6 +28,7 @@ class SeriesStore:
         self.observations = Observations(connection, series_id)
         self.exclusions = Exclusions(connection, series_id)
         self.versions = Versions(connection, series_id)
+        self.updates = Updates(connection, series_id)
         self.checkpoints = Checkpoints(connection, series_id)
         self.flags = Flags(connection, series_id)
 

@@ -116,6 +116,18 @@ class _Versions(TypedColumns):
     arrays = Column(LargeBinary, nullable=False)
 
 
+class _Updates(TypedColumns):
+    series_id = _owner(primary_key=True)
+    date: Named[datetime.date] = Column(Date, primary_key=True)
+    number = Column(Integer, primary_key=True)
+    version = Column(Integer, nullable=False)
+    issued_at: Named[float] = Column(Double, nullable=False)
+    issued_by = Column(Text, nullable=False)
+    learned_until = Column(BigInteger)
+    warnings: Named[Any] = Column(JSON, nullable=False)
+    arrays = Column(LargeBinary, nullable=False)
+
+
 class _Derived(TypedColumns):
     series_id = _owner(primary_key=True)
     rule = Column(Text, primary_key=True)  # a hash: a rule's text can be too long for an index
@@ -178,6 +190,7 @@ submissions = Table("submissions", metadata, _Submissions)
 observations = Table("observations", metadata, _Observations)
 exclusions = Table("exclusions", metadata, _Exclusions)
 versions = Table("versions", metadata, _Versions)
+updates = Table("updates", metadata, _Updates)
 checkpoints = Table("checkpoints", metadata, _Checkpoints)
 # What a rule forecasts in a replay. Current for the dates before its newest checkpoint.
 replays = Table("replays", metadata, _Derived)

@@ -2,20 +2,23 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 
-from loadmix.api.access import Admin, Reader, Scheduler
-from loadmix.api.bodies import documented, json_body, json_or_file
+from loadmix.api.access import Admin, Identity, Reader, Scheduler
+from loadmix.api.bodies import documented, json_body, json_or_file, optional_body
 from loadmix.api.downloads import ForecastFormat, also_as, download
 from loadmix.api.fields import RoundDate, RoundOrLatest, RuleName, SeriesName
 from loadmix.api.writing import Write
 from loadmix.errors import NotFound
+from loadmix.schemas import requests
 from loadmix.schemas.fields import Date
 from loadmix.schemas.forecasts import AnyForecast, VersionList, Withdrawal
+from loadmix.schemas.intraday import AnyUpdate, UpdateList
 from loadmix.schemas.requests import ForecastRequest, OverrideRequest
 from loadmix.service.forecasts import override, read
 from loadmix.service.forecasts.submit import submission_of, submit_and_issue
 from loadmix.service.forecasts.withdraw import withdraw
+from loadmix.service.intraday import updates
 from loadmix.service.reports.downloads import forecast_csv, forecast_xml
 from loadmix.service.transfer.uploads import Upload, issue_file, read_upload
 
@@ -102,3 +105,20 @@ def delete_override(
 ) -> AnyForecast:
     """Lift the override from every slot that is not sealed, as a new version."""
     return write(caller, lambda own: override.lift_override(own, date))
+
+
+async def _with_reason(_: Identity, request: Request) -> None:
+    request.state.body = await optional_body(request, requests.Request)
+
+
+@router.post("/{date}/intraday", dependencies=[Depends(_with_reason)])
+def issue_update(caller: Scheduler, write: Write, series: SeriesName, date: RoundDate) -> AnyUpdate:
+    """Issue the rest of the round again from the observations in hand. The day-ahead stays."""
+    return write(caller, lambda own: updates.issue_update(own, date))
+
+
+@router.get("/{date}/intraday")
+def list_updates(caller: Reader, series: SeriesName, date: RoundOrLatest) -> UpdateList:
+    """Every intraday update of a round."""
+    with caller.reading(series) as own:
+        return updates.list_updates(own, date)

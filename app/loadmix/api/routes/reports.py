@@ -1,5 +1,8 @@
 """Weights, scores and the catalogue of rules."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from threading import BoundedSemaphore
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
@@ -8,17 +11,34 @@ from pydantic import BaseModel
 from loadmix.api.access import AnyRole, Reader
 from loadmix.api.downloads import TableFormat, also_as, download
 from loadmix.api.fields import RuleName, SeriesName, Within
+from loadmix.api.problems import Busy
 from loadmix.domain.settings import DEFAULT_RULE
 from loadmix.evaluation.tables import score_rows
 from loadmix.formats.writers.csv import write_csv
 from loadmix.rules.catalogue import describe_rules
 from loadmix.schemas.experts import WeightHistory, WeightsView
 from loadmix.schemas.series_scores import ScoresView
+from loadmix.service.intraday.record import with_updates
 from loadmix.service.reports import downloads, weights
 from loadmix.service.reports.record import read_past
 from loadmix.service.reports.scores import score_past
+from loadmix.service.reports.worth import prepare_worth
 
 router = APIRouter(prefix="/v1", tags=["weights and scores"])
+
+
+_REPLAYS = BoundedSemaphore(2)  # in a process: more would starve the daily calls of the processor
+
+
+@contextmanager
+def _replaying() -> Iterator[None]:
+    if not _REPLAYS.acquire(blocking=False):
+        detail = "Two other calls are replaying for worth. Send this one again in a few seconds."
+        raise Busy("worth_busy", detail, "worth")
+    try:
+        yield
+    finally:
+        _REPLAYS.release()
 
 
 class Parameter(BaseModel):
@@ -76,11 +96,14 @@ def get_scores(
     format: TableFormat,
     oracles: Annotated[bool, Query(description="False skips them, which is quicker.")] = True,
     splits: Annotated[bool, Query(description="By time of day, day type and month.")] = True,
+    worth: Annotated[bool, Query(description="Replay without each expert. Takes seconds.")] = False,
 ) -> ScoresView | Response:
     """What was published, each rule and each expert, against the oracles."""
-    with caller.reading(series) as own:
-        past = read_past(own, period)
-    view = score_past(own, past, oracles, splits)
+    with _replaying() if worth else nullcontext():
+        with caller.reading(series) as own:
+            past = with_updates(own, read_past(own, period))
+            replay = prepare_worth(own, past) if worth else lambda: past
+        view = score_past(own, replay(), oracles, splits)
     return view if format == "json" else download(write_csv(*score_rows(view)), "scores")
 
 

@@ -49,6 +49,7 @@ def carry_over(state: RuleState, day: Day, old: Forecast) -> Forecast:
     new = Forecast(held, correction + np.nan_to_num(held - values), moved, weights, experts)
     same = np.isclose(inputs, was_given, rtol=0, atol=0, equal_nan=True).all(axis=1)
     notes = (*now.notes, _NOTE)
-    return replace(
-        keeping(new, old, np.asarray(same)), learned_until=old.learned_until, notes=notes
-    )
+    new = keeping(new, old, np.asarray(same))
+    for reconciler in learner.reconcilers:
+        new = reconciler.reconciled(new, np.abs(new.weights_of(experts)))
+    return replace(new, learned_until=old.learned_until, notes=notes)

@@ -13,6 +13,7 @@ from loadmix.domain.round_inputs import OVERRIDE, RoundInputs
 from loadmix.domain.versioning import Version, close, fingerprint, keeping, matches
 from loadmix.domain.warning import Note, distinct
 from loadmix.engine.guards.unusual import move_notes
+from loadmix.engine.overridden_sums import spread_override
 from loadmix.errors import InvalidInput
 from loadmix.schemas.forecasts import AnyForecast
 from loadmix.service.experts.enrol import enrol
@@ -52,7 +53,8 @@ def issue(
     forecasts = predict(series, day, [] if refresh else earlier)
     rule, published = next(iter(forecasts.items()))
     _check_awake(series, inputs, published, needs_expert)
-    forecasts[rule] = overridden(published, inputs.columns.get(OVERRIDE))
+    by_hand = spread_override(series.setup.summed, published.values, inputs.columns.get(OVERRIDE))
+    forecasts[rule] = overridden(published, by_hand)
     for text, forecast in forecasts.items() if sealed.any() else ():
         # What was said of a slot before it was sealed is what stays said of it.
         if old := [each for each in earlier if each.rule == text or text == rule]:

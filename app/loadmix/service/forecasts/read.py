@@ -20,7 +20,7 @@ def get_forecast(
     series: Series, day: date | None, version: int | None = None, rule: str | None = None
 ) -> AnyForecast:
     """A round as it was issued; replayed if it was imported, or the rule was added since."""
-    inputs = series.inputs(day := _named(series, day))
+    inputs = series.inputs(day := named_date(series, day))
     issuance = inputs.issuance
     if not issuance.version and not issuance.imported:
         raise not_issued(day)
@@ -40,7 +40,7 @@ def get_forecast(
 
 
 def list_versions(series: Series, day: date | None) -> VersionList:
-    inputs = series.inputs(day := _named(series, day))
+    inputs = series.inputs(day := named_date(series, day))
     if not (versions := series.store.versions.published(day)):
         raise not_issued(day)
     return VersionList(
@@ -86,7 +86,7 @@ def not_issued(day: date) -> NotFound:
     return NotFound("not_issued", detail, "date")
 
 
-def _named(series: Series, day: date | None) -> date:
+def named_date(series: Series, day: date | None) -> date:
     """None stands for the latest."""
     if found := check_date(day) if day else latest_issued(series):
         return found

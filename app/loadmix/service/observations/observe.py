@@ -13,6 +13,7 @@ from loadmix.domain.round_inputs import RoundInputs
 from loadmix.domain.warning import Note, counted
 from loadmix.errors import InvalidInput
 from loadmix.schemas.observations import Flag, ObservationReceipt
+from loadmix.service.intraday.hint import intraday_hint
 from loadmix.service.observations.read import read_flags
 from loadmix.service.series.stored import Series
 from loadmix.service.state.catch_up import catch_up
@@ -114,6 +115,8 @@ class Tally:
                 "with `confirm`."
             )
             yield Note("observation_suspect", detail)
+        if self.span and self.changed and not (flagged or self.ahead):
+            yield from intraday_hint(self.series, self.span[1])
         if self.ahead:
             detail = (
                 f"{counted(len(self.ahead), 'value')} for slots that have not begun, from "

@@ -49,7 +49,7 @@ def read_past(series: Series, period: Period) -> Past:
     panel = panel_of(series, rounds)
     flagged = flagged_rows(panel, series.store.flags.between(span.start, span.end))
     whole = Record(series.calendar, panel, {}, country=series.config.country, flagged=flagged)
-    part = whole.between(span.start, span.end)
+    part = whole.with_summed_observations(series.setup.summed).between(span.start, span.end)
     forecast = [own.round.date for own in rounds if own.issued or own.forecasts]
     issued, replayed, rules = {}, {}, {}
     for rule in series.config.rules:

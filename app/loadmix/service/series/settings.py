@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
+from loadmix.domain.limits import check_round_size
 from loadmix.domain.outdating import EVERYTHING, NOTHING
 from loadmix.domain.settings import FIXED, LEARNING, SeriesConfig
+from loadmix.domain.sums import with_sums
 from loadmix.domain.warning import Note
 from loadmix.errors import Conflict, InvalidInput
 from loadmix.rules.catalogue import Spec, parse_spec
@@ -19,6 +21,9 @@ from loadmix.service.state.pins import hold_pins
 from loadmix.service.state.warmup import warm
 from loadmix.service.transaction import Transaction
 from loadmix.store import series as series_table
+from loadmix.store.widening import widen
+
+_BUT_SITES = tuple(name for name in FIXED if name != "sites")
 
 
 def checked(given: SeriesConfig) -> SeriesConfig:
@@ -70,13 +75,16 @@ def find_or_create(
 def configure(series: Series, config: SeriesConfig, notes: Sequence[Note] = ()) -> SeriesView:
     """Give a series other `checked` settings. A rule that is new catches up from history."""
     before = series.config
+    config, widens = _keeping_sites(before, config)
     if config.model_dump() != before.model_dump():
-        if fixed := config.differences(before, FIXED):
+        if fixed := config.differences(before, _BUT_SITES if widens else FIXED):
             _clear(series, config, fixed[0])
         relearn = bool(config.differences(before, LEARNING))
         if relearn or config.rules != before.rules:
             hold_pins(series, date.min, {})
         with changing(series, EVERYTHING if relearn else NOTHING):
+            if widens:
+                _widen(series, config)
             series_table.set_config(series.store.connection, series.row.id, config.model_dump())
             series.configure(config)
         series.record("configure", config=config.model_dump())
@@ -122,6 +130,25 @@ def _distinct_rules(config: SeriesConfig) -> list[Spec]:
         if spec not in specs:
             specs.append(spec)
     return specs
+
+
+def _keeping_sites(before: SeriesConfig, config: SeriesConfig) -> tuple[SeriesConfig, bool]:
+    """Sums keep their place among the sites, and new ones come last. True if there are any."""
+    plain = ([site for site in own.sites if site not in config.sums] for own in (before, config))
+    if not (config.sums and before.sites) or next(plain) != next(plain):
+        return config, False
+    sites = list(with_sums(before.sites, config.sums))
+    return amended(config, {"sites": sites}), len(sites) > len(before.sites)
+
+
+def _widen(series: Series, config: SeriesConfig) -> None:
+    """A pinned state has no room for another site, so open rounds carry their weights over."""
+    check_round_size(config.rows, len(series.experts))
+    store = series.store
+    for day in store.rounds.pinned(date.min, True):
+        store.checkpoints.release(day)
+        store.rounds.change(day, pinned_format=None, pin_held=False)
+    widen(store.connection, series.row.id, len(series.config.sites), len(config.sites))
 
 
 def _clear(series: Series, config: SeriesConfig, setting: str) -> None:

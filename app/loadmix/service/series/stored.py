@@ -140,4 +140,5 @@ def setup_of(config: SeriesConfig, calendar: Calendar | None = None) -> Setup:
         (config.lower_bound, config.upper_bound),
         tuple(config.sites),
         config.country,
+        config.sums,
     )

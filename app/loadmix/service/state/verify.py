@@ -23,7 +23,7 @@ TOLERANCE = 1e-5
 
 def verify(series: Series) -> list[str]:
     """Each disagreement, in words. It only reads, so it can run beside the service."""
-    problems = [*_check_versions(series)]
+    problems = [*_check_versions(series), *_check_updates(series)]
     try:
         summary = _summary(series)
     except UNREADABLE:
@@ -67,6 +67,18 @@ def _check_versions(series: Series) -> Iterator[str]:
     for day, number in sorted(stored ^ expected):
         state = "is missing" if (day, number) in expected else "is unknown to its round"
         yield f"version {number} of {day} {state}"
+
+
+def _check_updates(series: Series) -> Iterator[str]:
+    rounds, before = series.store.rounds.between(), (date.min, 0)
+    for day, number, version, readable in series.store.updates.readable():
+        if not readable:
+            yield f"update {number} of {day} cannot be read"
+        if number > 1 and before != (day, number - 1):
+            yield f"update {number - 1} of {day} is missing"
+        if day not in rounds or version > rounds[day].version:
+            yield f"update {number} of {day} corrects a version that is unknown to its round"
+        before = day, number
 
 
 def _check_rule(state: RuleState) -> list[str]:

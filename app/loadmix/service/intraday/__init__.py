@@ -1,0 +1,1 @@
+"""Updates of a round that is under way."""
