@@ -32,6 +32,7 @@ ENDS = {
         "date;hour;minute",
         [f"20240115;{n // 4};{n % 4 * 15}" for n in range(1, 97)],
     ),
+    "a name unknown": ("päivä;klo", [f"20240115;{n // 4}{n % 4 * 15:02}" for n in range(1, 97)]),
     "AEMO's name": ("INTERVAL_DATETIME", QUARTERS[:4]),
     "an equal end": ("at;period_end", [f"{each};{each}" for each in QUARTERS[:4]]),
     "an end in UTC": (
@@ -223,6 +224,8 @@ def test_a_marked_hour_takes_its_place_in_the_day(zone, day, hours):
         "01:00 DST|02:00 DST|02:00|03:00",
         "01:00 - 02:00|02:00 - 02a:00|02a:00 - 03:00|03:00 - 04:00",
         "1-2|2-3|2-3|3-4",
+        "0100-0200|0200-0300|0200-0300|0300-0400",
+        "01.00 - 02.00|02.00 - 03.00|02.00 - 03.00|03.00 - 04.00",
         "01\xa0-\xa002|02\xa0-\xa003|02\xa0-\xa003|03\xa0-\xa004",
         "1h–2h|2h–3h|2h–3h|3h–4h",
         "1時|2時|2時|3時",
@@ -302,3 +305,17 @@ def test_shift_jis_is_recognised_from_one_name(name):
     reading = read(timed(f"y,{name}", ["1,2"]).encode("cp932"))
     assert name.startswith(reading.panel.experts[0])
     assert "Shift-JIS" in warned(reading)["encoding_assumed"]
+
+
+def test_a_title_or_a_json_key_may_give_the_zone():
+    text = counted("time", ["2024-01-15 12:00"])
+    assert utc(read("All times are in UTC\n" + text)) == ["12:00"]
+    assert utc(read("Exported at 09:00 UTC\n" + text)) == ["11:00"]
+    assert utc(read('{"timezone": "GMT", "data": [{"t": "2024-01-15T12:00", "y": 1}]}')) == [
+        "12:00"
+    ]
+
+
+def test_ends_may_turn_from_hours_to_quarter_hours():
+    times = stamps("2024-01-15 01:00", 60, 12) + stamps("2024-01-15 12:15", 15, 48)
+    assert observed(read(counted("time", times)))[10:14] == [11, 12, 14.5, 18.5]

@@ -121,3 +121,12 @@ def test_convert_writes_quantiles_so_that_they_read_back(tmp_path):
     written = run(tmp_path / "in.csv", "--timezone", "UTC").stdout
     assert written.splitlines()[0] == "time,y,A,A@0.05,A@0.95,B@0.1 (kW),B@0.5 (kW)"
     assert quantiles(read(written)) == quantiles(read(text))
+
+
+@pytest.mark.parametrize(
+    "names", ["lower,upper", "P10,P90", "ci_lower,ci_upper", "a_upper,b_lower", "c P90,d_q10"]
+)
+def test_bounds_that_are_nobodys_are_left_out(names):
+    reading = read(timed(f"y,a,b,{names}", ["1,5,5,4,6"]))
+    assert (reading.panel.experts, quantiles(reading)) == (("a", "b"), {})
+    assert names.split(",")[1] in warned(reading)["columns_ignored"]

@@ -15,12 +15,12 @@ from loadmix.formats.containers.detect import read_cells
 from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.spelling.quantiles import quantile_name
 from loadmix.formats.spelling.units import known_unit, same_unit, without_unit
+from loadmix.formats.tables.body import find_table
 from loadmix.formats.tables.context_columns import read_context
 from loadmix.formats.tables.day_rows import unfold_days
 from loadmix.formats.tables.layout import find_layout
 from loadmix.formats.tables.roles import Need as Need
 from loadmix.formats.tables.roles import Roles, assign_roles
-from loadmix.formats.tables.table import find_table
 from loadmix.formats.tables.variable import Variable
 from loadmix.formats.times.columns import choose_time_columns
 from loadmix.formats.times.timeline import read_timeline

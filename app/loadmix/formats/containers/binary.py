@@ -5,8 +5,8 @@ import os
 import re
 import subprocess
 import sys
-import zipfile
-from collections.abc import Sequence
+from array import array
+from collections.abc import Iterable, Sequence
 from importlib.util import find_spec
 from typing import Any
 
@@ -25,39 +25,33 @@ from loadmix.formats.tables.header import SEARCHED_ROWS, holds_table
 
 _UNCOMPUTED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _FAILED = re.compile(rb'<c r="(\w+)"[^>]*t="e"[^>]*>(?:<f[^<]*(?:</f>)?)?<v>#(?!N/A)')
+_ROW = re.compile(rb'<row r="(\d{1,20})"')
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}  # for the cap
 
 
 def read_workbook(data: bytes, options: ReadOptions, account: Account) -> Cells | CleanCells:
     sheets = _decode(data, options.sheet)
-    read = {name: rows for name, rows in sheets.items() if rows is not None}
-    tables = [
-        name for name, rows in read.items() if holds_table(_texts(rows[:SEARCHED_ROWS]), options)
-    ]
+    read = {name: columns for name, columns in sheets.items() if columns is not None}
+    tables = [name for name in read if holds_table(_rows(read[name], SEARCHED_ROWS), options)]
     name = choose_sheet(list(sheets), tables or list(read)[:1], options)
     account.say(f"Workbook, sheet {shown(name)}")
     clean = None if options.header_row else _clean(read[name])
-    return clean or Cells(_texts(read[name]))
+    return clean or Cells(_rows(read[name]))
 
 
 def read_parquet(data: bytes, account: Account) -> Cells | CleanCells:
     if find_spec("pyarrow") is None:
         raise unreadable("Parquet needs pyarrow: pip install 'loadmix[parquet]', or send CSV.")
-    rows = _decode(data, None)[""] or []
+    columns = _decode(data, None)[""] or []
     account.say("Parquet")
-    return _clean(rows) or Cells(_texts(rows), record="record")
+    return _clean(columns) or Cells(_rows(columns), record="record")
 
 
-def inspect_workbook(archive: zipfile.ZipFile, account: Account) -> None:
-    elements = 0
-    for member in archive.infolist():
-        part = archive.read(member)
-        if b"<" not in part[:16]:
-            continue
-        refuse_entities(b"<!ENTITY" in part)
-        elements += part.count(b"<") - part.count(b"</")
-        limits.check_count(elements, limits.MOST_ELEMENTS, "XML elements (two for each cell)")
-        if row := re.search(rb'<row r="(\d{8,20})"', part):
+def inspect_workbook(parts: Iterable[bytes], account: Account) -> None:
+    """What the decoder would pass over in silence."""
+    for part in parts:
+        refuse_entities(b"<!ENTITY" in part[:4096])
+        if row := _ROW.match(part, max(part.rfind(b"<row "), 0)):
             limits.check_count(int(row[1]), limits.MOST_ROWS, "rows")
         if b"</f>" in part and (cell := _UNCOMPUTED.search(part)):
             account.warn(
@@ -65,7 +59,7 @@ def inspect_workbook(archive: zipfile.ZipFile, account: Account) -> None:
                 f"Formulas such as that of cell {shown(cell[1].decode())} were never computed "
                 "and count as empty. Open the workbook in a spreadsheet and save it.",
             )
-        if b't="e"' in part and (cell := _FAILED.search(part)):
+        if b"#" in part and (cell := _FAILED.search(part)):
             detail = f"Cells that hold an error, such as {shown(cell[1].decode())}, count as empty."
             account.warn("formula_without_value", detail)
 
@@ -96,32 +90,37 @@ def _decode(data: bytes, sheet: str | None) -> decoder.Sheets:
     return sheets
 
 
-def _clean(rows: decoder.Rows) -> CleanCells | None:
+def _clean(columns: list[decoder.Column]) -> CleanCells | None:
     """None unless there is one header, and a date in every row under it."""
-    names = list(map(_text, rows[0])) if len(rows) > 1 else []
+    names, bodies = [_text(name) for name, _ in columns], [cells for _, cells in columns]
     if len(names) < 2 or names.count("") > 1 or any(name[:1].isdigit() for name in names):
         return None
-    limits.check_shape(len(rows) - 1, len(names))
-    columns = list(zip(*rows[1:], strict=True))
-    if not any(map(_is_dated, columns)):
+    if not any(isinstance(cells, list) and _is_dated(cells) for cells in bodies):
         return None
-    words = [set(filter(str.__instancecheck__, column)) for column in columns]
+    texts: list[Sequence[str]] = [LazyColumn(_cells(cells), _text) for cells in bodies]
+    limits.check_shape(len(texts[0]), len(names))
     values = {
-        at: np.array([np.nan if cell == "" else cell for cell in column] if words[at] else column)
-        for at, column in enumerate(columns)
-        if words[at] <= {""}
+        at: np.frombuffer(cells).copy()
+        for at, cells in enumerate(bodies)
+        if isinstance(cells, bytes)
     }
-    texts: list[Sequence[str]] = [LazyColumn(column, _text) for column in columns]
     return CleanCells(names, texts, values)
 
 
-def _is_dated(column: tuple[Any, ...]) -> bool:
-    return set(map(type, column)) == {str} and all(map(iso_date, {cell[:10] for cell in column}))
+def _is_dated(cells: list[Any]) -> bool:
+    return set(map(type, cells)) == {str} and all(map(iso_date, {cell[:10] for cell in cells}))
 
 
-def _texts(rows: decoder.Rows) -> list[list[str]]:
-    return [list(map(_text, row)) if row.count("") < len(row) else [] for row in rows]
+def _rows(columns: list[decoder.Column], most: int | None = None) -> list[list[str]]:
+    texts = ([_text(first), *map(_text, _cells(cells)[:most])] for first, cells in columns)
+    return [list(row) if any(row) else [] for row in zip(*texts, strict=True)]
+
+
+def _cells(cells: bytes | list[float | str]) -> Sequence[float | str]:
+    return array("d", cells) if isinstance(cells, bytes) else cells
 
 
 def _text(cell: float | str) -> str:
-    return cell if isinstance(cell, str) else Number(repr(cell).removesuffix(".0"))
+    if isinstance(cell, str):
+        return cell
+    return Number(repr(cell).removesuffix(".0")) if cell == cell else ""

@@ -1,4 +1,4 @@
-"""A script that turns a workbook or a Parquet file into rows of floats and text.
+"""A script that turns a workbook or a Parquet file into columns of floats and text.
 
 Their libraries allocate whatever a file declares, and abort when they cannot. So they run in a
 process of their own, whose memory is capped. It imports nothing of loadmix, and starts quickly.
@@ -8,13 +8,17 @@ import gc
 import io
 import marshal
 import sys
+from array import array
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from math import nan
 from typing import Any
 
-Rows = list[list[float | str]]
-Sheets = dict[str, Rows | None]  # None for a sheet that was not asked for
+# A column's first cell, and the others: as doubles, if they are all numbers or empty.
+Column = tuple[float | str, bytes | list[float | str]]
+Sheets = dict[str, list[Column] | None]  # None for a sheet that was not asked for
 
 TOO_LARGE, DAMAGED, LOCKED = 3, 4, 5  # exit statuses
 _HALF_SECOND = timedelta(milliseconds=500)
@@ -38,7 +42,10 @@ def _workbook(data: bytes, wanted: str | None, most_cells: int) -> Sheets:
         last_row, last_column = sheet.end or (0, 0)
         if (most_cells := most_cells - (last_row + 1) * (last_column + 1)) < 0:
             sys.exit(TOO_LARGE)
-        sheets[name] = [_plain(row) for row in sheet.to_python(skip_empty_area=False)]
+        sheets[name] = [
+            _column(each[0], each[1:])
+            for each in zip(*sheet.to_python(skip_empty_area=False), strict=True)
+        ]
     return sheets
 
 
@@ -61,15 +68,22 @@ def _parquet(data: bytes, most_cells: int) -> Sheets:
     for name, column in zip(table.column_names, table.columns, strict=True):
         if pa.types.is_timestamp(column.type):
             column = column.cast(pa.timestamp("us", column.type.tz), safe=False)
-        columns.append(_plain(["" if name.startswith("__index_") else name, *column.to_pylist()]))
-    return {"": list(map(list, zip(*columns, strict=True)))}
+        columns.append(_column("" if name.startswith("__index_") else name, column.to_pylist()))
+    return {"": columns}
 
 
-def _plain(cells: list[Any]) -> list[float | str]:
-    return [cell if type(cell) is float or type(cell) is str else _other(cell) for cell in cells]
+def _column(first: object, cells: Sequence[Any]) -> Column:
+    if set(map(type, cells)) == {float}:
+        return _plain(first), array("d", cells).tobytes()
+    plain: list[Any] = [cell if type(cell) is float else _plain(cell) for cell in cells]
+    with suppress(TypeError):
+        return _plain(first), array("d", [nan if cell == "" else cell for cell in plain]).tobytes()
+    return _plain(first), plain
 
 
-def _other(value: object) -> float | str:
+def _plain(value: object) -> float | str:
+    if type(value) is str or type(value) is float:
+        return value
     if type(value) is int and abs(value) > 2**53:  # nanoseconds since 1970
         return str(value)
     if type(value) is int or isinstance(value, Decimal):

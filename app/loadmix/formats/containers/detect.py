@@ -66,7 +66,7 @@ def _unpack(data: bytes, account: Account) -> bytes | None:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             _check_archive(archive, len(data))
             if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
-                inspect_workbook(archive, account)
+                inspect_workbook((_read(archive, name) for name in archive.namelist()), account)
                 return None
             return _only_file(archive, account)
     except (*_DAMAGE, UnicodeError):
@@ -90,10 +90,12 @@ def _check_archive(archive: zipfile.ZipFile, size: int) -> None:
             raise unreadable("The archive is packed in an unusual way. Unpack it first.")
         if member.header_offset < 0:
             raise zipfile.BadZipFile
-        # Read in steps, a part that understates its size fails before it fills the memory.
-        with archive.open(member) as part:
-            while part.read(2**20):
-                pass
+
+
+def _read(archive: zipfile.ZipFile, name: str) -> bytes:
+    """Given a size, a part that understates its own fails before it fills the memory."""
+    with archive.open(name) as part:
+        return part.read(archive.getinfo(name).file_size + 1)
 
 
 def _only_file(archive: zipfile.ZipFile, account: Account) -> bytes:
@@ -101,4 +103,4 @@ def _only_file(archive: zipfile.ZipFile, account: Account) -> bytes:
     if len(names) != 1:
         raise unreadable(f"The archive must hold one file. It holds {listed(names, 10)}.")
     account.say(f"Unpacked {shown(names[0])} from a zip archive")
-    return archive.read(names[0])
+    return _read(archive, names[0])

@@ -7,7 +7,8 @@ from typing import Any
 from loadmix.domain.calendar import DAY, instant_of, parse_duration, utc_stamp
 from loadmix.formats import limits
 from loadmix.formats.account import listed, unreadable
-from loadmix.formats.spelling.times import number_as_label, parse_label
+from loadmix.formats.spelling.numeric_times import number_as_label
+from loadmix.formats.spelling.times import parse_label
 
 Rows = list[list[Any]]  # the first holds the names
 

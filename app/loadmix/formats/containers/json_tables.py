@@ -90,10 +90,11 @@ def _one(found: list[_Found], options: ReadOptions, account: Account) -> Rows:
         chosen = choose_sheet(distinct, distinct, options)
         found = [each for each, name in zip(found, names, strict=True) if name == chosen]
         names = [chosen] * len(found)
-    units = [each.around.get("unit", each.around.get("units")) for each in found]
     added: dict[str, list[Any]] = {"series": names} if len(set(names)) > 1 else {}
-    if all(type(unit) is str for unit in units) and "unit" not in found[0].rows[0]:
-        added["unit"] = units
+    for key in ("unit", "units", "timezone"):
+        said = [each.around.get(key) for each in found]
+        if all(type(each) is str for each in said) and key not in found[0].rows[0]:
+            added[key] = said
     if found[0].key:
         account.say(f"Records: {listed(list(dict.fromkeys(names)), 8)}")
     header = list(dict.fromkeys(_text(name) for each in found for name in each.rows[0]))

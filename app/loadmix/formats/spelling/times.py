@@ -95,8 +95,7 @@ _CLOCK = re.compile(
 _DOTNET = re.compile(r"\\?/Date\((\d{1,13})(?:[-+]\d{4})?\)\\?/")
 _STARTS_A_CLOCK = re.compile(r"\s*\d\d?([ab]?:\d|h|時| ?[ap]\.?m| ?uhr)", re.IGNORECASE)
 _HOURS = re.compile(r"\s*(\d\d?)[ab]?\s*[-\u2013~]\s*(\d\d?)[abh]?\s*", re.IGNORECASE)
-_COUNT = re.compile(r"\s*(?:h|he|hr|hour|sp)? ?(\d{1,4})(?:\.0+)? ?(dst|[abx*])?\s*", re.IGNORECASE)
-_SHEET_1970 = 25_569
+_NO_COLONS = re.compile(r"^(\d\d?)\.?(00|15|30|45) ?[-\u2013] ?(\d\d?)\.?(00|15|30|45)$")
 _BETWEEN = re.compile(r" ?[-/~] ?| (?:to|bis|a|au) ")
 _DASHES = str.maketrans("\u2013\u2014\u2212\u2011", "----")
 
@@ -116,22 +115,10 @@ def parse_clock(text: str) -> Clock | None:
     """A time of day on its own, or a span such as 00:00 - 00:30 or 01 - 02."""
     if len(text) > 60:
         return None
-    hours = _HOURS.fullmatch(text)
+    text, hours = _NO_COLONS.sub(r"\1:\2 - \3:\4", text), _HOURS.fullmatch(text)
     if _STARTS_A_CLOCK.match(text) or (hours and (int(hours[2]) - int(hours[1])) % 24 == 1):
         return _span(_plain(text), None)
     return None
-
-
-def parse_count(text: str) -> tuple[int, str] | None:
-    """The number of an hour or a period, and the mark of a repeated one, as in 2A."""
-    match = _COUNT.fullmatch(text)
-    return (int(match[1]), (match[2] or "").lower()) if match else None
-
-
-def is_compact_date(text: str) -> bool:
-    """20240131, with or without a time."""
-    pattern = r"(19[7-9]|20\d)\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([012]\d([0-5]\d){0,2})?"
-    return re.fullmatch(pattern, text.strip()) is not None
 
 
 def whole_minutes(length: _Length) -> _Length:
@@ -233,18 +220,3 @@ def _seconds(match: re.Match[str]) -> int | None:
     fraction = float((match["fraction"] or "0").replace(",", "."))
     seconds = hour * 3600 + minute * 60 + second + round(fraction)
     return seconds if minute < 60 and second < 60 and seconds <= DAY else None
-
-
-def number_as_label(text: str) -> str | None:
-    """A time written as one number: 20240131, 202401311200, a Unix time or a spreadsheet's."""
-    match = re.fullmatch(r"\s*(\d{5,19})(?:[.,](\d{1,20}))?\s*", text, re.ASCII)
-    if not match:
-        return None
-    digits, number = match[1], float(f"{match[1]}.{match[2] or 0}")
-    if re.fullmatch(r"(19[7-9]|20\d)\d(0[1-9]|1[0-2])[0-3]\d(\d\d){0,3}", digits):
-        return f"{digits[:4]}-{digits[4:6]}-{digits[6:8]} {digits[8:]}".strip()
-    if len(digits) == 5 and number >= _SHEET_1970:
-        return utc_stamp(round((number - _SHEET_1970) * DAY)).removesuffix("+00:00")
-    if len(digits) in (9, 10, 12, 13, 16, 19):
-        return utc_stamp(round(number / 1000 ** ((len(digits) - 9) // 3)))
-    return None

@@ -93,7 +93,9 @@ def stated_unit(name: str) -> str | None:
             rest = text[: match.start()] + text[match.end() :]
             doubt = re.search(r"[\d/*×]", rest) or not text[: match.start()][-1:].isascii()
             return inside if doubt else _unit(match).name
-    apart = re.sub(r"(?<=[a-z])(?=(?:kW|[MG]W)h?\b)|_", " ", _BRACKETED.sub(" ", name[:300]))
+    apart = re.sub(
+        r"(?<=[a-z])(?=(?:[kK]W|Kw|[MG][Ww])[hH]?\b)|_", " ", _BRACKETED.sub(" ", name[:300])
+    )
     return title_unit(apart)
 
 

@@ -78,11 +78,11 @@ BESIDE_CALENDAR = _set(
     "num number start starting beginning end ending"
 )
 IDENTIFIER = _set(
-    "id index idx version revision rev code number num nr seq sequence position flag type group "
+    "id index idx version revision rev code number num no nr seq sequence position flag type group "
     "status quality"
 )
 HORIZON = _set("horizon lead step")
-PLACE = _set("latitude longitude lat lon lng")
+NEVER_VALUES = _set("latitude longitude lat lon lng pos percentage percent dayofweek dayofyear")
 SUMMER_TIME = _set("dst summer summertime daylight repeated duplicate sommerzeit zomertijd")
 
 

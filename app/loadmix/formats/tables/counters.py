@@ -8,7 +8,7 @@ import numpy as np
 from loadmix.arrays import Floats
 from loadmix.formats.account import Account, listed
 from loadmix.formats.spelling import vocabulary as words
-from loadmix.formats.spelling.times import number_as_label, parse_count
+from loadmix.formats.spelling.numeric_times import number_as_label, parse_count
 from loadmix.formats.spelling.units import stated_unit
 from loadmix.formats.tables.context_columns import is_context
 from loadmix.formats.tables.table import FileTable
@@ -64,7 +64,7 @@ def _counts(cells: Sequence[str]) -> Floats:
 
 def _is_named(name: str, cells: Sequence[str], counts: Floats) -> bool:
     key, parts = words.key(name), words.spaced(name).split()
-    if key in words.PLACE:
+    if key in words.NEVER_VALUES:
         return True
     if not len(counts):
         return False
@@ -77,15 +77,25 @@ def _is_named(name: str, cells: Sequence[str], counts: Floats) -> bool:
         return bool(parts[-1] == "id" or small or np.ptp(counts) == 0 or _counts_up(counts))
     if words.has(name, words.TIME) and len(cells[0]) >= 8 and number_as_label(cells[0]):
         return "data" not in parts  # a date in Polish, but values in English
-    if words.has(name, words.PERIOD | words.TIME) and not words.has(name, words.FORECAST):
-        minutes = counts // 100 * 60 + counts % 100  # 1230 for 12:30
-        if (small and _counts_up(counts)) or any(
-            _counts_up(minutes / step) for step in (15, 30, 60)
-        ):
-            return bool(counts.max() <= 2400)
+    timed = words.has(name, words.PERIOD | words.TIME) and not words.has(name, words.FORECAST)
+    if timed and _runs_through_the_day(counts):
+        return True
     kinds = words.CALENDAR | words.HORIZON
     plain = key in kinds or set(parts) <= kinds | words.BESIDE_CALENDAR
     return bool(plain and small and words.has(name, kinds))
+
+
+def numbers_the_day(cells: Sequence[str]) -> bool:
+    """Whether a column runs through a day's hours or periods, whatever it is called."""
+    counts = _counts(cells[:_HEAD])
+    return len(set(counts.tolist())) >= 23 and counts.min() <= 100 and _runs_through_the_day(counts)
+
+
+def _runs_through_the_day(counts: Floats) -> bool:
+    if counts.max() <= _HIGHEST_COUNT and _counts_up(counts):
+        return True
+    minutes = counts // 100 * 60 + counts % 100  # 1230 for 12:30
+    return counts.max() <= 2400 and any(_counts_up(minutes / step) for step in (15, 30, 60))
 
 
 def _counts_up(counts: Floats) -> bool:

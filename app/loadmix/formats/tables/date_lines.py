@@ -6,7 +6,8 @@ from loadmix.errors import InvalidInput
 from loadmix.formats.account import Account, shown
 from loadmix.formats.spelling import vocabulary as words
 from loadmix.formats.spelling.numbers import is_number
-from loadmix.formats.spelling.times import is_compact_date, parse_clock, parse_count, parse_label
+from loadmix.formats.spelling.numeric_times import is_compact_date, parse_count
+from loadmix.formats.spelling.times import parse_clock, parse_label
 from loadmix.formats.tables.header import SEARCHED_ROWS, Rows
 
 _DATE = re.compile(

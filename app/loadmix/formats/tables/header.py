@@ -7,12 +7,8 @@ from typing import NamedTuple
 from loadmix.formats.options import ReadOptions
 from loadmix.formats.spelling import vocabulary as words
 from loadmix.formats.spelling.numbers import is_missing, is_number
-from loadmix.formats.spelling.times import (
-    is_compact_date,
-    number_as_label,
-    parse_clock,
-    parse_label,
-)
+from loadmix.formats.spelling.numeric_times import is_compact_date, number_as_label
+from loadmix.formats.spelling.times import parse_clock, parse_label
 from loadmix.formats.spelling.units import known_unit
 
 SEARCHED_ROWS = 150

@@ -14,12 +14,14 @@ from loadmix.formats.spelling.units import without_unit
 from loadmix.formats.tables.variable import Variable
 
 _UNNAMED = "forecast"  # the expert of a file that has only `P10,P50,P90`
-_FILLERS = words.FORECAST - {"ahead"} | {"mean", "point", "value", "yhat"}
+_FILLERS = words.FORECAST - {"ahead"} | {"mean", "point", "value", "yhat", "ci", "pi", "interval"}
+_USUAL = (0.05, 0.1, 0.25, 0.75, 0.9, 0.95)
+_BOUND = frozenset({"lower", "upper", "lb", "ub", "bound"})  # unlike 'low', never a scenario
 
 
 class Quantile(NamedTuple):
     expert: int  # rank in the list of variables
-    level: float | None  # None for a bound that does not give its coverage
+    level: float | None  # None for a bound that is left out, for want of a level or an expert
 
 
 def find_quantiles(variables: list[Variable], free: Sequence[int]) -> dict[int, Quantile]:
@@ -38,7 +40,12 @@ def find_quantiles(variables: list[Variable], free: Sequence[int]) -> dict[int, 
         levels = _levels(family)
         others = {at: name for at, name in plain.items() if at not in family}
         expert = _expert(stem, others, family)
-        if not _convincing(list(family.values()), list(levels.values()), expert is not None):
+        convincing = _convincing(list(family.values()), list(levels.values()), expert is not None)
+        ownerless = expert is None and bool(others) and not stem and 0.5 not in levels.values()
+        if ownerless or not convincing:
+            names = [variables[at].name for at in family]
+            if convincing or (others and _are_bounds(names, family, expert is not None)):
+                quantiles |= {at: Quantile(at, None) for at in family}
             continue
         if expert is None:
             expert, first = len(variables), variables[next(iter(family))]
@@ -91,6 +98,13 @@ def _convincing(family: list[LevelName], levels: list[float | None], has_plain: 
         even = bool(np.allclose(np.add(known, known[::-1]), 1))
         return around and (even or not _gist(family[0].stem))
     return around or (has_plain and bool(known) and all(round(at * 20, 6) % 1 == 0 for at in known))
+
+
+def _are_bounds(names: list[str], family: dict[int, LevelName], has_plain: bool) -> bool:
+    """Too little to make quantiles of, and yet no forecast: 'a_upper', or a lone 'vendor P90'."""
+    if all(each.kind == "percentile" and each.level in _USUAL for each in family.values()):
+        return True
+    return all(words.has(name, _BOUND) for name in names) and len(names) + has_plain > 1
 
 
 def _check(variables: list[Variable], quantiles: dict[int, Quantile]) -> None:

@@ -55,24 +55,22 @@ def assign_roles(
     free = [at for at in range(len(names)) if at not in {*given, *covariates}]
     context = [at for at in free if is_context(names[at])]
     free = [at for at in free if not is_context(names[at])]
-    quantiles = find_quantiles(
-        variables, [at for at in free if not words.names_observed(names[at])]
-    )
+    forecasts = [at for at in free if not words.names_observed(names[at])]
+    quantiles = find_quantiles(variables, forecasts)
     free = [at for at in (*free, *range(len(names), len(variables))) if at not in quantiles]
     names = [variable.name for variable in variables]
     experts = _named(options.experts, names, "experts")
     for twice in [at for at, count in Counter(given + experts + covariates).items() if count > 1]:
         detail = f"{shown(names[twice])} is given two roles. Name it in one option only."
         raise InvalidInput("invalid_option", detail, "experts")
-    quantiles = {at: each for at, each in quantiles.items() if each.level or at not in experts}
+    bounds = [at for at, each in quantiles.items() if not each.level and at not in experts]
+    quantiles = {at: each for at, each in quantiles.items() if each.level}
     experts = list(dict.fromkeys(quantiles[at].expert if at in quantiles else at for at in experts))
-    forecasts = {*experts, *(each.expert for each in quantiles.values() if need != "observations")}
-    observed = (
-        given[0]
-        if given
-        else _find_observed(variables, [at for at in free if at not in forecasts], need, account)
-    )
-    free = [at for at in free if at != observed and at not in experts]
+    free = [at for at in free if at not in experts]
+    owners = {each.expert for each in quantiles.values() if need != "observations"}
+    likely = [at for at in free if at not in owners]
+    observed = given[0] if given else _find_observed(variables, likely, need, account)
+    free = [at for at in free if at != observed]
     if need == "observations":
         experts = []
     elif not experts:
@@ -80,22 +78,34 @@ def assign_roles(
     left_out = {CONFIDENCE + names[at] for at in set(free) - set(experts)}
     covariates += [at for at in context if names[at] not in left_out and at not in experts]
     quantiles = {at: each for at, each in quantiles.items() if each.expert in experts}
-    roles = Roles(
-        observed, experts, covariates, {at: each for at, each in quantiles.items() if each.level}
-    )
+    roles = Roles(observed, experts, covariates, quantiles)
     _check(names, roles)
-    if bounds := [names[at] for at, each in quantiles.items() if not each.level]:
-        detail = f"Bounds with no level are left out: {listed(bounds)}. Name them like gam@0.05."
-        account.warn("columns_ignored", detail)
-    chosen = {*roles.all, *quantiles}
-    if unused := [name for at, name in enumerate(names) if at not in chosen]:
-        if options.experts or (options.observed and need == "observations"):
+    _report(
+        names,
+        roles,
+        bounds,
+        bool(options.experts or (options.observed and need == "observations")),
+        account,
+    )
+    return roles
+
+
+def _report(
+    names: list[str], roles: Roles, bounds: list[int], chosen: bool, account: Account
+) -> None:
+    if bounds:
+        account.warn(
+            "columns_ignored",
+            "Bounds with no level or no expert are left out: "
+            f"{listed([names[at] for at in bounds])}. Name a quantile like gam@0.05.",
+        )
+    known = {*roles.all, *bounds}
+    if unused := [name for at, name in enumerate(names) if at not in known]:
+        if chosen:
             account.say(f"Not chosen: {listed(unused)}")
         else:
-            account.warn(
-                "columns_ignored", f"Only observations are read. Left out: {listed(unused)}."
-            )
-    return roles
+            detail = f"Only observations are read. Left out: {listed(unused)}."
+            account.warn("columns_ignored", detail)
 
 
 def _named(wanted: tuple[str, ...], names: list[str], name: str, split: bool = True) -> list[int]:

@@ -8,8 +8,10 @@ from loadmix.errors import InvalidInput
 from loadmix.formats.account import listed
 from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.spelling import vocabulary as words
-from loadmix.formats.spelling.times import Clock, parse_clock, parse_count, parse_label
+from loadmix.formats.spelling.numeric_times import parse_count
+from loadmix.formats.spelling.times import Clock, parse_clock, parse_label
 from loadmix.formats.tables.context_columns import is_context
+from loadmix.formats.tables.counters import numbers_the_day
 from loadmix.formats.tables.header import is_numeric_time
 from loadmix.formats.tables.table import FileTable
 from loadmix.formats.times.zone_columns import is_summer_column, is_zone_column
@@ -161,6 +163,10 @@ def _found(table: FileTable, kinds: dict[int, str]) -> TimeColumns:
             if words.has(table.names[at], words.PERIOD)
             and not words.has(table.names[at], words.FORECAST)
         ]
+        periods = (
+            periods
+            or [at for at in counts if at not in date and numbers_the_day(table.columns[at])][:1]
+        )
     periods = [at for at in periods if words.has(table.names[at], words.START)] or periods
     if len(periods) > 1:
         raise _ambiguous(table, [*date, *periods])

@@ -22,11 +22,14 @@ from loadmix.formats.times.zones import (
     zone_in_name,
 )
 
+_IN_TITLE = re.compile(
+    r"\b(?:time ?zone:?|zeitzone:?|(?:times?|hours|heures) (?:are |is )?[ie]n) (\S+)", re.I
+)
 _WINTER_TIME = re.compile(r"(?<![A-Z])(CET|MEZ|EET|WET|[ECMP]ST|AEST|NZST)\b", re.IGNORECASE)
 
 
 class Localizer:
-    """The zone is the user's, or the one in the time's name, or in a column, or the series'."""
+    """The zone is the user's; else that of the time's name, a column, the title or the series."""
 
     def __init__(self, cells: TimeCells, groups: Ints, zone: tzinfo, options: ReadOptions) -> None:
         self.cells, self.groups, self.account = cells, groups, cells.account
@@ -35,7 +38,8 @@ class Localizer:
         self.local = given or zone
         named = (zone_in_name(table.names[at], zone) for at in columns.used)
         given = given or next(filter(None, named), None)
-        self.zones, self.zone_of = [given or zone], np.zeros_like(groups)
+        titled = (said := _IN_TITLE.search(table.title)) and zone_in_name(said[1], zone)
+        self.zones, self.zone_of = [given or titled or zone], np.zeros_like(groups)
         if columns.zone is not None and not given:
             self.zones, self.zone_of = read_zones(table, columns.zone, zone)
         self.zone = self.zones[0] if len(self.zones) == 1 else zone

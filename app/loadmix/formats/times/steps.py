@@ -132,7 +132,9 @@ def trusted_lengths(times: Ints, stated: Ints) -> Ints | None:
     gaps = np.append(np.diff(distinct), 2 * DAY)
     values, counts = np.unique(lengths[sound], return_counts=True)
     same = lengths[1:] == lengths[:-1]
-    sound &= np.append(same, False) | np.append(False, same)
+    sound &= (
+        np.append(same, False) | np.append(False, same) | ((lengths == gaps) & (lengths <= 3600))
+    )
     lengths = np.where(sound, lengths, values[counts.argmax()])
     if np.mean(np.where(lengths == DAY, DAY - 3600, lengths) > gaps) > 0.3:
         return None

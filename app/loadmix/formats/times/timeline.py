@@ -49,7 +49,10 @@ def read_timeline(
     if unused := set(columns.spare) - read:
         account.say(f"Other times, left out: {listed([table.names[at] for at in sorted(unused)])}")
     cells = TimeCells(table, columns, options.date_order, account)
-    return _Reader(cells, Localizer(cells, groups, zone, options), calendar, options).read()
+    walls = cells.walls()
+    if (walls.offsets != NO_OFFSET).all():
+        cells.columns = columns._replace(zone=None)
+    return _Reader(cells, Localizer(cells, groups, zone, options), calendar, options).read(walls)
 
 
 class _Reader:
@@ -62,8 +65,7 @@ class _Reader:
         self.name = cells.table.names[self.columns.used[-1]]
         self.marks, self.step = options.time_marks, _given_step(options.file_resolution)
 
-    def read(self) -> Timeline:
-        walls = self.cells.walls()
+    def read(self, walls: Walls) -> Timeline:
         if self.columns.period is not None:
             walls = self._with_periods(walls, self.columns.period)
         if self.marks != "start":
@@ -78,6 +80,8 @@ class _Reader:
         lengths = self._told(found) if stated is None else stated
         if ends := self._marks_end(walls, found.instants, lengths, to_end):
             self.account.say("Times mark the end of each slot")
+            if stated is None and lengths.min() < lengths.max():
+                lengths = _by_row(found, int(lengths.min()), ends=True)
             found = self.clock.from_ends(walls, found, lengths)
         kept = self.clock.check(walls, found)
         self._check_spacing(found.instants)
@@ -146,11 +150,7 @@ class _Reader:
             )
         if step == self.expected or not len(times):
             return np.full(len(found.instants), step)
-        ends = self.marks == "end" or (self.marks is None and slot_ends.named_end(self.name))
-        lengths = (
-            steps.with_turns(-times[::-1], step)[::-1] if ends else steps.with_turns(times, step)
-        )
-        return lengths[np.minimum(times.searchsorted(found.instants), len(times) - 1)]
+        return _by_row(found, step, ends=False)
 
     def _marks_end(self, walls: Walls, instants: Ints, lengths: Ints, to_end: Ints | None) -> bool:
         if self.marks is not None or walls.lengths is not None:
@@ -192,6 +192,12 @@ class _Reader:
                 "Rows are a week or more apart. Each was read as one slot of a day at most, not as "
                 "a week or a month.",
             )
+
+
+def _by_row(found: Localized, step: int, ends: bool) -> Ints:
+    times = distinct(found.instants[~found.skipped])
+    lengths = steps.with_turns(-times[::-1], step)[::-1] if ends else steps.with_turns(times, step)
+    return lengths[np.minimum(times.searchsorted(found.instants), len(times) - 1)]
 
 
 def _given_step(text: str | None) -> int | None:

@@ -12,15 +12,14 @@ from loadmix.errors import InvalidInput
 from loadmix.formats.account import Account, shown
 from loadmix.formats.cells import coded
 from loadmix.formats.spelling import vocabulary as words
+from loadmix.formats.spelling.numeric_times import number_as_label, parse_count
 from loadmix.formats.spelling.times import (
     Clock,
     DateParts,
     Label,
     iso_clock,
     iso_date,
-    number_as_label,
     parse_clock,
-    parse_count,
     parse_label,
 )
 from loadmix.formats.tables.table import FileTable
