@@ -263,7 +263,7 @@ class Machine(RuleBasedStateMachine):
     @rule(back=st.integers(1, 5))
     def retry_late(self, back):
         request, first = self.first_calls[-min(back, len(self.first_calls))]
-        assert self.series.client.send(request).content == first
+        assert self.series.client.request(**request).content == first
 
     @precondition(lambda self: self.calls > 15)  # a restart costs as much as that many calls
     @rule()
@@ -273,8 +273,8 @@ class Machine(RuleBasedStateMachine):
 
     def keyed(self, method, path, body=None):
         series, key = self.series, {"idempotency-key": str(len(self.first_calls))}
-        request = series.client.build_request(method, series.path + path, json=body, headers=key)
-        answer = series.client.send(request)
+        request = {"method": method, "url": series.path + path, "json": body, "headers": key}
+        answer = series.client.request(**request)
         if answer.is_success:
             self.first_calls.append((request, answer.content))
         return answer
