@@ -19,6 +19,9 @@ from loadmix.schemas.observations import ObservationReceipt
 Values = Iterable[float | None] | Mapping[str, Iterable[float | None]]
 """Consecutive slots, with None or NaN where there is no value; by site if the series has sites."""
 
+Quantiles = Mapping[float, Values] | Mapping[str, Values]
+"""By level, such as 0.1."""
+
 _RETRIED = (429, 502, 503, 504)
 _LONGEST_WAIT = 30.0
 _BATCH_SERIES, _BATCH_BYTES = 200, 4 * 2**20  # a few seconds' work, well within the time-out
@@ -83,6 +86,7 @@ class Client:
         start: datetime | str | None = None,
         confidence: Mapping[str, Values | float] | None = None,
         covariates: Mapping[str, Values] | None = None,
+        expert_quantiles: Mapping[str, Quantiles] | None = None,
         refresh_weights: bool = False,
         on_error: Literal["refuse", "skip"] | None = None,
     ) -> AnyForecast:
@@ -91,6 +95,7 @@ class Client:
             "date": date,
             "start": start,
             "experts": experts,
+            "expert_quantiles": expert_quantiles,
             "confidence": confidence,
             "covariates": covariates,
             "refresh_weights": refresh_weights,
@@ -103,14 +108,15 @@ class Client:
         series: str,
         expert: str,
         date: date | str,
-        values: Values,
+        values: Values | None = None,
         *,
         start: datetime | str | None = None,
         confidence: Values | float | None = None,
+        quantiles: Quantiles | None = None,
     ) -> Receipt:
-        """One expert's own submission."""
+        """One expert's own submission. Without `values`, it speaks through its median."""
         path = _path(series, "experts", expert, "forecasts", str(date))
-        body = {"values": values, "start": start, "confidence": confidence}
+        body = {"values": values, "quantiles": quantiles, "start": start, "confidence": confidence}
         return Receipt.model_validate(self._call("PUT", path, body))
 
     def observe(

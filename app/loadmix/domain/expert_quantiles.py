@@ -1,6 +1,6 @@
 """An expert's quantiles: put in order, read at other levels, and standing in for its values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from loadmix.errors import InvalidInput
 
 MEDIAN = 0.5
 FINEST_LEVEL = 1e-6
+MOST_LEVELS = 99
 OWN_INTERVALS = "builtin.intervals"
 """Names the series' learned intervals beside the experts, in the weights of quantiles."""
 
@@ -97,16 +98,19 @@ def _along(knots: Floats, table: Floats, wanted: Floats) -> Floats:
     return found
 
 
-def median_of(expert: str, given: Quantiles, field: str) -> Floats:
-    """The values of an expert that sent quantiles alone."""
-    if not min(given) <= MEDIAN <= max(given):
-        levels = ", ".join(map(str, sorted(given)))
+def median_of(given: Quantiles) -> Floats:
+    return at_levels(given, [MEDIAN])[:, 0]
+
+
+def check_median(expert: str, given: Collection[float], field: str) -> None:
+    """For an expert that sent quantiles alone."""
+    if not min(given, default=1) <= MEDIAN <= max(given, default=0):
+        levels = ", ".join(map(str, sorted(given))) or "none"
         detail = (
             f"Expert {expert!r} has no values, and its quantiles ({levels}) give no median. "
             "Add its values, the level 0.5, or a level on each side of 0.5."
         )
         raise InvalidInput("median_missing", detail, field)
-    return at_levels(given, [MEDIAN])[:, 0]
 
 
 def with_medians(panel: Panel, calendar: Calendar) -> Panel:
@@ -119,6 +123,7 @@ def with_medians(panel: Panel, calendar: Calendar) -> Panel:
     for expert, given in grouped.items():
         values = forecasts[:, panel.experts.index(expert)]
         spoken = np.isin(rounds, rounds[~np.isnan(values)])
-        if not spoken.any() or min(given) <= MEDIAN <= max(given):
-            values[~spoken] = median_of(expert, given, "expert_quantiles")[~spoken]
+        if not spoken.any():
+            check_median(expert, given, "expert_quantiles")
+        values[~spoken] = median_of(given)[~spoken]
     return replace(panel, forecasts=forecasts)

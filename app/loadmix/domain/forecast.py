@@ -29,6 +29,16 @@ class Forecast:
     override: Floats | None = None  # the part of the correction that was set by hand
     # By source and level, [rows] each; empty unless an expert's quantiles were mixed in.
     quantile_weights: Mapping[tuple[str, float], Floats] = field(default_factory=dict)
+    input_quantiles: Mapping[tuple[str, float], Floats] = field(default_factory=dict)  # as `inputs`
+
+    def renamed(self, experts: tuple[str, ...]) -> "Forecast":
+        """With other names for its experts, in their order."""
+        new = dict(zip(self.experts, experts, strict=True))
+        weights, inputs = (
+            {(new.get(name, name), level): own for (name, level), own in table.items()}
+            for table in (self.quantile_weights, self.input_quantiles)
+        )
+        return replace(self, experts=experts, quantile_weights=weights, input_quantiles=inputs)
 
     def rows(self, which: slice) -> "Forecast":
         def cut(array: Floats | None) -> Floats | None:
@@ -42,6 +52,7 @@ class Forecast:
             weights=cut(self.weights),
             inputs=cut(self.inputs),
             quantile_weights={key: own[which] for key, own in self.quantile_weights.items()},
+            input_quantiles={key: own[which] for key, own in self.input_quantiles.items()},
             override=cut(self.override),
         )
 

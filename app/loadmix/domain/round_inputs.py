@@ -2,16 +2,18 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints
 from loadmix.domain.calendar import Round
-from loadmix.domain.panel import Day
+from loadmix.domain.panel import Day, ExpertQuantiles
 from loadmix.domain.windows import Window
 
 FORECAST, CONFIDENCE, COVARIATE = "forecast", "confidence", "covariate"
+QUANTILE = "quantile@"  # then the level
 
 
 class Column(NamedTuple):
@@ -25,8 +27,17 @@ class Column(NamedTuple):
         """Whether `name` is that of an expert."""
         return self.kind not in (COVARIATE, OVERRIDE.kind)
 
+    @property
+    def level(self) -> float | None:
+        """That of an expert's quantile."""
+        return float(self.kind[len(QUANTILE) :]) if self.kind.startswith(QUANTILE) else None
+
 
 OVERRIDE = Column("override", "")
+
+
+def quantile_column(expert: str, level: float) -> Column:
+    return Column(f"{QUANTILE}{level}", expert)
 
 
 class Source(NamedTuple):
@@ -95,6 +106,25 @@ class RoundInputs:
     @property
     def forecasts(self) -> dict[str, Floats]:
         return self.of_kind(FORECAST)
+
+    @cached_property
+    def expert_quantiles(self) -> ExpertQuantiles:
+        """Those that hold a value."""
+        sent = {(key.name, at): own for key, own in self.columns.items() if (at := key.level)}
+        return {key: sent[key] for key in sorted(sent) if not np.isnan(sent[key]).all()}
+
+    def quantiles_of(self, expert: str) -> dict[float, Floats]:
+        return {
+            level: own for (name, level), own in self.expert_quantiles.items() if name == expert
+        }
+
+    def unused_quantiles(self) -> set[str]:
+        """The experts that gave a quantile on a row where they have no value."""
+        return {
+            name
+            for (name, _), own in self.expert_quantiles.items()
+            if (~np.isnan(own) & np.isnan(self.columns.get(Column(FORECAST, name), np.nan))).any()
+        }
 
     def of_kind(self, kind: str) -> dict[str, Floats]:
         return {column.name: own for column, own in self.columns.items() if column.kind == kind}
@@ -166,4 +196,18 @@ class RoundInputs:
                 confidence[:, column] = np.nan_to_num(doubts[name], nan=1.0)
         observed = np.where(self.within(excluded), np.nan, self.observed)
         covariates = dict(sorted(self.of_kind(COVARIATE).items()))
-        return Day(self.round, names, forecasts, observed, covariates, confidence, self.confirmed)
+        quantiles = {
+            (name, level): np.where(np.isnan(forecasts[:, names.index(name)]), np.nan, own)
+            for (name, level), own in self.expert_quantiles.items()
+            if name in names
+        }
+        return Day(
+            self.round,
+            names,
+            forecasts,
+            observed,
+            covariates,
+            confidence,
+            self.confirmed,
+            quantiles,
+        )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.arrays import Bools, Floats
+from loadmix.domain.expert_quantiles import OWN_INTERVALS
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day
 
@@ -31,7 +32,9 @@ class Version(NamedTuple):
 def fingerprint(day: Day, others: Iterable[Floats] = ()) -> str:
     """Of all that a version is made from, to recognise a retry."""
     covariates = sorted(day.covariates)
-    found = hashlib.sha256(repr((day.experts, covariates)).encode())
+    quantiles = sorted(day.expert_quantiles)
+    found = hashlib.sha256(repr((day.experts, covariates, *quantiles)).encode())
+    others = (*others, *(day.expert_quantiles[key] for key in quantiles))
     for values in (day.forecasts, day.confidence, *map(day.covariates.get, covariates), *others):
         if values is not None:
             found.update(np.where(np.isnan(values), np.inf, values + 0.0).tobytes())
@@ -57,7 +60,26 @@ def keeping(new: Forecast, old: Forecast, rows: Bools) -> Forecast:
         weights=np.where(rows[:, None], old.weights_of(experts), new.weights_of(experts)),
         inputs=inputs,
         override=override if override.any() else None,
+        quantile_weights={
+            key: np.where(rows, _quantile_weight(old, *key), _quantile_weight(new, *key))
+            for key in {**new.quantile_weights, **old.quantile_weights}
+            if key[1] in new.quantiles
+        },
+        input_quantiles={
+            key: np.where(rows, *(each.input_quantiles.get(key, absent) for each in (old, new)))
+            for key in {**new.input_quantiles, **old.input_quantiles}
+            if inputs is not None
+        },
     )
+
+
+def _quantile_weight(forecast: Forecast, source: str, level: float) -> Floats:
+    """Where no expert's were mixed in, the quantiles are wholly those of our own intervals."""
+    if (source, level) in forecast.quantile_weights:
+        return forecast.quantile_weights[source, level]
+    if source != OWN_INTERVALS or level not in forecast.quantiles:
+        return np.zeros(len(forecast.values))
+    return np.where(np.isnan(forecast.quantiles[level]), 0.0, 1.0)
 
 
 def renormalised(old: Forecast, replayed: Forecast, awake: Bools) -> Floats:
@@ -101,4 +123,6 @@ def mean_weights(weights: Floats) -> Floats:
 def condensed(forecast: Forecast) -> Forecast:
     """What scores and charts need of a round: no inputs, and the mean weights as a single row."""
     weights = mean_weights(forecast.weights_of(forecast.experts))[None]
-    return replace(forecast, weights=weights, inputs=None, notes=())
+    return replace(
+        forecast, weights=weights, inputs=None, notes=(), quantile_weights={}, input_quantiles={}
+    )

@@ -47,8 +47,10 @@ def mixed_in(
     columns, notes = [], list(forecast.notes)
     # Only a negative observation, forecast or quantile shows that the quantity can be negative.
     negative = (forecast.values < 0) | np.resize([s.negative for s in intervals], len(own_median))
-    for expert, sent in by_expert(day.expert_quantiles).items():
-        column = forecast.experts.index(expert)
+    grouped = by_expert(day.expert_quantiles)
+    for column, expert in enumerate(forecast.experts):
+        if not (sent := grouped.get(expert)):
+            continue
         awake = block.awake[:, column] > 0
         values = np.where(awake, block.forecasts[:, column], np.nan)
         given = np.where(awake[:, None], np.column_stack(list(sent.values())), np.nan)

@@ -10,8 +10,10 @@ from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema
 from loadmix.arrays import Floats
 from loadmix.domain.alignment import Given
 from loadmix.domain.calendar import check_date, instant_of
+from loadmix.domain.expert_quantiles import MOST_LEVELS, check_level
 from loadmix.domain.limits import LONGEST_REASON, MOST_SITES, MOST_VALUES_IN_LIST, check_line
 from loadmix.domain.panel import LARGEST_VALUE
+from loadmix.errors import InvalidInput
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _NUMBER = {"type": ["number", "null"], "minimum": -LARGEST_VALUE, "maximum": LARGEST_VALUE}
@@ -64,6 +66,24 @@ def read_confidence(given: Any) -> Given | float:
     return given if type(given) is float else read_given(given)
 
 
+def read_levels(given: Any) -> dict[float, Given]:
+    if not isinstance(given, dict) or len(given) > MOST_LEVELS:
+        raise ValueError(f'give up to {MOST_LEVELS} levels, like {{"0.1": [...], "0.9": [...]}}')
+    levels = {}
+    for text, values in given.items():
+        try:
+            level = check_level(text, "the quantiles")
+        except InvalidInput as error:
+            raise ValueError(error.detail.rstrip(".")) from None
+        if level in levels:
+            raise ValueError(f"the level {level} is given twice")
+        try:
+            levels[level] = read_given(values)
+        except ValueError as error:
+            raise ValueError(f"at the level {level}, {error}") from None
+    return levels
+
+
 Date = Annotated[
     datetime.date, PlainValidator(read_date), WithJsonSchema({"type": "string", "format": "date"})
 ]
@@ -71,6 +91,11 @@ Instant = Annotated[
     int, PlainValidator(_instant), WithJsonSchema({"type": "string", "format": "date-time"})
 ]
 Values = Annotated[Any, PlainValidator(read_given), WithJsonSchema({"anyOf": [_LIST, _BY_SITE]})]
+Levels = Annotated[
+    Any,
+    PlainValidator(read_levels),
+    WithJsonSchema({"type": "object", "additionalProperties": {"anyOf": [_LIST, _BY_SITE]}}),
+]
 Confidence = Annotated[
     Any,
     PlainValidator(read_confidence),

@@ -18,6 +18,12 @@ class Curves(Answer):
     correction: Values
     weights: dict[str, list[float]]
     quantiles: dict[str, Values] = Field(description="Null until there is enough history.")
+    quantile_weights: dict[str, dict[str, list[float]]] | None = Field(
+        None,
+        exclude_if=absent,
+        description="Where experts sent quantiles: by level, each one's share of the mix, and that "
+        "of the series' own intervals under `builtin.intervals`.",
+    )
     override: Values | None = Field(
         None, exclude_if=absent, description="The part of the correction that was set by hand."
     )
@@ -82,6 +88,7 @@ class VersionView(Answer):
     experts: dict[str, ValuesBySite] = Field(
         description="The experts' values that it was made from; null where asleep."
     )
+    expert_quantiles: dict[str, dict[str, ValuesBySite]] | None = Field(None, exclude_if=absent)
     override: ValuesBySite | None = Field(None, exclude_if=absent)
     withdrawn: bool = Field(False, exclude_if=absent, description=_WITHDRAWN)
     warnings: list[Note]
@@ -119,6 +126,7 @@ class SubmissionView(Answer):
     date: datetime.date
     start: Time
     values: ValuesBySite
+    quantiles: dict[str, ValuesBySite] | None = Field(None, exclude_if=absent)
     confidence: ValuesBySite | None
     received_at: Time | None = Field(None, description="Of the last call that changed the values.")
     received_from: str | None = Field(None, description="The name of that call's key.")

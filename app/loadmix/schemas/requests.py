@@ -18,15 +18,18 @@ from loadmix.schemas.fields import (
     Confidence,
     Date,
     Instant,
+    Levels,
     Reason,
     Values,
     read_confidence,
     read_given,
+    read_levels,
 )
 
 _NOON = "2019-04-22T12:00:00+02:00"
 _CURVE = [51200 + 150 * min(slot, 48 - slot) for slot in range(48)]
-_BY_EXPERT = {"experts": read_given, "confidence": read_confidence}
+_BY_EXPERT = {"experts": read_given, "confidence": read_confidence, "expert_quantiles": read_levels}
+_LEVELS = "by level, such as 0.1. Without values, an expert speaks through its median."
 _START = "Makes each list consecutive slots from this instant, of any length."
 
 
@@ -84,6 +87,9 @@ class ForecastRequest(Request):
     experts: dict[str, Values] = Field(
         {}, max_length=MOST_EXPERTS, description="A value for each slot; null where it sleeps."
     )
+    expert_quantiles: dict[str, Levels] = Field(
+        {}, max_length=MOST_EXPERTS, description=f"By expert, then {_LEVELS}"
+    )
     confidence: dict[str, Confidence] = Field(
         {}, max_length=MOST_EXPERTS, description="By expert, in [0, 1]: one number or a list."
     )
@@ -127,12 +133,19 @@ class ForecastRequest(Request):
 class SubmissionRequest(Request):
     model_config = _example({"values": _CURVE})
 
-    values: Values = Field(description="A value for each slot; null where the expert sleeps.")
+    values: Values | None = Field(None, description="One for each slot; null where it sleeps.")
+    quantiles: Levels = Field({}, description=f"Lists {_LEVELS}")
     start: Instant | None = Field(None, description=_START)
     confidence: Confidence | None = Field(None, description="In [0, 1]: one number or a list.")
     covariates: dict[str, Values] = Field(
         {}, max_length=MOST_COVARIATES, description="Context; not for keys of role expert."
     )
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if self.values is None and not self.quantiles:
+            raise ValueError("give `values`, or `quantiles`, or both")
+        return self
 
 
 class ActivityRequest(Request):
@@ -190,4 +203,5 @@ class HistoryRequest(Request):
     start: Instant
     observed: Values | None = None
     experts: dict[str, Values] = Field({}, max_length=MOST_EXPERTS)
+    expert_quantiles: dict[str, Levels] = Field({}, max_length=MOST_EXPERTS)
     covariates: dict[str, Values] = Field({}, max_length=MOST_COVARIATES)

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from loadmix.arrays import Arrays
+from loadmix.arrays import Arrays, Floats
 from loadmix.domain.forecast import Forecast
 from loadmix.store.blobs import pack_names, unpack_names
+
+_BY_NAME_AND_LEVEL = ("quantile_weights", "input_quantiles")
 
 
 def arrays_of(forecast: Forecast) -> Arrays:
@@ -20,6 +22,11 @@ def arrays_of(forecast: Forecast) -> Arrays:
     }
     if forecast.override is not None:
         arrays["override"] = forecast.override
+    for field in _BY_NAME_AND_LEVEL:
+        if table := getattr(forecast, field):
+            arrays[f"{field}.names"] = pack_names(name for name, _ in table)
+            arrays[f"{field}.levels"] = np.array([level for _, level in table])
+            arrays[field] = np.array(list(table.values()))
     return arrays
 
 
@@ -32,4 +39,13 @@ def forecast_from(arrays: Arrays) -> Forecast:
         unpack_names(arrays["experts"]),
         arrays["inputs"] if len(arrays["inputs"]) else None,
         override=arrays.get("override"),
+        quantile_weights=_by_name_and_level(arrays, "quantile_weights"),
+        input_quantiles=_by_name_and_level(arrays, "input_quantiles"),
     )
+
+
+def _by_name_and_level(arrays: Arrays, field: str) -> dict[tuple[str, float], Floats]:
+    if field not in arrays:
+        return {}
+    names, levels = unpack_names(arrays[f"{field}.names"]), arrays[f"{field}.levels"].tolist()
+    return dict(zip(zip(names, levels, strict=True), arrays[field], strict=True))

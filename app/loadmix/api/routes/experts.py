@@ -61,7 +61,10 @@ def put_submission(
         detail = "Covariates are shared by every expert, so a key of role expert cannot set them."
         raise Forbidden("forbidden", detail, "covariates")
     confidence = {} if body.confidence is None else {expert: body.confidence}
-    submission = Submission(date, body.start, {expert: body.values}, confidence, body.covariates)
+    values = {} if body.values is None else {expert: body.values}
+    submission = Submission(
+        date, body.start, values, confidence, body.covariates, quantiles={expert: body.quantiles}
+    )
     return write(caller, lambda own: shown(submit(own, submission)))
 
 

@@ -102,5 +102,5 @@ def post_history(
     if isinstance(body, Upload):
         file = read_upload(caller, series, body, "any")
         return write(caller, lambda own: import_file(own, file))
-    lists = body.observed, body.experts, body.covariates
+    lists = body.observed, body.experts, body.covariates, body.expert_quantiles
     return write(caller, lambda own: import_lists(own, body.start, *lists))

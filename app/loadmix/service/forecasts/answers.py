@@ -66,10 +66,14 @@ def _answer(
 
 def _curves(forecast: Forecast) -> dict[str, Any]:
     weights = forecast.weights_of(forecast.experts).T.tolist()
+    shares: dict[str, dict[str, list[float]]] = {}
+    for (source, level), own in forecast.quantile_weights.items():
+        shares.setdefault(str(level), {})[source] = own.tolist()
     return {
         "values": listed(forecast.values),
         "correction": listed(forecast.corrections()),
         "weights": dict(zip(forecast.experts, weights, strict=True)),
         "quantiles": {str(level): listed(own) for level, own in forecast.quantiles.items()},
+        "quantile_weights": shares or None,
         "override": None if forecast.override is None else listed(forecast.override),
     }

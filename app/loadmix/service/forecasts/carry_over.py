@@ -34,7 +34,8 @@ def carry_over(state: RuleState, day: Day, old: Forecast) -> Forecast:
     confidence = day.confidence
     if confidence is not None:
         confidence = rearranged(confidence, day.experts, experts, 1.0)
-    was = learner.predict(day._replace(experts=experts, forecasts=was_given, confidence=confidence))
+    then = day._replace(experts=experts, forecasts=was_given, confidence=confidence)
+    was = learner.predict(then._replace(expert_quantiles=old.input_quantiles))
     if matches(was, old) and was.learned_until == old.learned_until:
         return now
     weights, correction = now.weights_of(experts), now.corrections()
@@ -45,9 +46,17 @@ def carry_over(state: RuleState, day: Day, old: Forecast) -> Forecast:
         correction = np.where(mixed, old.corrections() + correction - was.corrections(), correction)
     values = (weights * np.nan_to_num(inputs)).sum(axis=1) + correction
     held = learner.screen.held(np.where(np.isnan(now.values), np.nan, values))
-    moved = {k: learner.screen.held(own + held - old.values) for k, own in old.quantiles.items()}
+    # An expert's quantiles leave with it, so those that were mixed from any cannot just be moved.
+    base = now if old.input_quantiles or day.expert_quantiles else old
+    moved = {k: learner.screen.held(own + held - base.values) for k, own in base.quantiles.items()}
     new = Forecast(held, correction + np.nan_to_num(held - values), moved, weights, experts)
     same = np.isclose(inputs, was_given, rtol=0, atol=0, equal_nan=True).all(axis=1)
+    new, absent = replace(new, quantile_weights=base.quantile_weights), np.full(len(held), np.nan)
+    for key in {**old.input_quantiles, **day.expert_quantiles}:
+        before, after = (
+            own.get(key, absent) for own in (old.input_quantiles, day.expert_quantiles)
+        )
+        same &= np.isclose(before, after, rtol=0, atol=0, equal_nan=True)
     notes = (*now.notes, _NOTE)
     new = keeping(new, old, np.asarray(same))
     for reconciler in learner.reconcilers:

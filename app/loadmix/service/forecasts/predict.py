@@ -50,7 +50,7 @@ def predict(series: Series, on: date, earlier: Sequence[Version]) -> dict[str, F
 def renamed(series: Series, version: Version) -> Forecast:
     """Its forecast, with the experts under their present names."""
     present = series.present_names()
-    return replace(version.forecast, experts=tuple(present.get(n, n) for n in version.stored_as))
+    return version.forecast.renamed(tuple(present.get(n, n) for n in version.stored_as))
 
 
 def _builtin(
@@ -68,12 +68,14 @@ def _builtin(
 def _as_ruled(series: Series, earlier: Sequence[Version], rank: int) -> Forecast:
     """What one rule said in a version, with the inputs that only the published one keeps."""
     own, published = renamed(series, earlier[rank]), renamed(series, earlier[0])
-    return replace(without_override(own), inputs=published.inputs_of(own.experts))
+    inputs, quantiles = published.inputs_of(own.experts), published.input_quantiles
+    return replace(without_override(own), inputs=inputs, input_quantiles=quantiles)
 
 
 def _shown(series: Series, forecast: Forecast, day: Day | None) -> Forecast:
     """Without the retired experts that a pinned state still knows; with `day`, with its inputs."""
     known = series.experts
     experts = tuple(n for n in forecast.experts if not (n in known and known[n].retired))
+    forecast = replace(forecast, input_quantiles={} if day is None else day.expert_quantiles)
     inputs = None if day is None else day.columns(experts)
     return replace(forecast, experts=experts, weights=forecast.weights_of(experts), inputs=inputs)

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from datetime import date
 
 from loadmix.domain.calendar import check_date
+from loadmix.domain.expert_quantiles import Quantiles, by_expert
 from loadmix.domain.round_inputs import CONFIDENCE, FORECAST, Column
 from loadmix.domain.versioning import Version
 from loadmix.errors import NotFound
 from loadmix.rules.catalogue import parse_spec
-from loadmix.schemas.answer import as_sent
+from loadmix.schemas.answer import ValuesBySite, as_sent
 from loadmix.schemas.forecasts import AnyForecast, SubmissionView, VersionList, VersionView
 from loadmix.service.forecasts.answers import issued_answer, replayed_answer
 from loadmix.service.series.front import latest_issued
@@ -65,6 +66,7 @@ def get_submission(series: Series, expert: str, day: date) -> SubmissionView:
         date=day,
         start=series.time(inputs.round.start),
         values=as_sent(sites, inputs.columns[column]),
+        quantiles=_levels(sites, inputs.quantiles_of(expert)) or None,
         confidence=None if confidence is None else as_sent(sites, confidence),
         received_at=series.time(inputs.sources[column].at),
         received_from=inputs.sources[column].key,
@@ -103,9 +105,14 @@ def _find_rule(wanted: str, among: Sequence[str]) -> str | None:
     return same[0] if same else named[0] if len(named) == 1 else None
 
 
+def _levels(sites: Sequence[str], quantiles: Quantiles) -> dict[str, ValuesBySite]:
+    return {str(level): as_sent(sites, own) for level, own in quantiles.items()}
+
+
 def _version(series: Series, version: Version, withdrawn: bool) -> VersionView:
     forecast, sites = version.forecast, series.config.sites
     inputs = zip(forecast.experts, forecast.inputs_of(forecast.experts).T, strict=True)
+    quantiles = by_expert(forecast.input_quantiles)
     return VersionView(
         version=version.number,
         rule=version.rule,
@@ -114,6 +121,7 @@ def _version(series: Series, version: Version, withdrawn: bool) -> VersionView:
         learned_until=series.time(forecast.learned_until),
         values=as_sent(sites, forecast.values),
         experts={name: as_sent(sites, values) for name, values in inputs},
+        expert_quantiles={name: _levels(sites, own) for name, own in quantiles.items()} or None,
         override=None if forecast.override is None else as_sent(sites, forecast.override),
         withdrawn=withdrawn,
         warnings=list(forecast.notes),

@@ -11,6 +11,7 @@ from loadmix.domain.alignment import Aligned, Aligner, Given, round_meant
 from loadmix.domain.limits import MOST_COVARIATES, check_name, check_round_size
 from loadmix.domain.round_inputs import CONFIDENCE, COVARIATE, FORECAST, Column, RoundInputs
 from loadmix.domain.sealing import admit
+from loadmix.domain.sent_quantiles import Levels, submitted_columns, unused_note
 from loadmix.domain.warning import Note
 from loadmix.errors import Conflict, InvalidInput
 from loadmix.schemas.forecasts import AnyForecast, Receipt
@@ -26,7 +27,7 @@ from loadmix.service.state.changes import save_rounds
 
 @dataclass(frozen=True)
 class Submission:
-    """Forecasts for one round. An expert's new values replace its old ones, confidence too."""
+    """Forecasts for one round. An expert's replace its old ones, confidence and quantiles too."""
 
     date: datetime.date | None = None
     start: int | None = None
@@ -36,6 +37,14 @@ class Submission:
     present: Bools | None = None  # which of the lists' slots a file had a row for
     notes: Sequence[Note] = ()  # from reading the request
     skip_invalid: bool = False  # leave an expert out, rather than refuse the call
+    quantiles: Mapping[str, Levels] = field(default_factory=dict)
+
+    @property
+    def speakers(self) -> dict[str, None]:
+        """The experts that sent values or quantiles, in order."""
+        return dict.fromkeys(
+            [*self.experts, *(name for name, own in self.quantiles.items() if own)]
+        )
 
 
 def submission_of(request: ForecastRequest) -> Submission:
@@ -47,6 +56,7 @@ def submission_of(request: ForecastRequest) -> Submission:
         request.covariates,
         notes=[_rejected_note(name, cause) for name, cause in request.rejected.items()],
         skip_invalid=request.on_error == "skip",
+        quantiles=request.expert_quantiles,
     )
 
 
@@ -67,7 +77,7 @@ def submit_and_issue(series: Series, submission: Submission, refresh: bool = Fal
 
 def submit(series: Series, submission: Submission) -> Receipt:
     """One expert's submission. Reissues the round if it is out."""
-    (name,), aligner = submission.experts, _aligner(series, submission)
+    (name,), aligner = submission.speakers, _aligner(series, submission)
     if name in series.experts and series.experts[name].retired:
         raise Conflict(*retired_note([name]), "expert")
     before = series.inputs(day := aligner.round.date)
@@ -95,7 +105,10 @@ def check_size(series: Series, inputs: RoundInputs) -> None:
     if covariates > MOST_COVARIATES:
         detail = f"A round has at most {MOST_COVARIATES} covariates."
         raise InvalidInput("too_many_covariates", detail, "covariates")
-    check_round_size(series.config.rows, len(inputs.forecasts) + covariates)
+    quantiles = [column for column in inputs.columns if column.level]
+    check_round_size(series.config.rows, len(inputs.forecasts) + covariates + len(quantiles))
+    mixed = len({column.name for column in quantiles}) * len(series.config.quantiles)
+    check_round_size(series.config.rows, mixed, "expert_quantiles")
 
 
 def _rejected_note(name: str, cause: str) -> Note:
@@ -108,9 +121,10 @@ def _aligner(series: Series, submission: Submission) -> Aligner:
         if start is None:
             detail = "Give the round's `date`, or the `start` of the first value."
             raise InvalidInput("missing_date", detail, "date")
+        quantiles = (given for own in submission.quantiles.values() for given in own.values())
         lists = (
             values
-            for given in submission.experts.values()
+            for given in (*submission.experts.values(), *quantiles)
             for values in (given.values() if isinstance(given, Mapping) else [given])
         )
         day = round_meant(series.calendar, start, max(map(len, lists), default=0))
@@ -127,6 +141,7 @@ def _store(
     after = before.with_columns(admitted.columns, series.source)
     check_size(series, after)
     notes = [*submission.notes, *aligner.notes, *notes, *admitted.refusals(before.round)]
+    notes += unused_note(after.unused_quantiles() & submission.quantiles.keys())
     if admitted.columns:
         enrol(series, (each.name for each in admitted.columns if each.is_experts), day, day)
         change = save_rounds(series, [(before, after)])
@@ -138,15 +153,16 @@ def _store(
 def _aligned(
     series: Series, submission: Submission, aligner: Aligner, held: RoundInputs
 ) -> tuple[dict[Column, Aligned], list[Note]]:
-    check_round_size(series.config.rows, len(submission.experts) + len(submission.covariates))
-    for name in submission.confidence.keys() - submission.experts.keys():
+    speakers, levels = submission.speakers, sum(map(len, submission.quantiles.values()))
+    check_round_size(series.config.rows, len(speakers) + len(submission.covariates) + levels)
+    for name in submission.confidence.keys() - speakers.keys():
         detail = f"confidence.{name} is given without that expert's values. Send them together."
         raise InvalidInput("invalid_confidence", detail, f"confidence.{name}")
     retired = {name for name, expert in series.experts.items() if expert.retired}
-    retired &= submission.experts.keys()
+    retired &= speakers.keys()
     sent: dict[Column, Aligned] = {}
     notes = [retired_note(retired)] if retired else []
-    for name in [name for name in submission.experts if name not in retired]:
+    for name in [name for name in speakers if name not in retired]:
         try:
             sent |= _of_expert(series, submission, aligner, name, held)
         except InvalidInput as error:
@@ -165,8 +181,9 @@ def _of_expert(
     if check_name(name, "experts") in series.builtins:
         detail = f"{name!r} is a built-in expert of this series. Submit under another name."
         raise InvalidInput("invalid_name", detail, "experts")
-    forecast = aligner.align(submission.experts[name], f"experts.{name}")
-    columns, covered = {Column(FORECAST, name): forecast}, forecast.covered
+    sent = submission.experts.get(name), submission.quantiles.get(name, {})
+    columns = submitted_columns(aligner, held, name, *sent)
+    covered = columns[Column(FORECAST, name)].covered
     given, where = submission.confidence.get(name, np.nan), f"confidence.{name}"
     if name in submission.confidence or Column(CONFIDENCE, name) in held.columns:
         values = (

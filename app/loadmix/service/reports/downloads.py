@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from loadmix.domain.calendar import Calendar
 from loadmix.errors import InvalidInput
+from loadmix.formats.spelling.quantiles import quantile_name
 from loadmix.formats.writers.csv import write_csv
 from loadmix.formats.writers.entsoe import write_forecast
 from loadmix.schemas.experts import WeightHistory, WeightsView
@@ -20,6 +21,8 @@ def forecast_csv(view: AnyForecast, calendar: Calendar) -> str:
     header = ["time", *["site"] * (None not in sites), "forecast", "correction"]
     header += [f"q{level}" for level in first.quantiles]
     header += [f"weight:{name}" for name in first.weights]
+    shares = first.quantile_weights or {}
+    header += [f"weight:{name}@{level}" for level, own in shares.items() for name in own]
 
     def rows() -> Iterator[Sequence[object]]:
         for slot, start in enumerate(calendar.round(view.date).starts):
@@ -27,6 +30,8 @@ def forecast_csv(view: AnyForecast, calendar: Calendar) -> str:
                 columns = [curves.values, curves.correction, *curves.quantiles.values()]
                 cells = [column[slot] for column in columns]
                 cells += [column[slot] for column in curves.weights.values()]
+                for own in (curves.quantile_weights or {}).values():
+                    cells += [column[slot] for column in own.values()]
                 yield [calendar.stamp(start), *[site] * (site is not None), *cells]
 
     return write_csv(header, rows())
@@ -94,6 +99,8 @@ def panel_csv(series: Series) -> str:
         for site in [[name] for name in panel.sites] or [[]]
     ]
     columns = [panel.observed, *panel.forecasts.T, *panel.covariates.values()]
+    header += [quantile_name(*key) for key in panel.expert_quantiles]
+    columns += panel.expert_quantiles.values()
     if panel.confidence is not None:
         header += [f"confidence:{name}" for name in panel.experts]
         columns += list(panel.confidence.T)

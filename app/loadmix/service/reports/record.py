@@ -76,7 +76,8 @@ def read_past(series: Series, period: Period) -> Past:
 def panel_of(series: Series, rounds: Sequence[RoundInputs]) -> Panel:
     """The retired experts are in it, and the excluded observations are not."""
     experts = tuple(sorted({name for inputs in rounds for name in inputs.forecasts}))
-    if sum(len(inputs.observed) for inputs in rounds) * len(experts) > MOST_VALUES_IN_IMPORT:
+    columns = len(experts) + len({key for inputs in rounds for key in inputs.expert_quantiles})
+    if sum(len(inputs.observed) for inputs in rounds) * columns > MOST_VALUES_IN_IMPORT:
         detail = (
             f"That is over {MOST_VALUES_IN_IMPORT:,} values. Narrow it with `from` and `until`."
         )
@@ -98,6 +99,7 @@ def panel_of(series: Series, rounds: Sequence[RoundInputs]) -> Panel:
         given = [np.ones(d.forecasts.shape) if d.confidence is None else d.confidence for d in days]
         confidence = stacked(given, 1.0)
     covariates = sorted({name for day in days for name in day.covariates})
+    quantiles = sorted({key for day in days for key in day.expert_quantiles})
     return Panel(
         np.concatenate([np.empty(0, np.int64), *(day.round.starts for day in days)]),
         joined([day.observed for day in days]),
@@ -106,6 +108,7 @@ def panel_of(series: Series, rounds: Sequence[RoundInputs]) -> Panel:
         {name: joined([day.covariates.get(name) for day in days]) for name in covariates},
         confidence,
         series.setup.sites,
+        {key: joined([day.expert_quantiles.get(key) for day in days]) for key in quantiles},
     )
 
 

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from loadmix.domain.alignment import Aligned, Given, by_site, spread
+from loadmix.domain.expert_quantiles import by_expert
 from loadmix.domain.limits import (
     MOST_EXPERTS,
     MOST_ROUNDS_IN_CALL,
@@ -15,8 +16,16 @@ from loadmix.domain.limits import (
     check_round_size,
 )
 from loadmix.domain.panel import Day, Panel
-from loadmix.domain.round_inputs import CONFIDENCE, COVARIATE, FORECAST, Column, RoundInputs
+from loadmix.domain.round_inputs import (
+    CONFIDENCE,
+    COVARIATE,
+    FORECAST,
+    Column,
+    RoundInputs,
+    quantile_column,
+)
 from loadmix.domain.sealing import admit
+from loadmix.domain.sent_quantiles import Levels, checked_levels, imported_values, unused_note
 from loadmix.domain.warning import Note, counted
 from loadmix.errors import InvalidInput
 from loadmix.schemas.observations import HistoryReceipt
@@ -35,12 +44,15 @@ def import_lists(
     observed: Given | None,
     experts: Mapping[str, Given],
     covariates: Mapping[str, Given],
+    quantiles: Mapping[str, Levels],
 ) -> HistoryReceipt:
     """History given as lists of consecutive slots, all of one length."""
-    check_round_size(series.config.rows, len(experts) + len(covariates))
-    names, sites = tuple(sorted(experts)), series.config.sites
+    keys = [(name, level) for name, own in quantiles.items() for level in own]
+    names, sites = tuple(sorted({*experts, *(name for name, _ in keys)})), series.config.sites
+    check_round_size(series.config.rows, len(names) + len(covariates) + len(keys))
     columns = [{} if observed is None else by_site(sites, observed, "observed")]
-    columns += [by_site(sites, experts[name], f"experts.{name}") for name in names]
+    columns += [by_site(sites, experts[n], f"experts.{n}") if n in experts else {} for n in names]
+    columns += [by_site(sites, quantiles[n][at], f"expert_quantiles.{n}.{at}") for n, at in keys]
     columns += [by_site(sites, own, f"covariates.{k}", True) for k, own in covariates.items()]
     if len(lengths := {len(each) for column in columns for each in column.values()}) != 1:
         detail = f"History takes lists of one length; these have lengths {sorted(lengths)}."
@@ -51,7 +63,8 @@ def import_lists(
             names,
             rows[1 : 1 + len(names)].T,
             rows[0],
-            dict(zip(covariates, rows[1 + len(names) :], strict=True)),
+            dict(zip(covariates, rows[1 + len(names) + len(keys) :], strict=True)),
+            expert_quantiles=dict(zip(keys, rows[1 + len(names) :], strict=False)),
         )
         for at, rows in spread(series.calendar, series.setup.width, columns, start)
     )
@@ -61,7 +74,8 @@ def import_lists(
 def import_panel(
     series: Series, panel: Panel, notes: Iterable[Note] = (), tick: Tick | None = None
 ) -> HistoryReceipt:
-    check_round_size(series.config.rows, len(panel.experts) + len(panel.covariates))
+    columns = len(panel.experts) + len(panel.covariates) + len(panel.expert_quantiles)
+    check_round_size(series.config.rows, columns)
     return import_days(series, panel.days(series.calendar), notes, tick)
 
 
@@ -107,6 +121,7 @@ class _Import:
     experts: set[str] = field(default_factory=set)
     spans: dict[str, tuple[date, date]] = field(default_factory=dict)
     deactivated: set[str] = field(default_factory=set)
+    unused: set[str] = field(default_factory=set)  # experts, for their quantiles
     refused: int = 0
     size: int = 0
 
@@ -124,6 +139,7 @@ class _Import:
             after = after.with_issuance(imported=not before.issued)
             check_size(series, after)
             self.changed.append(on)
+            self.unused |= after.unused_quantiles()
         for name in {column.name for column in admitted.columns if column.is_experts}:
             self.spans[name] = self.spans.get(name, (on,))[0], on
         for expert in filter(None, map(series.experts.get, day.experts)):
@@ -150,6 +166,7 @@ class _Import:
             yield Note(
                 "columns_ignored", f"Left out, as the series computes them: {', '.join(own)}."
             )
+        yield from unused_note(self.unused)
         if self.refused:
             count = counted(self.refused, "value")
             yield Note("slots_sealed", f"Left out: {count} for sealed slots of issued rounds.")
@@ -162,7 +179,7 @@ class _Import:
             check_name(name, "experts")
         self.experts.update(day.experts)
         self.dates.append(day.round.date)
-        self.size += day.forecasts.size
+        self.size += day.forecasts.size + len(day.observed) * len(day.expert_quantiles)
         for count, most, what in (
             (len(self.experts), MOST_EXPERTS, "experts"),
             (len(self.dates), MOST_ROUNDS_IN_CALL, "rounds"),
@@ -177,10 +194,14 @@ class _Import:
             """A new column covers every row, so that an expert exists even where it only sleeps."""
             return column, Aligned(values, ~np.isnan(values) | (column not in held.columns))
 
+        quantiles = by_expert(day.expert_quantiles)
         for rank, name in enumerate(day.experts):
             if name in self.series.builtins or self._is_retired(name):
                 continue
-            yield whole(Column(FORECAST, name), values := day.forecasts[:, rank])
+            sent = checked_levels(quantiles.get(name, {}))
+            values = imported_values(held, name, day.forecasts[:, rank], sent)
+            yield whole(Column(FORECAST, name), values)
+            yield from (whole(quantile_column(name, level), own) for level, own in sent.items())
             if day.confidence is not None or Column(CONFIDENCE, name) in held.columns:
                 given = ~np.isnan(values)
                 trust = 1.0 if day.confidence is None else day.confidence[:, rank]

@@ -13,8 +13,10 @@ import numpy as np
 from loadmix.arrays import Floats
 from loadmix.domain.alignment import Given
 from loadmix.domain.calendar import DAY, Calendar, check_date
+from loadmix.domain.expert_quantiles import by_expert
 from loadmix.domain.limits import MOST_ROUNDS_IN_CALL
 from loadmix.domain.panel import Panel
+from loadmix.domain.sent_quantiles import checked_levels
 from loadmix.domain.settings import FIXED, SeriesConfig
 from loadmix.domain.warning import Note, counted
 from loadmix.errors import Conflict, InvalidInput
@@ -92,7 +94,8 @@ def submit_file(series: Series, file: File, day: datetime.date, expert: str) -> 
     others = [name for name in (*found, *whole.covariates) if name != column]
     own = replace(
         whole,
-        experts={expert: whole.experts[column]},
+        experts={expert: whole.experts[column]} if whole.experts else {},
+        quantiles={expert: whole.quantiles.get(column, {})},
         confidence={expert: whole.confidence[column]} if whole.confidence else {},
         covariates={},
         notes=[*whole.notes, *_left_out(others)],
@@ -142,17 +145,31 @@ def _submission(
     def given(column: Floats) -> Given:
         return _consecutive(panel, column.reshape(len(panel.times), -1)[inside], ranks - ranks[0])
 
-    def by_expert(table: Floats) -> dict[str, Given]:
+    def columns(table: Floats) -> dict[str, Given]:
         return {name: given(table[:, panel.experts.index(name)]) for name in experts}
 
+    def is_blank(column: Floats) -> bool:
+        return bool(np.isnan(column.reshape(len(panel.times), -1)[inside]).all())
+
+    sent = by_expert({k: own for k, own in panel.expert_quantiles.items() if not is_blank(own)})
+    quantiles = {
+        name: {level: given(own) for level, own in checked_levels(sent[name]).items()}
+        for name in experts
+        if name in sent
+    }
+    # A file cannot tell values that were left out from nulls.
+    medians = {
+        name for name in quantiles if is_blank(panel.forecasts[:, panel.experts.index(name)])
+    }
     return Submission(
         at.date,
         int(panel.times[inside[0]]),
-        by_expert(panel.forecasts),
-        {} if panel.confidence is None else by_expert(panel.confidence),
+        {name: own for name, own in columns(panel.forecasts).items() if name not in medians},
+        {} if panel.confidence is None else columns(panel.confidence),
         {name: given(values) for name, values in panel.covariates.items()},
         np.isin(np.arange(ranks[0], ranks[-1] + 1), ranks),
         notes,
+        quantiles=quantiles,
     )
 
 
