@@ -28,7 +28,12 @@ def connect(sqlite_url):
             faults = list(faults)
 
             def relay(request):
-                answer = server.request(request.method, str(request.url), content=request.content)
+                answer = server.request(
+                    request.method,
+                    str(request.url),
+                    content=request.content,
+                    headers=request.headers,
+                )
                 fault = faults.pop(0) if faults else None
                 if isinstance(fault, Exception):
                     raise fault
@@ -69,8 +74,8 @@ def test_a_fleet_is_sent_in_batches_and_only_a_busy_series_is_sent_again(
     gone = {"status": 404, "body": {"code": "gone", "detail": "For good."}}
     client = connect(httpx.Response(200, json={"series": {"load": busy, "unknown": gone}}))
     noon = {"date": NOON.date(), "experts": {"a": np.full(48, 100)}}
-    infinite = noon | {"experts": {"a": [np.inf]}}
-    found = client.issue_many({"load": noon, "bad": infinite, "unknown": noon, "other": noon})
+    unsendable = noon | {"experts": {"a": [object()]}}
+    found = client.issue_many({"load": noon, "bad": unsendable, "unknown": noon, "other": noon})
     assert (found["load"].values[0], found["other"].version, len(waits)) == (100, 1, 1)
     assert (found["unknown"].code, found["bad"].code) == ("gone", "invalid_request")
     observed = {"load": {"start": NOON, "values": iter([90])}}
@@ -96,3 +101,67 @@ def test_retries_end(connect, waits, fault, code):
     with pytest.raises(loadmix.ProblemError) as caught:
         connect(*[fault] * 9, retries=2).weights("load")
     assert (caught.value.code, len(waits)) == (code, 2)
+
+
+def test_a_forecast_has_its_slots_times_when_the_clocks_change_too_and_makes_a_frame(connect):
+    client = connect()
+    client.put_series("odd", "Europe/Paris", resolution="PT2H", sites=["n", "e"], rule="uniform")
+    plain = client.issue("load", "2019-04-22", {"a": range(48)})
+    assert plain.times[-1].isoformat() == "2019-04-23T11:30:00+02:00"
+    assert plain.to_frame().loc["2019-04-22T11:00Z", ["forecast", "weight:a"]].tolist() == [2, 1]
+    odd = client.issue("odd", "2019-03-30", {"a": {"n": range(12), "e": range(12, 24)}})
+    assert [time.isoformat()[11:] for time in odd.times[7:9]] == [
+        "03:00:00+02:00",
+        "04:00:00+02:00",
+    ]
+    assert odd.to_frame()["forecast"].iloc[:3].tolist() == [0, 12, 1]
+    assert odd.to_frame().index.names == ["time", "site"] and odd.values == []
+
+
+def test_an_analyst_imports_a_frame_and_reads_all_that_the_series_knows(connect):
+    client, times = connect(), pd.date_range(NOON, periods=96, freq="30min")
+    past = pd.DataFrame({"observed": 100.0, "a": 101.0, "b": 110.0}, times)
+    assert client.import_history("load", past).rounds == 2
+    client.issue("load", "2019-04-24", {"a": [101] * 48, "b": [np.inf] * 48}, on_error="skip")
+    assert client.observations("load", until="2019-04-22").to_frame()["observed"].sum() == 4800
+    assert client.scores("load", oracles=False).to_frame().loc[("expert", "b"), "rmse"] == 10
+    assert client.weight_history("load").to_frame()["a"].tolist() == [0.5, 1, 1]
+    assert [each.series for each in client.statuses()] == [client.list_series()[0]["name"]]
+    assert client.status("load").warnings[0].code == "expert_rejected"
+    assert client.submission("load", "a", "2019-04-24").received_from == "local"
+    assert client.change_settings("load", lower_bound=5)["lower_bound"] == 5
+    assert client.change_settings("load", lower_bound=None) == client.settings("load")
+    assert client.settings("load")["lower_bound"] is None
+
+
+def test_the_person_on_duty_mends_through_the_client(connect):
+    client, day = connect(), "2019-04-22"
+    client.issue("load", day, {"a": [100] * 48, "b": [200] * 48})
+    assert client.override("load", day, NOON, [7], reason="Storm").values[:2] == [7, 150]
+    assert client.lift_override("load", day, reason="Calm").values[0] == 150
+    assert [each.reason for each in client.writes("load", limit=3)] == ["Calm", "Calm", "Storm"]
+    assert client.rename_expert("load", "a", "z").name == "z"
+    assert client.retire_expert("load", "b").retired
+    assert [each.name for each in client.experts("load")] == ["z"]
+    assert not client.reinstate_expert("load", "b").retired
+    client.observe("load", NOON, [150])
+    assert client.issue_intraday("load", day).times[0].minute == 30
+    assert [each.update for each in client.intraday("load", day)] == [1]
+    made = client.exclude("load", NOON, NOON.replace(hour=12))
+    assert (
+        client.exclusions("load")[0].start == NOON == client.lift_exclusion("load", made.id).start
+    )
+    client.observe("load", NOON.replace(year=2018), [1, 2])
+    assert client.retract("load", "2018-01-01", "2018-12-31").removed == 2
+    client.issue("load", "2019-04-23", {"z": [1] * 48})
+    client.withdraw("load", "2019-04-23")
+    assert client.versions("load", "2019-04-23").versions[0].withdrawn
+    client.delete_series("load")
+    assert client.list_series() == []
+
+
+def test_a_copy_that_arrives_after_a_later_call_undoes_nothing(connect, waits):
+    first, other = connect(httpx.ReadTimeout("slow")), connect()
+    module.time.sleep = lambda _: other.issue("load", "2019-04-22", {"a": [2] * 48})
+    assert first.issue("load", "2019-04-22", {"a": [1] * 48}).version == 1
+    assert other.forecast("load").values[0] == 2

@@ -40,12 +40,14 @@ def test_the_readmes_day_runs_as_pasted(server):
     assert weights["weights"]["vendor"] < 1 / 3 < weights["weights"]["gam"]
 
 
-def test_the_scheduled_job_issues_even_without_the_meter(server, tmp_path):
+def test_the_scheduled_job_issues_even_without_the_meter_or_a_vendor(server, tmp_path):
     job = code_block("docs/client.md", "python", "Client").replace('"france"', '"job"')
     Series(server.client, "job").configure()
 
-    def run(day):
+    def run(day, **broken):
         (tmp_path / day).mkdir()
+        for name, text in broken.items():
+            (tmp_path / day / f"{name}.json").write_text(text)
         for name, level in (("gam", 100), ("vendor", 200)):
             (tmp_path / day / f"{name}.json").write_text(json.dumps([level] * 48))
         env = environment(LOADMIX_URL=server.address, no_proxy="127.0.0.1")
@@ -58,6 +60,9 @@ def test_the_scheduled_job_issues_even_without_the_meter(server, tmp_path):
     (tmp_path / "meter.json").write_text(json.dumps({"start": first["start"], "values": [90] * 48}))
     second, complaints = run("2024-01-11")
     assert (second["values"], complaints) == ([100] * 48, "")
+    third, complaints = run("2024-01-12", short=json.dumps([1] * 47), cut="[1, 2,")
+    assert third["values"] == [100] * 48
+    assert "cut.json left out" in complaints and "expert_rejected: Expert 'short'" in complaints
 
 
 def test_every_link_in_the_manual_leads_somewhere():

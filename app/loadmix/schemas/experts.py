@@ -7,6 +7,7 @@ from pydantic import Field
 
 from loadmix.schemas.answer import Answer, Time, Warnings
 from loadmix.schemas.forecasts import AnyForecast
+from loadmix.schemas.frames import frame_of
 
 ACTIVITY_DAYS = 30
 
@@ -74,3 +75,7 @@ class RoundWeights(Answer):
 class WeightHistory(Answer):
     series: str
     rounds: list[RoundWeights]
+
+    def to_frame(self) -> Any:
+        """A pandas frame with a row for each round's date, and a column for each expert."""
+        return frame_of([{**own.weights, "date": own.date} for own in self.rounds], "date")

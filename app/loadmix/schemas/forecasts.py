@@ -1,12 +1,16 @@
 """Forecasts, their versions and the experts' submissions, as they are answered."""
 
 import datetime
-from typing import Literal
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any, Literal
 
 from pydantic import Field
 
+from loadmix.domain.calendar import parse_duration
 from loadmix.domain.warning import Note
 from loadmix.schemas.answer import Answer, Time, Values, ValuesBySite, Warnings, absent
+from loadmix.schemas.frames import frame_by_time
 
 _WITHDRAWN = "Present when the round was withdrawn: this version no longer stands."
 
@@ -28,6 +32,18 @@ class Curves(Answer):
         None, exclude_if=absent, description="The part of the correction that was set by hand."
     )
 
+    def columns(self) -> dict[str, Sequence[float | None]]:
+        """As in CSV and in a frame."""
+        shares = (self.quantile_weights or {}).items()
+        return {
+            "forecast": self.values,
+            "correction": self.correction,
+            **{f"q{level}": values for level, values in self.quantiles.items()},
+            **{f"weight:{name}": values for name, values in self.weights.items()},
+            **{f"weight:{n}@{level}": own[n] for level, own in shares for n in own},
+            **({"override": self.override} if self.override else {}),
+        }
+
 
 class Heading(Answer):
     series: str
@@ -37,6 +53,9 @@ class Heading(Answer):
     unit: str
     start: Time
     resolution: str
+    slot_starts: list[Time] | None = Field(
+        None, exclude_if=absent, description="Of the whole round, if the clocks change in it."
+    )
     origin: Literal["issued", "replayed"] = Field(
         description="A replay is what the rule would have said; it was never sent out."
     )
@@ -47,18 +66,43 @@ class Heading(Answer):
     warnings: Warnings
 
 
-class ForecastView(Curves, Heading):
+class _Forecast(Heading):
+    @abstractmethod
+    def by_site(self) -> dict[str | None, Curves]:
+        """The curves; under None in a series that has no sites."""
+
+    @property
+    def times(self) -> list[datetime.datetime]:
+        """The start of each slot."""
+        count = len(next(iter(self.by_site().values())).values)
+        if self.slot_starts:
+            return self.slot_starts[-count:]
+        step = datetime.timedelta(seconds=parse_duration(self.resolution, "resolution"))
+        return [self.start + slot * step for slot in range(count)]
+
+    def to_frame(self) -> Any:
+        """A pandas frame with the columns of the CSV, indexed by time in UTC, and by site."""
+        return frame_by_time(self.times, {k: own.columns() for k, own in self.by_site().items()})
+
+
+class ForecastView(Curves, _Forecast):
     """The forecast of a round."""
+
+    def by_site(self) -> dict[str | None, Curves]:
+        return {None: self}
 
     @property
     def sites(self) -> dict[str, Curves]:
         return {}
 
 
-class SitesForecastView(Heading):
+class SitesForecastView(_Forecast):
     """The forecast of a round, for a series with sites. Its own curves are empty."""
 
     sites: dict[str, Curves]
+
+    def by_site(self) -> dict[str | None, Curves]:
+        return dict(self.sites.items())
 
     @property
     def values(self) -> Values:
@@ -75,7 +119,7 @@ AnyForecast = ForecastView | SitesForecastView
 
 
 def curves_by_site(view: AnyForecast) -> dict[str | None, Curves]:
-    return {None: view} if isinstance(view, ForecastView) else dict(view.sites.items())
+    return view.by_site()
 
 
 class VersionView(Answer):

@@ -1,11 +1,13 @@
 """Observations, exclusions and imported history, as they are answered."""
 
 import datetime
+from typing import Any
 
 from pydantic import Field
 
 from loadmix.schemas.answer import Answer, Time, ValuesBySite, Warnings, absent
 from loadmix.schemas.forecasts import AnyForecast
+from loadmix.schemas.frames import frame_by_time
 
 
 class Flag(Answer):
@@ -47,6 +49,12 @@ class ObservationsView(Answer):
     values: ValuesBySite
     flagged: list[Flag]
     deliveries: list[Delivery] | None = Field(None, exclude_if=absent, description="On request.")
+
+    def to_frame(self) -> Any:
+        """A pandas frame with the column `observed`, indexed by time in UTC, and by site."""
+        if isinstance(self.values, list):
+            return frame_by_time(self.times, {None: {"observed": self.values}})
+        return frame_by_time(self.times, {k: {"observed": own} for k, own in self.values.items()})
 
 
 class Retraction(Answer):

@@ -1,10 +1,12 @@
 """The scores of a series: those of a backtest, and what only a service can know."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 from pydantic import Field
 
 from loadmix.schemas.answer import Answer, absent
+from loadmix.schemas.frames import frame_of
 from loadmix.schemas.scores import Score, Scores
 
 
@@ -46,3 +48,19 @@ class ScoresView(Scores):
     rules: dict[str, RuleScore]  # type: ignore[assignment]
     excluded: int = Field(0, description="Observations that an exclusion leaves out.")
     overrides: OverrideScore | None = Field(None, exclude_if=absent)
+
+    def to_frame(self) -> Any:
+        """A pandas frame of the overall scores, indexed by kind and name."""
+        mixed = {name: own for name, own in self.forecasts.items() if name not in self.rules}
+        kinds: dict[str, Mapping[str, Score]] = {
+            "forecast": mixed,
+            "rule": self.rules,
+            "expert": self.experts,
+            "oracle": self.oracles,
+        }
+        rows = [
+            {"kind": kind, "name": name} | {k: v for k, v in own if isinstance(v, int | float)}
+            for kind, scores in kinds.items()
+            for name, own in scores.items()
+        ]
+        return frame_of(rows, ["kind", "name"])

@@ -68,7 +68,7 @@ def get_forecast(
         detail = f"The round of {view.date} was withdrawn, which a file cannot say. Name a version."
         raise NotFound("withdrawn", detail, "version")
     if format == "csv":
-        return download(forecast_csv(view, own.calendar), name)
+        return download(forecast_csv(view), name)
     return download(forecast_xml(view, own.calendar, sender, receiver, area), name, "xml")
 
 

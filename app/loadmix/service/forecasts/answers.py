@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from datetime import date
 from typing import Any
 
+import numpy as np
+
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.versioning import Version
 from loadmix.domain.warning import Note
@@ -45,12 +47,14 @@ def replayed_answer(
 def _answer(
     series: Series, day: date, forecast: Forecast, extra: Iterable[Note], **heading: Any
 ) -> AnyForecast:
-    config = series.config
+    config, at = series.config, series.calendar.round(day)
+    if np.ptp(at.local - at.starts) or (np.diff(at.starts) != series.calendar.resolution).any():
+        heading["slot_starts"] = [series.time(start) for start in at.starts]
     heading |= {
         "series": series.name,
         "date": day,
         "unit": config.unit,
-        "start": series.time(series.calendar.round(day).start),
+        "start": series.time(at.start),
         "resolution": config.resolution,
         "learned_until": series.time(forecast.learned_until),
         "warnings": [*forecast.notes, *extra],

@@ -1,40 +1,31 @@
 """Answers as files: CSV tables, and the forecast as ENTSO-E XML."""
 
-from collections.abc import Iterator, Sequence
-
 from loadmix.domain.calendar import Calendar
 from loadmix.errors import InvalidInput
 from loadmix.formats.spelling.quantiles import quantile_name
 from loadmix.formats.writers.csv import write_csv
 from loadmix.formats.writers.entsoe import write_forecast
 from loadmix.schemas.experts import WeightHistory, WeightsView
-from loadmix.schemas.forecasts import AnyForecast, ForecastView, curves_by_site
+from loadmix.schemas.forecasts import AnyForecast, ForecastView
 from loadmix.schemas.observations import ObservationsView
 from loadmix.service.reports.record import panel_of
 from loadmix.service.series.stored import Series
 from loadmix.service.state.rule_state import with_builtins
 
 
-def forecast_csv(view: AnyForecast, calendar: Calendar) -> str:
-    sites = curves_by_site(view)
-    first = next(iter(sites.values()))
-    header = ["time", *["site"] * (None not in sites), "forecast", "correction"]
-    header += [f"q{level}" for level in first.quantiles]
-    header += [f"weight:{name}" for name in first.weights]
-    shares = first.quantile_weights or {}
-    header += [f"weight:{name}@{level}" for level, own in shares.items() for name in own]
-
-    def rows() -> Iterator[Sequence[object]]:
-        for slot, start in enumerate(calendar.round(view.date).starts):
-            for site, curves in sites.items():
-                columns = [curves.values, curves.correction, *curves.quantiles.values()]
-                cells = [column[slot] for column in columns]
-                cells += [column[slot] for column in curves.weights.values()]
-                for own in (curves.quantile_weights or {}).values():
-                    cells += [column[slot] for column in own.values()]
-                yield [calendar.stamp(start), *[site] * (site is not None), *cells]
-
-    return write_csv(header, rows())
+def forecast_csv(view: AnyForecast) -> str:
+    sites = {site: curves.columns() for site, curves in view.by_site().items()}
+    names = list(dict.fromkeys(name for columns in sites.values() for name in columns))
+    rows = (
+        [
+            time.isoformat(),
+            *[site] * (site is not None),
+            *(own[n][slot] if n in own else None for n in names),
+        ]
+        for slot, time in enumerate(view.times)
+        for site, own in sites.items()
+    )
+    return write_csv(["time", *["site"] * (None not in sites), *names], rows)
 
 
 def forecast_xml(

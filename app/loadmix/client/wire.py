@@ -1,0 +1,86 @@
+"""From Python values to a request, and from a response to an answer or a `ProblemError`."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from datetime import date, datetime
+from typing import Any
+from urllib.parse import quote
+
+import httpx
+
+from loadmix.schemas.forecasts import AnyForecast, ForecastView, SitesForecastView
+
+Values = Iterable[float | None] | Mapping[str, Iterable[float | None]]
+"""Consecutive slots, with None or NaN where there is no value; by site if the series has sites."""
+
+Quantiles = Mapping[float, Values] | Mapping[str, Values]
+"""By level, such as 0.1."""
+
+Day = date | str
+Time = datetime | str
+Bound = date | datetime | str | None
+"""A date stands for its whole round."""
+
+
+class ProblemError(Exception):
+    """The server's refusal, or status 0 and code `unreachable` if it never answered."""
+
+    def __init__(self, status: int, code: str, detail: str, field: str | None = None) -> None:
+        super().__init__(status, code, detail, field)
+        self.status, self.code, self.detail, self.field = status, code, detail, field
+
+    def __str__(self) -> str:
+        return f"{self.code} ({self.status}): {self.detail}"
+
+
+def forecast_of(answer: dict[str, Any]) -> AnyForecast:
+    return (SitesForecastView if "sites" in answer else ForecastView).model_validate(answer)
+
+
+def problem_of(status: int, document: Mapping[str, Any]) -> ProblemError:
+    return ProblemError(status, document["code"], document["detail"], document.get("field"))
+
+
+def path_of(*parts: str) -> str:
+    return "/v1/series/" + "/".join(quote(part, safe="") for part in parts)
+
+
+def plain(value: Any) -> Any:
+    """A JSON value, from dates, NumPy arrays, pandas series and frames too."""
+    if value is None or isinstance(value, str | bool | int):
+        return value
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, Mapping) or hasattr(value, "columns"):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, Iterable):
+        return [plain(item) for item in value]
+    if math.isinf(value):
+        return str(value)  # as text, so that the server can say where it is, or skip that expert
+    return None if math.isnan(value) else float(value)
+
+
+def answer_of(response: httpx.Response) -> dict[str, Any]:
+    if response.status_code == 204:
+        return {}
+    try:
+        document = response.json()
+    except ValueError:
+        document = None
+    if isinstance(document, dict) and response.is_success:
+        return document
+    if isinstance(document, dict) and "code" in document and "detail" in document:
+        raise problem_of(response.status_code, document)
+    detail = f"The answer did not come from loadmix: {response.text[:200]!r}"
+    raise ProblemError(response.status_code, "unexpected_answer", detail)
+
+
+class Routes(ABC):
+    """What the methods for routes call through."""
+
+    @abstractmethod
+    def _call(
+        self, method: str, path: str, fields: Mapping[str, Any], file: bytes | None = None
+    ) -> dict[str, Any]:
+        """With a file, the fields go in the query."""

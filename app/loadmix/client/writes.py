@@ -1,0 +1,203 @@
+"""A method for each route that changes something."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+from loadmix.client.wire import Bound, Day, Quantiles, Routes, Time, Values, forecast_of, path_of
+from loadmix.schemas.experts import ActivityChange, ExpertChange
+from loadmix.schemas.forecasts import AnyForecast, Receipt, Withdrawal
+from loadmix.schemas.intraday import AnyUpdate, SitesUpdateView, UpdateView
+from loadmix.schemas.observations import (
+    ExclusionReceipt,
+    HistoryReceipt,
+    ObservationReceipt,
+    Retraction,
+)
+
+
+class Writes(Routes):
+    """`reason` goes on the record of writes."""
+
+    def put_series(self, series: str, timezone: str, **settings: Any) -> dict[str, Any]:
+        """Create a series, or replace all its settings."""
+        return self._call("PUT", path_of(series), {"timezone": timezone, **settings})
+
+    def change_settings(self, series: str, **settings: Any) -> dict[str, Any]:
+        """Change only the settings given. None removes a bound or the country."""
+        return self._call("PATCH", path_of(series), settings)
+
+    def delete_series(self, series: str, *, reason: str | None = None) -> None:
+        self._call("DELETE", path_of(series), {"reason": reason})
+
+    def import_history(
+        self, series: str, table: str | PathLike[str] | bytes | Any, **options: Any
+    ) -> HistoryReceipt:
+        """From a file's path or bytes, or a pandas frame. `options` are the file reader's."""
+        if hasattr(table, "to_csv"):
+            dated = hasattr(table.index, "tz")
+            table = table.to_csv(index=dated, index_label="time").encode()
+        file = table if isinstance(table, bytes) else Path(table).read_bytes()
+        answer = self._call("POST", path_of(series, "history"), options, file)
+        return HistoryReceipt.model_validate(answer)
+
+    def issue(
+        self,
+        series: str,
+        date: Day | None = None,
+        experts: Mapping[str, Values] | None = None,
+        *,
+        start: Time | None = None,
+        confidence: Mapping[str, Values | float] | None = None,
+        covariates: Mapping[str, Values] | None = None,
+        expert_quantiles: Mapping[str, Quantiles] | None = None,
+        refresh_weights: bool = False,
+        on_error: Literal["refuse", "skip"] | None = None,
+        reason: str | None = None,
+    ) -> AnyForecast:
+        """The noon call. With `on_error="skip"`, an expert with invalid values is left out."""
+        body = {
+            "date": date,
+            "start": start,
+            "experts": experts,
+            "expert_quantiles": expert_quantiles,
+            "confidence": confidence,
+            "covariates": covariates,
+            "refresh_weights": refresh_weights,
+            "on_error": on_error,
+            "reason": reason,
+        }
+        return forecast_of(self._call("POST", path_of(series, "forecasts"), body))
+
+    def submit(
+        self,
+        series: str,
+        expert: str,
+        date: Day,
+        values: Values | None = None,
+        *,
+        start: Time | None = None,
+        confidence: Values | float | None = None,
+        quantiles: Quantiles | None = None,
+        reason: str | None = None,
+    ) -> Receipt:
+        """One expert's own submission. Without `values`, it speaks through its median."""
+        path = path_of(series, "experts", expert, "forecasts", str(date))
+        body = {"values": values, "quantiles": quantiles, "start": start, "confidence": confidence}
+        body |= {"reason": reason}
+        return Receipt.model_validate(self._call("PUT", path, body))
+
+    def observe(
+        self,
+        series: str,
+        start: Time,
+        values: Values,
+        *,
+        confirm: bool = False,
+        reason: str | None = None,
+    ) -> ObservationReceipt:
+        """The daily call."""
+        body = {"start": start, "values": values, "confirm": confirm, "reason": reason}
+        return ObservationReceipt.model_validate(
+            self._call("POST", path_of(series, "observations"), body)
+        )
+
+    def issue_intraday(self, series: str, date: Day) -> AnyUpdate:
+        """The rest of a round, from the observations in hand."""
+        answer = self._call("POST", path_of(series, "forecasts", str(date), "intraday"), {})
+        return (SitesUpdateView if "sites" in answer else UpdateView).model_validate(answer)
+
+    def deactivate(
+        self,
+        series: str,
+        expert: str,
+        start: Time,
+        until: Time | None = None,
+        *,
+        reason: str | None = None,
+    ) -> ActivityChange:
+        return self._switch(path_of(series, "experts", expert, "deactivate"), start, until, reason)
+
+    def activate(
+        self,
+        series: str,
+        expert: str,
+        start: Time,
+        until: Time | None = None,
+        *,
+        reason: str | None = None,
+    ) -> ActivityChange:
+        return self._switch(path_of(series, "experts", expert, "activate"), start, until, reason)
+
+    def override(
+        self,
+        series: str,
+        date: Day,
+        start: Time | None,
+        values: Values,
+        *,
+        reason: str | None = None,
+    ) -> AnyForecast:
+        """A new version with exactly these values from `start`."""
+        path = path_of(series, "forecasts", str(date), "override")
+        return forecast_of(
+            self._call("PUT", path, {"start": start, "values": values, "reason": reason})
+        )
+
+    def lift_override(self, series: str, date: Day, *, reason: str | None = None) -> AnyForecast:
+        path = path_of(series, "forecasts", str(date), "override")
+        return forecast_of(self._call("DELETE", path, {"reason": reason}))
+
+    def withdraw(self, series: str, date: Day, *, reason: str | None = None) -> Withdrawal:
+        """Take back a round that was sent in error."""
+        answer = self._call("DELETE", path_of(series, "forecasts", str(date)), {"reason": reason})
+        return Withdrawal.model_validate(answer)
+
+    def retract(
+        self, series: str, start: Bound, until: Bound, *, reason: str | None = None
+    ) -> Retraction:
+        """Take back observations that were sent under a wrong date."""
+        period = {"from": start, "until": until, "reason": reason}
+        return Retraction.model_validate(
+            self._call("DELETE", path_of(series, "observations"), period)
+        )
+
+    def exclude(
+        self, series: str, start: Time, until: Time, *, reason: str | None = None
+    ) -> ExclusionReceipt:
+        """Leave a period out of learning and scores."""
+        period = {"from": start, "until": until, "reason": reason}
+        return ExclusionReceipt.model_validate(
+            self._call("POST", path_of(series, "exclusions"), period)
+        )
+
+    def lift_exclusion(
+        self, series: str, id: int, *, reason: str | None = None
+    ) -> ExclusionReceipt:
+        answer = self._call("DELETE", path_of(series, "exclusions", str(id)), {"reason": reason})
+        return ExclusionReceipt.model_validate(answer)
+
+    def rename_expert(
+        self, series: str, expert: str, name: str, *, reason: str | None = None
+    ) -> ExpertChange:
+        return self._change_expert(series, expert, {"name": name, "reason": reason})
+
+    def retire_expert(self, series: str, expert: str, *, reason: str | None = None) -> ExpertChange:
+        return self._change_expert(series, expert, {"retired": True, "reason": reason})
+
+    def reinstate_expert(
+        self, series: str, expert: str, *, reason: str | None = None
+    ) -> ExpertChange:
+        return self._change_expert(series, expert, {"retired": False, "reason": reason})
+
+    def _change_expert(self, series: str, expert: str, body: Mapping[str, Any]) -> ExpertChange:
+        return ExpertChange.model_validate(
+            self._call("PATCH", path_of(series, "experts", expert), body)
+        )
+
+    def _switch(
+        self, path: str, start: Time, until: Time | None, reason: str | None
+    ) -> ActivityChange:
+        answer = self._call("POST", path, {"from": start, "until": until, "reason": reason})
+        return ActivityChange.model_validate(answer)

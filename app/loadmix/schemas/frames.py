@@ -1,0 +1,24 @@
+"""Answers as pandas frames. pandas is imported only when one is asked for."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Columns = Mapping[str, Sequence[float | None]]
+
+
+def frame_by_time(times: Sequence[datetime.datetime], sites: Mapping[str | None, Columns]) -> Any:
+    """Indexed by each slot's start in UTC, and by site unless that is None."""
+    import pandas
+
+    index = pandas.to_datetime(list(times), utc=True).rename("time")
+    frames = {site: pandas.DataFrame(own, index, dtype=float) for site, own in sites.items()}
+    if None in frames:
+        return frames[None]
+    return pandas.concat(frames, names=["site"]).swaplevel().loc[index]
+
+
+def frame_of(rows: Sequence[Mapping[str, object]], index: str | list[str]) -> Any:
+    import pandas
+
+    return pandas.DataFrame(list(rows)).set_index(index) if rows else pandas.DataFrame()
