@@ -1,5 +1,7 @@
 """The ways in which grid operators mark, number and arrange their rows. The values are invented."""
 
+import gzip
+import json
 from datetime import datetime, timedelta
 
 import pytest
@@ -8,6 +10,7 @@ from loadmix.domain.calendar import Calendar
 from loadmix.formats.options import ReadOptions
 from loadmix.formats.reader import read_panel
 from tests.support.files import counted, experts, observed, read, refusal, timed, utc, warned
+from tests.support.service import codes, in_process, ok
 
 FULL = "%m-%d %H:%M"
 
@@ -319,3 +322,19 @@ def test_a_title_or_a_json_key_may_give_the_zone():
 def test_ends_may_turn_from_hours_to_quarter_hours():
     times = stamps("2024-01-15 01:00", 60, 12) + stamps("2024-01-15 12:15", 15, 48)
     assert observed(read(counted("time", times)))[10:14] == [11, 12, 14.5, 18.5]
+
+
+def test_the_noon_call_and_observations_take_such_files_and_carry_their_warnings(sqlite_url):
+    records = [
+        {"startTime": f"{at}Z", "settlementPeriod": rank, "demand": 25000 + rank}
+        for rank, at in enumerate(stamps("2024-01-10 00:00", 30, 48), 1)
+    ]
+    ends = counted("time", stamps("2024-01-10 00:30", 30, 48)).encode()
+    with in_process(sqlite_url) as client:
+        settings = {"timezone": "Europe/London", "issue_time": "00:00", "rule": "uniform"}
+        client.put("/v1/series/gb", json=settings)
+        file = {"file": json.dumps({"data": records}).encode()}
+        issued = ok(client.post("/v1/series/gb/forecasts", files=file))
+        receipt = ok(client.post("/v1/series/gb/observations", content=gzip.compress(ends)))
+    assert issued["values"][:2] == [25001, 25002] and "columns_ignored" in codes(issued)
+    assert "times_mark_the_end" in codes(receipt)

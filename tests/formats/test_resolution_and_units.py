@@ -163,6 +163,8 @@ def test_units_that_do_not_convert_are_refused():
         ("Load\uff08\uff4b\uff37\uff09", 0.5),
         ("Load (average kW)", 0.5),
         ("Load [kilowatts]", 0.5),
+        ("Load (K W)", 0.5),
+        ("Load (kW; meter 7)", 0.5),
         ("Load (кВт)", 0.5),
         ("Load [MWh/h]", 500),
         ("Load [kWh/30min]", 1),

@@ -269,3 +269,9 @@ def test_one_of_several_json_tables_is_chosen_by_name():
     text = json.dumps({"peaks": [{"day": "2024-01-15", "peak": 9}], "load": RECORDS})
     assert "'peaks', 'load'" in refusal(text).detail
     assert_is_the_table(read(text, sheet="load"))
+
+
+def test_parquet_keeps_both_passes_of_the_repeated_hour():
+    times = [1635638400 + 3600 * rank for rank in range(3)]
+    column = pyarrow.array(times, pyarrow.timestamp("s", "Europe/Paris"))
+    assert read(parquet({"time": column, "observed": [1, 2, 3]})).panel.times.tolist() == times

@@ -11,7 +11,7 @@ import sys
 from array import array
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta, timezone
 from decimal import Decimal
 from math import nan
 from typing import Any
@@ -90,6 +90,8 @@ def _plain(value: object) -> float | str:
         return float(value)
     if type(value) is date:
         value = datetime.combine(value, time())
+    if isinstance(value, datetime) and (offset := value.utcoffset()) is not None:
+        value = value.replace(tzinfo=timezone(offset))  # adding to it would forget the second pass
     if isinstance(value, datetime) and value.year > 1904:
         return (value + _HALF_SECOND).isoformat(timespec="seconds")
     if isinstance(value, datetime):  # a time of 24:00 or later falls on a workbook's first day

@@ -93,7 +93,7 @@ def _one(found: list[_Found], options: ReadOptions, account: Account) -> Rows:
     added: dict[str, list[Any]] = {"series": names} if len(set(names)) > 1 else {}
     for key in ("unit", "units", "timezone"):
         said = [each.around.get(key) for each in found]
-        if all(type(each) is str for each in said) and key not in found[0].rows[0]:
+        if all(type(each) is str and each for each in said) and key not in found[0].rows[0]:
             added[key] = said
     if found[0].key:
         account.say(f"Records: {listed(list(dict.fromkeys(names)), 8)}")

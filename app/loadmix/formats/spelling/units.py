@@ -29,6 +29,7 @@ _SYMBOLS = {
     r"t[eé]ra ?(?=watt)": "t",
     r"watts?[ -]?(?:hours?|heures?|stunden?)|вт[·*. ]?ч|(?<=[kmg])w[·*. ]h\b": "wh",
     r"watts?|вт|(?<=[kmg])w(?:el?|m[eé]d(?:io)?|avg?|a)\b": "w",
+    r"(?<=\b[kmg]) (?=wh?\b)": "",
     r"half[ -]?hour|\bhh\b": "30min",
     r"quarter[ -]?hour|1.4 ?h\b": "15min",
 }
@@ -61,7 +62,7 @@ _OPEN, _CLOSE = (
 )
 _BRACKETED = re.compile(rf" ?[{_OPEN}]([^{_OPEN}{_CLOSE}]{{1,40}})[{_CLOSE}]")
 _TRAILING = re.compile(r"(?:^|,? (?:in |en |/ )?|_)([kmg]wh?)$", re.IGNORECASE)
-_FILLER = re.compile(r"\b(?:in|en|w|units?|mean|average|avg|moyens?)\b|平均|単位|値|[\s,:;]")
+_FILLER = re.compile(r"\b(?:in|en|w|units?|mean|average|avg|moyens?)\b|平均|単位|値|[\s,:;.]")
 _RATE = re.compile(r"(?:[/€$£]|\bper|\b(?:eur|euro|usd|gbp|aud|pln|chf|[dns][oek]k|co2))[ _]?$")
 
 
@@ -90,7 +91,7 @@ def stated_unit(name: str) -> str | None:
         if unit := known_unit(inside):
             return unit
         for match in _mentions(text := _symbols(inside)):
-            rest = text[: match.start()] + text[match.end() :]
+            rest = text[: match.start()] + text[match.end() :].partition(";")[0]
             doubt = re.search(r"[\d/*×]", rest) or not text[: match.start()][-1:].isascii()
             return inside if doubt else _unit(match).name
     apart = re.sub(

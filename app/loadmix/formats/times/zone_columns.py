@@ -30,7 +30,7 @@ def is_zone_column(name: str, cells: list[str]) -> bool:
     """By its name; or by its cells, where they could not be the names of areas."""
     texts = {cell.strip().lower() for cell in cells}
     if _ZONE_NAME.search(words.spaced(name)):
-        return bool(texts)
+        return True
     if words.key(name) == "offset" and all(re.fullmatch(r"[-+]\d\d:?\d\d", each) for each in texts):
         return bool(texts)
     named = words.key(name) not in words.SITE | words.LABEL and bool(texts - _ALSO_AREAS)
