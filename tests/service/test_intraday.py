@@ -17,6 +17,7 @@ from loadmix.service.state.verify import verify
 from loadmix.service.transaction import Caller
 from loadmix.service.transfer.archive import export_series, import_series
 from loadmix.store import tables
+from loadmix.store.blobs import pack, unpack_joined
 from tests.support.rows import panel_rows, send
 from tests.support.service import Series, codes, in_process, numbers, ok, refused
 from tests.support.zones import HOURLY, drifting_panel
@@ -193,3 +194,13 @@ def test_worth_is_the_backtests_and_blocks_no_writer(client, monkeypatch):
     assert {name: own["worth"] for name, own in found.items()} == pytest.approx(
         {name: own.worth for name, own in wanted.items()}
     )
+
+
+def test_blobs_unpack_together_as_they_do_one_by_one():
+    sent = [{"a": np.array([k], np.int16), "b": np.arange(k // 3 + 1.0) + k} for k in range(7)]
+    sent.append({"a": np.array([7], np.int16), "c": np.arange(3.0)})  # as long as the one before
+    runs = list(unpack_joined(map(pack, sent)))
+    assert [count for count, _ in runs] == [3, 3, 1, 1]
+    for name in "ab":
+        joined = np.concatenate([arrays.get(name, []) for _, arrays in runs])
+        assert joined.tolist() == [value for own in sent for value in own.get(name, [])]

@@ -1,7 +1,7 @@
 """Named arrays as bytes, in the safetensors format: a JSON header, then the raw values."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import Any
 
@@ -24,19 +24,21 @@ def unpack(blob: bytes) -> Arrays:
     return safetensors.numpy.load(blob)
 
 
-def unpack_joined(blobs: Iterable[bytes]) -> Iterable[tuple[int, Arrays]]:
+def unpack_joined(blobs: Iterable[bytes]) -> Iterator[tuple[int, Arrays]]:
     """Each run of blobs with the same header, as its length and its arrays end to end.
 
-    That is ten times faster than unpacking thousands of small blobs one by one.
+    Thousands of small blobs take several times longer to unpack one by one.
     """
-    for header, run in groupby(blobs, lambda blob: blob[: 8 + int.from_bytes(blob[:8], "little")]):
+    for _, run in groupby(blobs, len):
         same = list(run)
-        arrays = unpack(same[0])
-        if len(same) > 1:
-            table = np.frombuffer(b"".join(same), np.uint8).reshape(len(same), -1)[:, len(header) :]
-            places = {k: slice(*own["data_offsets"]) for k, own in json.loads(header[8:]).items()}
-            arrays = {k: table[:, places[k]].ravel().view(own.dtype) for k, own in arrays.items()}
-        yield len(same), arrays
+        first, start = unpack(same[0]), 8 + int.from_bytes(same[0][:8], "little")
+        table = np.frombuffer(b"".join(same), np.uint8).reshape(len(same), -1)
+        if len(same) == 1 or (table[:, :start] != table[0, :start]).any():
+            yield from ((1, arrays) for arrays in (first, *map(unpack, same[1:])))
+            continue
+        header, data = json.loads(same[0][8:start]), table[:, start:]
+        columns = {name: data[:, slice(*header[name]["data_offsets"])] for name in first}
+        yield len(same), {k: own.ravel().view(first[k].dtype) for k, own in columns.items()}
 
 
 def pack_names(names: Iterable[str]) -> NDArray[Any]:

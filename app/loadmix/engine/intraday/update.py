@@ -12,7 +12,7 @@ from loadmix.engine.reconciliation import moved, reconcile
 from loadmix.engine.setup import Setup
 
 # Leads in slots that get a regression. Those in between are interpolated, which bounds the work.
-_LEADS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 72, 96, 144, 288])
+_LEADS = np.array([1, 2, 4, 8, 16, 32, 64, 128])
 
 
 def update(window: Window, day_ahead: Forecast, setup: Setup, known_until: Ints | int) -> Forecast:
