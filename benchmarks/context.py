@@ -16,12 +16,9 @@ import numpy as np
 from benchmarks.panels import PANELS, load
 from loadmix.arrays import Floats
 from loadmix.domain.calendar import DAY, Calendar
+from loadmix.domain.experts import BUILTINS, builtin_name
 from loadmix.domain.panel import Panel
 from loadmix.engine import snapshot
-from loadmix.engine.builtin_experts.catalogue import (
-    BUILTINS,
-    expert_name,
-)
 from loadmix.engine.builtin_experts.forest import ForecasterOptions, ForestForecaster
 from loadmix.engine.learner import Learner
 from loadmix.engine.setup import Setup
@@ -106,7 +103,7 @@ def builtins() -> Iterator[Row]:
     awake = ~np.isnan(vendor[:, 0])
     yield "Experts", "The last alone", "`mlpol`", "`auto`", "`auto`, all slots"
     for added in ((), ("yesterday",), ("yesterday", "last_week"), ("forest",), BUILTINS):
-        names = ("vendor", *map(expert_name, added))
+        names = ("vendor", *map(builtin_name, added))
         forecasts = whole.forecasts[:, [whole.experts.index(name) for name in names]]
         some = replace(whole, experts=names, forecasts=forecasts)
         mixes = (_forecasts(some, setup, rule) for rule in ("mlpol", "auto"))

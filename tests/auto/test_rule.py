@@ -11,7 +11,7 @@ from loadmix.domain.calendar import Calendar
 from loadmix.domain.panel import Panel
 from loadmix.engine.setup import DEFAULT_QUANTILES
 from loadmix.engine.snapshot import save
-from loadmix.rules.auto import seats
+from loadmix.rules.auto import shortlist
 from tests.support.panels import PARIS, make_panel
 from tests.support.weather import codes, drifting, rows_of, solar
 
@@ -170,13 +170,13 @@ def test_the_best_expert_is_dropped_within_two_weeks_of_turning_bad():
     assert issued[99].weights[:, 0].mean() > 0.7 and issued[-1].weights[:, 0].mean() < 0.2
 
 
-def test_among_many_experts_a_good_latecomer_takes_a_seat_and_the_state_stays_small():
+def test_among_many_experts_a_good_latecomer_is_shortlisted_and_the_state_stays_small():
     panel = drifting(days=50, experts=200)
     panel.forecasts[:, -1] = panel.observed
     panel.forecasts[rows_of(panel, 0, 10), -1] = np.nan
     result = run(panel, PARIS)
-    holders = result.learner.rule.seats.holders
-    assert len(set(holders)) == seats.MOST and 199 in holders
+    listed = result.learner.rule.shortlist.columns
+    assert len(set(listed)) == shortlist.MOST and 199 in listed
     assert rmse(result.errors[-48 * 3 :]) < 300
     assert sum(array.nbytes for array in save(result.learner).values()) < 800_000
 

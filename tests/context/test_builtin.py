@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 
 from loadmix.domain.calendar import Calendar
+from loadmix.domain.experts import BUILTINS, builtin_name
 from loadmix.domain.panel import Panel
 from loadmix.engine.builtin_experts.catalogue import (
-    BUILTINS,
     build_builtin,
-    expert_name,
 )
 from loadmix.engine.builtin_experts.forest import ForecasterOptions, ForestForecaster
 from loadmix.engine.setup import Setup
@@ -82,7 +81,7 @@ def test_an_unknown_or_repeated_built_in_expert_is_refused():
         with_builtins(panel, Setup(PARIS), ["tomorrow"])
     with pytest.raises(InvalidInput, match="already has a column"):
         with_builtins(
-            replace(panel, experts=("a", "b", "c", expert_name("forest"))), Setup(PARIS), BUILTINS
+            replace(panel, experts=("a", "b", "c", builtin_name("forest"))), Setup(PARIS), BUILTINS
         )
 
 

@@ -12,7 +12,7 @@ from loadmix.rules.catalogue import parse_spec
 from loadmix.rules.contextual.features import rest
 from loadmix.rules.contextual.sample import MOST_ROWS, Sample, single
 from loadmix.rules.contextual.trees import TreeOptions, Trees
-from loadmix.rules.core.holidays import check_country
+from loadmix.rules.core.holidays import check_country, is_holiday
 from loadmix.rules.linear.lasso import lasso
 
 DAY = 86_400
@@ -35,18 +35,21 @@ def test_a_public_holiday_counts_as_a_sunday_in_its_own_country():
     assert rest(local, "GB-ENG").tolist() == rest(local, None).tolist() == [0, 0, 0, 0, 0.7, 1]
 
 
+def test_a_plain_sunday_is_no_holiday_in_sweden():
+    days = (date(2024, 6, 2) - date(1970, 1, 1)).days + np.array([0, 4, 7])
+    assert is_holiday("SE", days).tolist() == [False, True, False]
+
+
 def test_without_the_extra_only_what_needs_it_is_refused(monkeypatch):
     monkeypatch.setitem(sys.modules, "sklearn.tree", None)
-    monkeypatch.setitem(sys.modules, "holidays", None)
     for wanted in (
         lambda: parse_spec("forest").build(Frame()),
         lambda: build_builtin("forest", Frame()),
-        lambda: check_country("FR"),
     ):
         with pytest.raises(InvalidInput, match=r"pip install 'loadmix\[context\]'"):
             wanted()
     assert not any(parse_spec(rule).build(Frame()).convex for rule in ("local_ridge", "sparse"))
-    assert build_builtin("yesterday", Frame(country="FR")).standalone
+    assert build_builtin("yesterday", Frame(country=check_country("FR"))).standalone
 
 
 def test_listing_the_rules_does_not_import_the_extra():

@@ -26,6 +26,10 @@ def builtin_name(name: str) -> str:
     return f"builtin.{name}"
 
 
+def is_builtin(name: str) -> bool:
+    return name.startswith(builtin_name(""))
+
+
 def bare_name(name: str) -> str:
     """Without case, spaces and punctuation."""
     return "".join(filter(str.isalnum, name.casefold())) or name

@@ -10,11 +10,12 @@ import numpy as np
 from loadmix.arrays import Bools, Floats
 from loadmix.domain.calendar import Round
 from loadmix.domain.expert_quantiles import with_medians
+from loadmix.domain.experts import builtin_name
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day, Panel
 from loadmix.domain.sums import with_sites
 from loadmix.domain.warning import Note
-from loadmix.engine.builtin_experts.catalogue import builtin_learner, expert_name
+from loadmix.engine.builtin_experts.catalogue import builtin_learner
 from loadmix.engine.learner import AllDays, Learner
 from loadmix.engine.setup import Setup
 from loadmix.engine.slots.replay import replay_slots
@@ -103,7 +104,7 @@ def flagged_rows(panel: Panel, flags: Iterable[tuple[int, int]]) -> Bools:
 def with_builtins(panel: Panel, setup: Setup, names: Iterable[str]) -> Panel:
     """The panel with a column for each built-in expert."""
     setup = replace(setup, sites=panel.sites)
-    learners = {expert_name(name): builtin_learner(name, setup) for name in names}
+    learners = {builtin_name(name): builtin_learner(name, setup) for name in names}
     for taken in sorted(learners.keys() & set(panel.experts)):
         detail = f"The panel already has a column {taken!r}. Drop it, or do not ask for it again."
         raise InvalidInput("duplicate_expert", detail, "builtins")

@@ -10,9 +10,6 @@ from loadmix.arrays import Floats, Ints
 from loadmix.domain.warning import Note
 from loadmix.rules.core.state import Stateful
 
-BUILTIN = "builtin."
-"""How the name of a built-in expert starts."""
-
 
 class Frame(NamedTuple):
     """What a rule may know of its series. Durations are in seconds."""

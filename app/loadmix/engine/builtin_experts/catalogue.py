@@ -3,22 +3,17 @@
 from dataclasses import replace
 from importlib import import_module
 
+from loadmix.domain.experts import BUILTINS
 from loadmix.engine.learner import Learner
 from loadmix.engine.setup import Setup
 from loadmix.errors import InvalidInput
-from loadmix.rules.base import BUILTIN, Frame, Rule
+from loadmix.rules.base import Frame, Rule
 
 _FORECASTERS = {
     "yesterday": "persistence:Yesterday",
     "last_week": "persistence:LastWeek",
     "forest": "forest:ForestForecaster",
 }
-BUILTINS = tuple(_FORECASTERS)
-
-
-def expert_name(name: str) -> str:
-    """The column that a built-in expert appears under."""
-    return BUILTIN + name
 
 
 def build_builtin(name: str, frame: Frame) -> Rule:

@@ -10,7 +10,7 @@ from loadmix.rules.contextual.features import Covariates, calendar, rest
 from loadmix.rules.contextual.lags import DAY, Lags
 from loadmix.rules.contextual.mixing import median_of, normalised, safe
 from loadmix.rules.contextual.neighbours import chunks, local_linear, nearest
-from loadmix.rules.contextual.sample import History, Singles, single
+from loadmix.rules.contextual.sample import Sample, Singles, single
 from loadmix.rules.contextual.trees import TreeOptions, Trees
 from loadmix.rules.core.holidays import check_country
 
@@ -46,7 +46,7 @@ class ForestForecaster(Forecaster):
         self.trees = Trees(options, "The built-in expert forest", "builtins")
         if frame.country:
             check_country(frame.country)
-        self.history, self.lags, self.covariates = History(_WINDOW, 1), Lags(frame), Covariates()
+        self.history, self.lags, self.covariates = Sample(_WINDOW, 1), Lags(frame), Covariates()
         self.bias = np.zeros((3, frame.sites))  # Σyŷ, Σŷ² and the days in them
 
     def predict(self, block: Block) -> Prediction:

@@ -13,7 +13,7 @@ from loadmix.engine.guards.verdicts import (
     REPEATS,
     SLOTS,
     SOUND_GAP,
-    STUCK,
+    Kind,
     Scene,
     find_breaks,
     find_repeats,
@@ -26,14 +26,12 @@ FEW_SLOTS = 8  # a day with fewer has a smaller worst gap, which is scaled up to
 
 
 class Feeds(Stateful):
-    """Columns of values, each judged against a witness. `caution` multiplies what counts as far."""
+    """Columns of values, each judged against a witness."""
 
     saved = ("latest", "today", "days", "curves")
 
-    def __init__(
-        self, slots: int, count: int = 1, caution: float = 1.0, peers: bool = False
-    ) -> None:
-        self.slots, self.caution, self.peers = slots, caution, peers
+    def __init__(self, slots: int, count: int = 1) -> None:
+        self.slots = slots
         self.latest = np.zeros((count, len(FOLLOWED)))
         self.today = np.zeros((count, len(MEASURED)))
         self.days = np.full((count, SLOTS, DAYS), np.nan, np.float32)
@@ -48,11 +46,11 @@ class Feeds(Stateful):
         """The first feed's median day, NaN while it has too few."""
         return float(medians(self.days[0], LEAST_DAYS)[measure])
 
-    def judge(self, values: Floats, witness: Floats, scene: Scene, keep: bool) -> Ints:
+    def judge(self, values: Floats, witness: Floats, scene: Scene, kind: Kind, keep: bool) -> Ints:
         """A verdict for each [feed, slot]. Only with `keep` are the values remembered."""
         memory = [self.latest, self.today, self.days, self.curves]
         latest, today, days, curves = memory if keep else (each.copy() for each in memory)
-        return _judge(values, witness, scene, self.caution, self.peers, latest, today, days, curves)
+        return _judge(values, witness, scene, kind, latest, today, days, curves)
 
     @property
     def lasted(self) -> bool:
@@ -74,8 +72,7 @@ def _judge(
     values: Floats,
     witness: Floats,
     scene: Scene,
-    caution: float,
-    peers: bool,
+    kind: Kind,
     latest: Floats,
     today: Floats,
     days: np.ndarray,
@@ -86,11 +83,8 @@ def _judge(
         own, due, found, usual = values[j], witness[j], verdicts[j], medians(days[j], LEAST_DAYS)
         for measure in range(REPEATS):
             usual[measure] *= max(1.0, np.sqrt(FEW_SLOTS / slots))
-        repeats = today[j, REPEATS]
         find_repeats(own, due, scene, usual, curves[j], latest[j], today[j], found)
-        if found.max() == STUCK:  # a fault is no habit
-            today[j, REPEATS] = repeats
-        find_breaks(own, due, scene, usual, caution, peers, slots, latest[j], today[j], found)
+        find_breaks(own, due, scene, usual, kind, slots, latest[j], today[j], found)
         if today[j, SLOTS] >= 0.9 * slots:  # a day, even if the clocks go forward
             for measure in range(SLOTS):
                 push(days[j, measure], today[j, measure])
@@ -118,10 +112,10 @@ def medians(table: np.ndarray, least: int) -> Floats:
 
 
 @compiled
-def witnesses(values: Floats, voices: Floats, past: Floats) -> Floats:
+def witnesses(values: Floats, voices: Floats) -> Floats:
     """For each [feed, slot], the median of the other `voices`, which are NaN where silent.
 
-    Where no past can decide between the two middle voices, a feed has the benefit of the nearer.
+    Between two middle voices, a feed has the benefit of the doubt.
     """
     result, known = np.full(values.shape, np.nan), np.empty(len(values))
     for row in range(values.shape[1]):
@@ -133,8 +127,7 @@ def witnesses(values: Floats, voices: Floats, past: Floats) -> Floats:
                 lower, upper = (others - 1) // 2, others // 2
                 low = known[lower + (own <= known[lower])]
                 high = known[upper + (own <= known[upper])]
-                nearer = low if values[j, row] < (low + high) / 2 else high
-                result[j, row] = nearer if np.isnan(past[row]) else (low + high) / 2
+                result[j, row] = np.fmin(np.fmax(values[j, row], low), high)
     return result
 
 

@@ -11,22 +11,26 @@ import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints
 from loadmix.domain.calendar import DAY
+from loadmix.domain.experts import is_builtin
 from loadmix.engine.guards.feeds import Feeds, medians, witnesses
 from loadmix.engine.guards.past import WEEK, Past
 from loadmix.engine.guards.verdicts import (
+    EXPERTS,
     FAR,
     GROSS,
     MATERIAL,
+    ONE_PEER,
+    PAST,
+    PEERS,
     SLIP,
     SOUND,
     STUCK,
     WORST_JUMP,
     Scene,
 )
-from loadmix.rules.base import BUILTIN, Block
+from loadmix.rules.base import Block
 from loadmix.rules.core.state import Stateful
 
-PAST_CAUTION = 2.0  # the past knows nothing of the weather, so it takes twice the proof
 SHUTDOWN = (0.01, 0.25)  # of the usual value: above a dead feed, below a factor of two or three
 RECURRING = 2  # weeks in a row, after which the same break at the same time is no accident
 NO_RUN = 2**62
@@ -47,16 +51,15 @@ class Guard(Stateful):
 
     def __init__(self, slots: int) -> None:
         self.past = Past(slots)
-        self.experts, self.meter = Feeds(slots, 0, peers=True), Feeds(slots)
-        self.median = Feeds(slots, caution=PAST_CAUTION)
-        self.unaided_meter = Feeds(slots, caution=PAST_CAUTION)
+        self.experts, self.meter = Feeds(slots, 0), Feeds(slots)
+        self.median, self.unaided_meter = Feeds(slots), Feeds(slots)
         self.independent = np.empty(0, np.bool_)  # a built-in expert only echoes the past
         self.weeks_far = np.zeros((WEEK, slots), np.int8)  # in a row, at each time of the week
         self.run_start = NO_RUN  # of the observations flagged since the last sound one
 
     def add_experts(self, names: Sequence[str]) -> None:
         self.experts.add(len(names))
-        own = np.array([not name.startswith(BUILTIN) for name in names], np.bool_)
+        own = np.array([not is_builtin(name) for name in names], np.bool_)
         self.independent = np.append(self.independent, own)
 
     def screen(self, block: Block, keep: bool) -> Judged:
@@ -65,41 +68,46 @@ class Guard(Stateful):
         voices = np.where(self.independent[:, None], values, np.nan)
         median = medians(np.ascontiguousarray(voices.T), 1)
         scene = self._scene(block, median)
+        kind = PEERS if np.count_nonzero((voices == voices).any(axis=1)) > 2 else ONE_PEER
         # A majority does not outvote the past, if any expert sides with the past.
         wild = _gross(values, scene.past) & scene.steady
         wild &= ((voices == voices) & ~wild).any(axis=0)
-        witness = witnesses(values, np.where(wild, np.nan, voices), scene.past)
-        verdicts = self.experts.judge(values, witness, scene, keep=False)
+        witness = witnesses(values, np.where(wild, np.nan, voices))
+        verdicts = self.experts.judge(values, witness, scene, kind, keep=False)
         if verdicts.any():  # a broken expert is no witness
-            witness = witnesses(values, np.where(verdicts, np.nan, voices), scene.past)
+            witness = witnesses(values, np.where(verdicts, np.nan, voices))
         if verdicts.any() or keep:
-            verdicts = self.experts.judge(values, witness, scene, keep)
+            verdicts = self.experts.judge(values, witness, scene, kind, keep)
         if verdicts.any():
             # What is broken at noon is broken at dawn too, where the proof is weaker.
             gross = _gross(values, witness) & (verdicts == SOUND)
             verdicts = np.where(gross, verdicts.max(axis=1)[:, None], verdicts)
             voices[verdicts > 0] = np.nan
             median = medians(np.ascontiguousarray(voices.T), 1)
-        doubts = self.median.judge(median[None], scene.past[None], scene, keep)[0]
+        doubts = self.median.judge(median[None], scene.past[None], scene, PAST, keep)[0]
         if keep and self.median.lasted:
             self.median.acquit()
-        if doubts.any():
-            doubts[_gross(median, scene.past) & (doubts == STUCK) & scene.steady] = FAR
-            # Several experts outweigh the past. One does not, unless it announces a shutdown.
-            dropped = (doubts == FAR) & (np.count_nonzero(voices == voices, axis=0) == 1)
-            dropped &= not _is_shutdown(median[dropped], scene.past[dropped])
-            verdicts = np.where(dropped & (voices == voices), doubts, verdicts)
-            doubts = doubts * ~dropped
-        return Judged(verdicts.T, doubts)
+        if not doubts.any():
+            return Judged(verdicts.T, doubts)
+        doubts[_gross(median, scene.past) & (doubts == STUCK) & scene.steady] = FAR
+        far = doubts == FAR
+        ratio = float(np.median(median[far] / scene.past[far])) if far.any() else 1.0
+        # Several experts outweigh the past. One does not, unless it announces a shutdown.
+        dropped = far & (np.count_nonzero(voices == voices, axis=0) == 1)
+        dropped &= not SHUTDOWN[0] < ratio < SHUTDOWN[1]
+        verdicts[dropped & (voices == voices)] = FAR
+        return Judged(verdicts.T, doubts * ~dropped)
 
     def check(self, block: Block, given: Block, observed: Floats, confirmed: Bools) -> Checked:
         """Judge the next observations. `given` is `block` before any expert was set aside."""
         expected = medians(_values(block)[:, self.independent], 1)
         scene = self._scene(block, expected)
-        unaided = self.unaided_meter.judge(observed[None], scene.past[None], scene, keep=True)[0]
+        unaided = self.unaided_meter.judge(
+            observed[None], scene.past[None], scene, PAST, keep=True
+        )[0]
         vouched = self._vouched(block, given, observed)
         witness = np.where(vouched, observed, expected)
-        verdicts = self.meter.judge(observed[None], witness[None], scene, keep=True)[0]
+        verdicts = self.meter.judge(observed[None], witness[None], scene, EXPERTS, keep=True)[0]
         verdicts = np.where(witness == witness, verdicts, unaided)
         verdicts[self._recurring(block, observed, witness, verdicts == FAR)] = SOUND
         believed_from = NO_RUN
@@ -169,7 +177,3 @@ def _values(block: Block) -> Floats:
 def _gross(one: Floats, other: Floats) -> Bools:
     apart: Bools = np.abs(one - other) > GROSS * np.fmax(np.abs(one), np.abs(other))
     return apart
-
-
-def _is_shutdown(median: Floats, past: Floats) -> bool:
-    return bool(len(past) and SHUTDOWN[0] < np.median(median / past) < SHUTDOWN[1])

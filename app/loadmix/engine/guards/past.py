@@ -5,7 +5,7 @@ import numpy as np
 from loadmix.arrays import Floats, Ints
 from loadmix.compiler import compiled
 from loadmix.engine.guards.feeds import LEAST_DAYS, medians, push
-from loadmix.engine.guards.verdicts import Scene
+from loadmix.engine.guards.verdicts import Scene, sizes
 from loadmix.rules.core.state import Stateful
 
 WEEK = 7
@@ -25,10 +25,10 @@ class Past(Stateful):
     def scene(self, phase: Ints, usual_jump: float, expected: Floats) -> Scene:
         """`expected` tells whether the series is steady for as long as nothing is observed."""
         day = medians(self.week, 1)
-        low, level = _sizes(day)
+        low, level = sizes(day)
         steady = low > STEADY_LOW * level and not usual_jump > STEADY_JUMP * level
         if np.isnan(level):
-            least, most = _sizes(expected)
+            least, most = sizes(expected)
             steady = least > STEADY_LOW * most
         return Scene(phase, day[phase], level, float(np.fmax(level, self.highest[0])), steady)
 
@@ -40,14 +40,6 @@ class Past(Stateful):
     def replace(self, phase: Ints, observed: Floats) -> None:
         """Take these observations as what is usual at their times of day."""
         self.week[phase] = observed[:, None]
-
-
-@compiled
-def _sizes(values: Floats) -> tuple[float, float]:
-    low = high = np.nan
-    for value in values:
-        low, high = np.fmin(low, abs(value)), np.fmax(high, abs(value))
-    return low, high
 
 
 @compiled

@@ -21,7 +21,7 @@ REASONS = {
     STUCK: "frozen, or a copy of the day before",
 }
 
-FAR_GAPS = 2.0  # times the usual worst gap; alone, sound feeds pass it on a few days a month
+FAR_GAPS = 1.5  # times the usual worst gap; sound feeds often pass it, but not with a jump
 FAR_JUMPS = 3.0  # times the usual worst jump
 MATERIAL = 0.1  # of the expected value; a smaller gap does less harm than a false alarm
 GROSS = 0.8  # of the larger value: a factor of five needs neither a jump nor a history as proof
@@ -37,6 +37,18 @@ VALUE, GAP, NOVELTY, SOUND_GAP, BROKEN, LASTED, REPEATED = FOLLOWED = range(7)
 WORST_GAP, WORST_JUMP, REPEATS, SLOTS = MEASURED = range(4)
 
 
+class Kind(NamedTuple):
+    """A kind of witness."""
+
+    material: float  # the least gap to it that is a fault, as a share of the expected value
+    peers: bool  # whether it stays close to the feed even where the series jumps by itself
+
+
+EXPERTS, PEERS = Kind(MATERIAL, False), Kind(MATERIAL, True)
+ONE_PEER = Kind(0.15, True)  # it may be the older forecast, and lack the news behind a jump
+PAST = Kind(0.25, False)  # it knows nothing of the weather, so a heat wave must fit within this
+
+
 class Scene(NamedTuple):
     """What the series' own past says of some consecutive slots. Sizes are NaN if unknown."""
 
@@ -48,45 +60,54 @@ class Scene(NamedTuple):
 
 
 @compiled
+def sizes(values: Floats) -> tuple[float, float]:
+    """The least and the largest in size, NaN if none is known."""
+    low = high = np.nan
+    for value in values:
+        low, high = np.fmin(low, abs(value)), np.fmax(high, abs(value))
+    return low, high
+
+
+@compiled
 def find_breaks(
     values: Floats,
     witness: Floats,
     scene: Scene,
     usual: Floats,
-    caution: float,
-    peers: bool,
+    kind: Kind,
     slots: int,
     latest: Floats,
     today: Floats,
     verdicts: Ints,
 ) -> None:
-    """Mark one feed's slips, and its runs far from the witness. `caution` multiplies the limits.
-
-    `peers` are forecasts like it, which stay close even where the series jumps by itself.
-    """
-    level = scene.level if scene.level == scene.level else np.nanmax(np.abs(witness))
+    """Mark one feed's slips, and its runs far from the witness."""
+    level = sizes(witness)[1] if np.isnan(scene.level) else scene.level
     for row, value in enumerate(values):
         if abs(value) > SLIP_RATIO * scene.highest > 0:
             verdicts[row] = SLIP
         gap, past = value - witness[row], scene.past[row]
+        novelty = value - past
+        moved = novelty - latest[NOVELTY]
+        if not np.isnan(novelty):
+            latest[NOVELTY] = novelty
         if np.isnan(gap):
             continue
-        novelty, size = value - past, max(abs(value), abs(witness[row]))
-        due = np.fmax(abs(witness[row]), abs(past))
-        material = MATERIAL * due if scene.steady else max(due, level) / 2
-        far = caution * np.maximum(FAR_GAPS * usual[WORST_GAP], material)
-        sudden = caution * np.maximum(FAR_JUMPS * usual[WORST_JUMP], material)
-        jump, moved = gap - latest[GAP], novelty - latest[NOVELTY]
+        jump, size = gap - latest[GAP], max(abs(value), abs(witness[row]))
+        material = kind.material * np.fmax(abs(witness[row]), abs(past))
+        far = np.maximum(FAR_GAPS * usual[WORST_GAP], material)
+        sudden = np.maximum(FAR_JUMPS * usual[WORST_JUMP], material)
         if latest[BROKEN]:
-            broken = abs(gap) > far / 2 and abs(gap - latest[SOUND_GAP]) > sudden / 2
+            # A fault ends as it began, with a jump; short of one, it must come twice as close.
+            near = 1.0 if abs(jump) > sudden else 0.5
+            broken = abs(gap) > near * far and abs(gap - latest[SOUND_GAP]) > near * sudden
         else:
             # Of a feed and its witness, the one that moved against the past is to blame.
-            broken = abs(gap) > far and abs(jump) > sudden and abs(moved) > abs(moved - jump)
-            broken = broken and abs(gap) > abs(latest[GAP])
-        gross = abs(gap) > max(GROSS * size, level / 2) and not abs(gap) < far
-        if gross and abs(gap - latest[SOUND_GAP]) > abs(gap) / 2:
-            broken = broken or not abs(novelty) < abs(novelty - gap)
-        if broken and (scene.steady or peers) and not verdicts[row]:
+            broken = abs(gap) > max(far, abs(latest[GAP])) and abs(jump) > sudden
+            broken = broken and scene.steady and abs(moved) > abs(moved - jump)
+        if _is_gross(value, witness[row], level, scene.steady) and not abs(gap) < far:
+            new = abs(gap - latest[SOUND_GAP]) > abs(gap) / 2
+            broken = broken or (new and not abs(novelty) < abs(novelty - gap))
+        if broken and (scene.steady or kind.peers) and not verdicts[row]:
             verdicts[row] = FAR
         if verdicts[row] == SOUND:
             latest[SOUND_GAP] = gap
@@ -99,7 +120,14 @@ def find_breaks(
             patience = max(LEAST_PATIENCE, GROSS_PATIENCE * abs(gap) / size)
             latest[LASTED] += 1 / (slots * patience)
         latest[GAP], latest[BROKEN] = gap, verdicts[row] in (SLIP, FAR)
-        latest[NOVELTY] = novelty if novelty == novelty else gap
+
+
+@compiled
+def _is_gross(value: float, due: float, level: float, steady: bool) -> bool:
+    """Values near zero differ many times over by chance, so the gap must be large in itself."""
+    least, most = min(abs(value), abs(due)), max(abs(value), abs(due))
+    floor = level / 2 if steady or SLIP_RATIO * least < most else FAR_JUMPS * level
+    return abs(value - due) > max(GROSS * most, floor)
 
 
 @compiled
@@ -136,5 +164,5 @@ def find_repeats(
         latest[VALUE], curve[phase] = value, value
         if latest[REPEATED] >= enough:
             for each in range(first, row + 1):
-                verdicts[each] = STUCK * (abs(values[each] - witness[each]) > 0)
-            first = row + 1
+                verdicts[each] = STUCK * (abs(values[each]) + abs(witness[each]) > 0)
+            first, today[REPEATS] = row + 1, 0  # a fault is no habit

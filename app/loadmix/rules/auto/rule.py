@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from loadmix.arrays import Floats
+from loadmix.arrays import Bools, Floats
+from loadmix.domain.experts import is_builtin
 from loadmix.domain.warning import Note
 from loadmix.rules.auto.blend import Blend
 from loadmix.rules.auto.correction import ISSUED, MIX, Correction
-from loadmix.rules.auto.seats import Seats
+from loadmix.rules.auto.covariates import Covariates
+from loadmix.rules.auto.shortlist import Shortlist
 from loadmix.rules.base import Block, Frame, Options, Prediction, Rule
 
 
@@ -25,40 +27,70 @@ class Auto(Rule):
     """The default: a mix that needs no tuning, corrected from its own latest errors."""
 
     options_model = AutoOptions
-    saved = ("blend", "seats", "corrections")
+    saved = ("blend", "shortlist", "covariates", "corrections")
 
     def __init__(self, options: AutoOptions, frame: Frame) -> None:
         super().__init__(options, frame)
         self.blend = Blend(frame, options.hourly, options.forget)
-        self.seats = Seats()
+        self.shortlist = Shortlist()
+        self.covariates = Covariates(frame.sites, frame.slots_per_day)
         sites = frame.sites if options.correct else 0
         self.corrections = [Correction(frame, options.forget) for _ in range(sites)]
+        self.builtin = np.empty(0, np.bool_)
 
     def add_experts(self, names: Sequence[str]) -> None:
         self.blend.add_experts(len(names))
+        builtin = np.array([is_builtin(name) for name in names], np.bool_)
+        self.builtin = np.append(self.builtin, builtin)
         if self.options.deviations and self.corrections:
-            self.seats.add_experts(len(names))
+            self.shortlist.add_experts(len(names))
 
     def predict(self, block: Block) -> Prediction:
-        weights = self.blend.weights(block)
+        weighed, covered = self._weighed(block)
+        weights = self.blend.weights(weighed)
         mix = (weights * block.forecasts).sum(axis=1)
         if not self.corrections:
             return Prediction(weights, np.zeros(len(mix)), mix[:, None])
-        seated = self.seats.holders
-        deviations = (block.forecasts[:, seated] - mix[:, None]) * block.awake[:, seated]
+        departures = (block.forecasts - mix[:, None]) * block.awake
+        if len(self.covariates.keys):
+            departures = np.hstack([departures, self.covariates.standardised(block)[:, ::-1]])
+        listed = self.shortlist.columns
+        departures = departures[:, listed]
         memos = [
-            site.predict(own, mix[rows], deviations[rows]) for site, own, rows in self._sites(block)
+            site.predict(own, mix[rows], covered[rows], departures[rows], listed < 0)
+            for site, own, rows in self._sites(block)
         ]
         memo = np.hstack(memos).reshape(len(mix), -1)
-        return Prediction(weights, memo[:, ISSUED].copy(), memo, self._notes(block))
+        notes = self._notes(block) + self.covariates.notes(block)
+        return Prediction(weights, memo[:, ISSUED].copy(), memo, notes)
 
     def learn(self, block: Block, observed: Floats, memo: Floats) -> None:
+        weighed, covered = self._weighed(block)
         errors = np.where(block.awake.any(axis=1), observed - memo[:, MIX], np.nan)
-        self.blend.learn(block, observed, errors)
+        self.blend.learn(weighed, observed, errors)
+        errors[~covered] = np.nan
         for site, own, rows in self._sites(block):
             site.learn(own, observed[rows].copy(), errors[rows].copy(), memo[rows])
-        if self.seats.contested and (known := np.count_nonzero(errors == errors)):
-            self._reseat(block, known / self.blend.rows_per_day)
+        if block.covariates and self.corrections:
+            self.covariates.learn(block)
+            self.shortlist.add_covariates(len(self.covariates.keys))
+        changed = None
+        if self.shortlist.contested and (known := np.count_nonzero(errors == errors)):
+            days = known / self.blend.rows_per_day
+            changed = self.shortlist.review(self.blend.weights(block), days)
+        for site in self.corrections:
+            site.relist(len(self.shortlist.columns), changed)
+
+    def _weighed(self, block: Block) -> tuple[Block, Bools]:
+        """The block as the weights see it, and the rows that the correction covers.
+
+        The correction draws on the past better than a built-in expert does. So those have weight
+        only where all others sleep, and there the others' errors are no guide.
+        """
+        if not self.builtin.any() or self.builtin.all() or not self.corrections:
+            return block, np.asarray(block.awake.any(axis=1))
+        covered = np.asarray(block.awake[:, ~self.builtin].any(axis=1))
+        return block._replace(awake=block.awake * ~(covered[:, None] & self.builtin)), covered
 
     def _sites(self, block: Block) -> list[tuple[Correction, Block, slice]]:
         width = len(self.corrections)
@@ -67,15 +99,6 @@ class Auto(Rule):
             (site, block if width == 1 else block.rows(rows), rows)
             for site, rows in zip(self.corrections, each, strict=True)
         ]
-
-    def _reseat(self, block: Block, days: float) -> None:
-        before = len(self.seats.holders)
-        changed = self.seats.review(self.blend.weights(block), days)
-        for site in self.corrections:
-            if changed is not None:
-                site.forget(changed)
-            elif len(self.seats.holders) > before:
-                site.widen(len(self.seats.holders))
 
     def _notes(self, block: Block) -> tuple[Note, ...]:
         stalest = max(self.corrections, key=lambda site: site.lateness(block))

@@ -28,7 +28,7 @@ class Shift(Stateful):
         """From 0 to 1, given the last 24 hours' error, which ends a step that is over."""
         seen = [latest, *self.means[~np.isnan(self.means)].tolist()]
         least = max(min(seen), -max(seen))
-        if least <= 0:
+        if least <= 0 or np.isnan(self.means[-1]):
             return 0.0
         return float(np.interp(least, self.totals[_USUAL] * np.array([FROM, TO]), (0, 1)))
 
@@ -40,7 +40,7 @@ class Shift(Stateful):
         totals[_SLOTS] += len(errors)
         if totals[_SLOTS] < 0.9 * self.slots:
             return
-        mean = totals[_SUM] / totals[_KNOWN] if totals[_KNOWN] else np.nan
+        mean = totals[_SUM] / totals[_KNOWN] if 2 * totals[_KNOWN] > self.slots else np.nan
         self.means = np.append(self.means[1:], mean)
         totals[_SUM] = totals[_KNOWN] = totals[_SLOTS] = 0
         if np.isnan(mean):

@@ -81,6 +81,3 @@ class Sample(Stateful):
             staleness = ((ages + 1) * self.draw)[kept]
             kept = kept[staleness < np.partition(staleness, capacity)[capacity]]
         return kept
-
-
-History = Sample

@@ -7,14 +7,12 @@ import numpy as np
 
 from loadmix.arrays import Bools, Ints
 from loadmix.errors import InvalidInput
-from loadmix.rules.contextual.extra import require
 
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
 def check_country(code: str) -> str:
     """The code as it is stored: 'gb-eng' gives 'GB-ENG'."""
-    require("holidays", "A series with a country", "country")
     country, dash, part = code.strip().upper().partition("-")
     if country not in _countries():
         detail = f"Unknown country {code!r}. Use a two-letter ISO 3166 code such as FR or GB."

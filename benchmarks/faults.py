@@ -1,0 +1,74 @@
+"""Spoils a panel as vendors and meters do, and measures what that costs."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.trials import rmse, run
+from loadmix.arrays import Bools, Floats
+from loadmix.domain.calendar import DAY, Calendar
+from loadmix.domain.panel import Panel
+
+Fault = Callable[[Floats, int], Floats]
+"""From a feed and its slots a day, the feed as it would be if every day were faulty."""
+
+SHARE = 0.02  # of the days
+SPIKES = 3  # a faulty day
+
+
+def _spiked(values: Floats, slots: int) -> Floats:
+    random = np.random.default_rng(0)
+    factors = random.choice([0.0, 0.5, 1.5, 3.0], len(values))
+    return np.where(random.random(len(values)) < SPIKES / slots, values * factors, values)
+
+
+FAULTS: dict[str, Fault] = {
+    "×0.5": lambda values, _: values * 0.5,
+    "×2": lambda values, _: values * 2,
+    "+30%": lambda values, _: values * 1.3,
+    "-20%": lambda values, _: values * 0.8,
+    "Wrong sign": lambda values, _: -values,
+    "Yesterday's values again": lambda values, slots: np.roll(values, slots),
+    "The last slot halved": lambda values, _: values * 0.5,
+    "Isolated spikes": _spiked,
+    "Shifted by an hour": lambda values, slots: np.roll(values, slots // 24),
+}
+
+
+def spoiled(
+    panel: Panel, calendar: Calendar, fault: str, expert: int | None, rounds: list[int]
+) -> tuple[Panel, Panel]:
+    """The panel with a fault in some rounds, and with those values left blank.
+
+    The fault is the meter's if `expert` is None.
+    """
+    ends = panel.times.searchsorted([day.round.end for day in panel.days(calendar)])
+    bad: Bools = np.zeros(len(panel.times), np.bool_)
+    for rank in rounds:
+        first = ends[rank] - 1 if fault == "The last slot halved" else np.append(0, ends)[rank]
+        bad[first : ends[rank]] = True
+    feed = panel.observed if expert is None else panel.forecasts[:, expert]
+    faulty = FAULTS[fault](feed, DAY // calendar.resolution)
+    if fault == "Isolated spikes":
+        bad &= faulty != feed
+
+    def with_feed(values: Floats) -> Panel:
+        if expert is None:
+            return replace(panel, observed=values)
+        forecasts = panel.forecasts.copy()
+        forecasts[:, expert] = values
+        return replace(panel, forecasts=forecasts)
+
+    return with_feed(np.where(bad, faulty, feed)), with_feed(np.where(bad, np.nan, feed))
+
+
+def cost(panel: Panel, calendar: Calendar, fault: str, expert: int | None, seed: int = 0) -> float:
+    """The RMSE with a fault on some days from the second week on, over that with blanks."""
+    count = sum(1 for _ in panel.days(calendar))
+    days = np.random.default_rng(seed).choice(np.arange(7, count), round(SHARE * count), False)
+    broken, blank = (
+        rmse(panel.observed - run(each, calendar).values)
+        for each in spoiled(panel, calendar, fault, expert, days.tolist())
+    )
+    return broken / blank
