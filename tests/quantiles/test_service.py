@@ -139,6 +139,14 @@ def test_an_experts_own_quantiles_alone_speak_through_their_median(farm):
 
 
 @on_sqlite
+def test_an_expert_is_told_at_once_that_its_quantiles_cross_or_that_it_sent_nothing(farm):
+    path = f"/experts/a/forecasts/{DATE}"
+    assert codes(ok(farm.put(path, {"quantiles": band(120, 90)}))) == ["quantiles_crossed"]
+    assert codes(ok(farm.put(path, {"values": flat(100), "quantiles": None}))) == []
+    assert farm.put(path, {"quantiles": {}}).json()["field"] == "values"
+
+
+@on_sqlite
 def test_sealed_slots_keep_their_quantiles_and_weights_even_through_a_rename(farm):
     noon(farm, expert_quantiles={"a": band(90, 120)})
     farm.observe(FIRST, slice(6))

@@ -11,10 +11,11 @@ from loadmix.domain.expert_quantiles import (
     Quantiles,
     check_level,
     check_median,
+    in_order,
     median_of,
 )
 from loadmix.domain.round_inputs import FORECAST, Column, RoundInputs, quantile_column
-from loadmix.domain.warning import Note
+from loadmix.domain.warning import Note, counted
 from loadmix.errors import InvalidInput
 
 Levels = Mapping[float, Given]
@@ -58,6 +59,15 @@ def imported_values(held: RoundInputs, expert: str, values: Floats, sent: Quanti
 
 def checked_levels(sent: Quantiles) -> dict[float, Floats]:
     return {check_level(level, "expert_quantiles"): own for level, own in sent.items()}
+
+
+def crossed_note(expert: str, stored: Quantiles) -> list[Note]:
+    """For the expert itself, which may never see the forecast's warnings."""
+    table = np.column_stack(list(stored.values())) if stored else np.empty((0, 0))
+    count = int((table > in_order(table)).any(axis=1).sum())
+    where = counted(count, "slot")
+    detail = f"The quantiles of {expert!r} cross on {where}: they are used in rising order."
+    return [Note("quantiles_crossed", detail)] if count else []
 
 
 def unused_note(experts: Collection[str]) -> list[Note]:

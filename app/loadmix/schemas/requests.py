@@ -9,6 +9,8 @@ from pydantic import (
     ModelWrapValidatorHandler,
     PrivateAttr,
     StrictBool,
+    ValidationInfo,
+    field_validator,
     model_validator,
 )
 
@@ -133,19 +135,23 @@ class ForecastRequest(Request):
 class SubmissionRequest(Request):
     model_config = _example({"values": _CURVE})
 
-    values: Values | None = Field(None, description="One for each slot; null where it sleeps.")
-    quantiles: Levels = Field({}, description=f"Lists {_LEVELS}")
+    quantiles: Levels | None = Field(None, description=f"Lists {_LEVELS}")
+    values: Values | None = Field(
+        None, validate_default=True, description="A value for each slot; null where it sleeps."
+    )
     start: Instant | None = Field(None, description=_START)
     confidence: Confidence | None = Field(None, description="In [0, 1]: one number or a list.")
     covariates: dict[str, Values] = Field(
         {}, max_length=MOST_COVARIATES, description="Context; not for keys of role expert."
     )
 
-    @model_validator(mode="after")
-    def _says_something(self) -> Self:
-        if self.values is None and not self.quantiles:
-            raise ValueError("give `values`, or `quantiles`, or both")
-        return self
+    @field_validator("values")
+    @classmethod
+    def _says_something(cls, values: Any, info: ValidationInfo) -> Any:
+        # Invalid quantiles are not in `info.data`, and have an error of their own.
+        if values is None and not info.data.get("quantiles", True):
+            raise ValueError("give a list of values, or `quantiles`, or both")
+        return values
 
 
 class ActivityRequest(Request):

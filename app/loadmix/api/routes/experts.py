@@ -63,7 +63,12 @@ def put_submission(
     confidence = {} if body.confidence is None else {expert: body.confidence}
     values = {} if body.values is None else {expert: body.values}
     submission = Submission(
-        date, body.start, values, confidence, body.covariates, quantiles={expert: body.quantiles}
+        date,
+        body.start,
+        values,
+        confidence,
+        body.covariates,
+        quantiles={expert: body.quantiles or {}},
     )
     return write(caller, lambda own: shown(submit(own, submission)))
 

@@ -11,7 +11,7 @@ from loadmix.domain.alignment import Aligned, Aligner, Given, round_meant
 from loadmix.domain.limits import MOST_COVARIATES, check_name, check_round_size
 from loadmix.domain.round_inputs import CONFIDENCE, COVARIATE, FORECAST, Column, RoundInputs
 from loadmix.domain.sealing import admit
-from loadmix.domain.sent_quantiles import Levels, submitted_columns, unused_note
+from loadmix.domain.sent_quantiles import Levels, crossed_note, submitted_columns, unused_note
 from loadmix.domain.warning import Note
 from loadmix.errors import Conflict, InvalidInput
 from loadmix.schemas.forecasts import AnyForecast, Receipt
@@ -84,6 +84,7 @@ def submit(series: Series, submission: Submission) -> Receipt:
     changed, notes = _store(series, submission, aligner, series.gate.sealed(before))
     forecast = issue(series, day, notes) if before.issued else None
     notes += far_ahead_notes(series, before.round)
+    notes += crossed_note(name, series.inputs(day).quantiles_of(name))
     if name in series.experts:
         notes += newcomer_notes(series, [name], day)
         if before.within(series.experts[name].deactivated).any():
