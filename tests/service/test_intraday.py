@@ -122,6 +122,19 @@ def test_with_nothing_sound_and_new_it_repeats_the_day_ahead_and_says_why(issued
     assert ok(post(issued))["values"] == day_ahead[2:]
 
 
+def test_a_sudden_step_is_followed_from_its_second_slot_with_a_warning_at_the_first(issued):
+    stepped, day_ahead = (
+        TODAY._replace(observed=1.08 * TODAY.observed),
+        issued.read(ROUND)["values"],
+    )
+    issued.observe(TODAY, slice(2))
+    assert issued.observe(stepped, slice(2, 3))["flagged"] == []
+    assert codes(first := ok(post(issued))) == ["observation_suspect"]
+    issued.observe(stepped, slice(3, 4))
+    assert codes(second := ok(post(issued))) == []
+    assert first["values"][0] / day_ahead[3] < 1.02 < 1.04 < second["values"][0] / day_ahead[4]
+
+
 def test_observations_of_slots_that_have_not_begun_are_left_out(issued):
     issued.observe(TODAY)
     answer = ok(post(issued))

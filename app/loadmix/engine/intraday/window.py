@@ -129,10 +129,10 @@ class Window:
         jumps = np.abs(self.errors - before)[: self.settled][self.known[: self.settled]]
         most = max(JUMP_TIMES * quantiles(jumps, (JUMP_LEVEL,))[0] if len(jumps) else 0.0, SURPRISE)
         low, high = np.minimum(before, 0.0), np.maximum(before, 0.0)
-        spike = (self.errors < low - most) | (self.errors > high + most)
+        self.spike = (self.errors < low - most) | (self.errors > high + most)
         # A spike keeps the error before it, unless that was one too.
-        calm = np.where(self._previous(spike) > 0, 0.0, before)
-        self.believed = np.where(spike, calm, self.errors)
+        calm = np.where(self._previous(self.spike) > 0, 0.0, before)
+        self.believed = np.where(self.spike, calm, self.errors)
         self.step = np.clip(self.believed - self._previous(self.believed), -most, most)
         self.lasting = self._mean(self.believed, max(SPELL // self.resolution, 1))
         self.unrest = self._mean(np.abs(self.step), self.slots_per_day)

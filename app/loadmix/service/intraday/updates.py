@@ -86,6 +86,14 @@ def _notes(series: Series, at: Round, outcomes: Outcomes, window: Window) -> Ite
         count = counted(len(flagged), "flagged value")
         detail = f"The update leaves out {count} from {stamp(flagged[0])}. Revise or confirm them."
         yield Note("observation_suspect", detail)
+    latest = window.latest[-1]
+    for site in np.flatnonzero(window.spike[latest, np.arange(len(latest))] & ~stale).tolist():
+        where = f" at {series.site(site)}" if series.config.sites else ""
+        detail = (
+            f"The observation{where} that ends at {stamp(window.ends[latest[site]])} jumps far "
+            "from the one before. The update follows it only once the next one bears it out."
+        )
+        yield Note("observation_suspect", detail)
     if outcomes.ahead:
         count = counted(outcomes.ahead, "value")
         yield Note("observations_ahead", f"The update leaves out {count} of slots not yet begun.")

@@ -15,8 +15,8 @@ from loadmix.service.state.rule_state import RuleState, new_learner
 
 def prepare_worth(series: Series, past: Past) -> Callable[[], Past]:
     """Reads the rounds, and gives the function that replays them, which reads nothing more."""
-    known, rule = series.experts, series.config.rule
-    experts = [name for name in past.record.panel.experts if not known[name].retired]
+    rule, retired = series.config.rule, {n for n, own in series.experts.items() if own.retired}
+    experts = [name for name in past.record.panel.experts if name not in retired]
     setup = replace(series.setup, quantiles=())
     dates = list(series.store.rounds.between(date.min, past.span.last))
     count = min(affordable_rounds(SERVICE_BUDGET, setup, len(experts)), len(dates))
