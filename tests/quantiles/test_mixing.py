@@ -83,6 +83,15 @@ def test_each_level_has_its_own_weights():
     assert weights["high", 0.9][-1] > 10 * weights["low", 0.9][-1]
 
 
+def test_a_vendor_whose_widths_go_wrong_loses_its_share_within_weeks():
+    panel, later = series(125, a=right(), b=right(2.5)), slice(24 * 100, None)
+    for level in (0.1, 0.9):
+        sent = panel.expert_quantiles["a", level]
+        sent[later] += 3 * (sent - panel.forecasts[:, 0])[later]
+    share = issue(panel).quantile_weights["a", 0.9]
+    assert share[later.start] > 0.8 and share[-1] < 0.25
+
+
 def test_our_own_intervals_take_over_from_a_vendor_that_knows_nothing():
     panel = series(60, vendor=right(0))
     issued = issue(panel)
