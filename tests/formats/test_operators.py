@@ -338,3 +338,9 @@ def test_the_noon_call_and_observations_take_such_files_and_carry_their_warnings
         receipt = ok(client.post("/v1/series/gb/observations", content=gzip.compress(ends)))
     assert issued["values"][:2] == [25001, 25002] and "columns_ignored" in codes(issued)
     assert "times_mark_the_end" in codes(receipt)
+
+
+def test_a_date_alone_may_head_the_rows_that_repeat_it():
+    rows = [f"2024-01-15,{hour},{hour}" for hour in range(1, 25)]
+    reading = read(lines("Market Day,HourEnding,observed", '"January 15, 2024",,', *rows))
+    assert observed(reading) == list(range(1, 25))

@@ -114,7 +114,7 @@ class _Body:
                 kept + [rank for rank in others if self._is_data(rank, kept[0], kept[-1])]
             )
         if 4 * len(known) < len(kept):  # a date alone on its row heads the rows of that day
-            kept = [rank for rank in kept if sum(map(bool, rows[rank])) > 1] or kept
+            kept = [rank for rank in kept if len(rows[rank]) - rows[rank].count("") > 1] or kept
         columns = self._columns(kept)
         numbers = [rank + self.shift for rank in kept]
         word, separator = self.source.record or "row", self.source.separator

@@ -20,14 +20,13 @@ def named_end(name: str) -> bool:
 
 def close_days(walls: Walls, groups: Ints) -> Walls:
     """Where every 00:00 comes last among the rows of its date, it is that date's 24:00."""
+    if walls.closes_days or walls.lengths is not None or (walls.walls % DAY).all():
+        return walls
     order = np.argsort(groups, kind="stable")
     days, seconds = np.divmod(walls.walls[order], DAY)
     follows = (np.diff(days) == 0) & (np.diff(groups[order]) == 0)
     closing = np.append(False, follows & (seconds[:-1] >= DAY - 3600)) & ~np.append(follows, False)
-    midnights = seconds == 0
-    if walls.closes_days or walls.lengths is not None or not midnights.any():
-        return walls
-    if not closing[midnights].all():
+    if not closing[seconds == 0].all():
         return walls
     return walls._replace(walls=walls.walls + DAY * (walls.walls % DAY == 0), closes_days=True)
 
