@@ -15,6 +15,9 @@ ROUTES = {
     "GET /": PUBLIC,
     "GET /docs": PUBLIC,
     "GET /static/{stamp}/{name}": PUBLIC,
+    "GET /dashboard": READERS,
+    "POST /dashboard/{series}/rounds/{date}/effect": WRITERS,
+    "POST /dashboard/{series}/rounds/{date}/act": WRITERS,
     "GET /dashboard/{series}/summary": READERS,
     "GET /dashboard/{series}/rounds/{date}": READERS,
     "GET /dashboard/{series}/timeline": READERS,
@@ -77,12 +80,12 @@ BODIES = {
     "POST /v1/batch/forecasts": {"series": {"ours": {"date": DATE}}},
     "POST /v1/batch/observations": {"series": {}},
 }
+ACT = {"kind": "switch_on", "expert": "gam", "start": NOON, "reason": "Mended"}
 QUERIES = {f"DELETE {ONE}/observations": {"from": "2019-04-20", "until": "2019-04-20"}}
 
 
 def call(client, route, headers, series="ours", expert="gam"):
     method, path = route.split()
     path = path.format(series=series, expert=expert, date=DATE, id=1, stamp="any", name="any")
-    return client.request(
-        method, path, json=BODIES.get(route), params=QUERIES.get(route), headers=headers
-    )
+    body = ACT if route.startswith("POST /dashboard") else BODIES.get(route)
+    return client.request(method, path, json=body, params=QUERIES.get(route), headers=headers)

@@ -84,6 +84,10 @@ def shown(value):
     return "–" if value is None else f"{value:,.0f}".replace("-", "−")
 
 
+def as_number(text):
+    return float(text.replace("−", "-").replace(",", ""))
+
+
 class Tab:
     def __init__(self, page):
         self.page, self.home, self.errors, self.requests = page, "file:", [], []
@@ -145,6 +149,9 @@ class Tab:
         """What a chart draws, by name."""
         found = self.page.locator(f"{section} .plot").first.evaluate("plot => plot.data")
         return {unescape(trace["name"]): trace for trace in reversed(found)}
+
+    def labels(self, section):
+        return self.page.locator(f"{section} .annotation-text").all_text_contents()
 
     def hover(self, section, point):
         """The lines of the label that appears over a point of the first trace."""

@@ -1,12 +1,14 @@
 """The dashboard in a browser, against a real server."""
 
 import re
+from collections import Counter
+from datetime import date, timedelta
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.pages import ODD_EXPERTS, ODD_SERIES, ODD_SITES, shown
+from tests.support.pages import ODD_EXPERTS, ODD_SERIES, ODD_SITES, as_number, shown
 from tests.support.service import Series, Server, numbers, ok
 
 
@@ -31,8 +33,9 @@ def test_the_three_answers_are_the_apis(reader, load):
 
     reader.press("Previous").press("Previous")
     flagged = reader.traces("#forecast")["Flagged observation"]
-    pairs = zip(flagged["x"], flagged["y"], strict=True)
-    assert [(x, y) for x, y in pairs if y is not None] == [("17:00", 0), ("17:30", 0)]
+    pairs = zip(flagged["x"], flagged["y"], flagged["customdata"], strict=True)
+    assert [(x, read) for x, y, read in pairs if y] == [("17:00", 0), ("17:30", 0)]
+    assert "0 MW: off the scale" in reader.text("#forecast")
     assert "2 observations flagged from Fri 29 Oct 2021, 17:00" in reader.text("#forecast")
 
     reader.press("Previous").press("Previous")
@@ -57,7 +60,10 @@ def test_a_clock_change_round_and_its_versions_are_the_apis(reader, load):
     twice = ["01:30", "02:00 +02:00", "02:30 +02:00", "02:00 +01:00", "02:30 +01:00", "03:00"]
     assert traces["Forecast"]["x"][27:33] == twice
     assert "50 slots: the clocks change" in reader.text("#forecast")
-    assert forecast["warnings"][0]["detail"] in reader.text("#forecast .warnings")
+    assert "Expert “e1” is switched off on 10 of 50 slots." in reader.text("#forecast .concerns")
+    peak = int(np.argmax(forecast["values"]))
+    said = f"Peak {shown(forecast['values'][peak])} MW, {traces['Forecast']['x'][peak]}"
+    assert said in reader.text("#forecast")
 
     reader.page.get_by_text("The values as a table").press("Enter")
     expect(reader.page.locator("#forecast tbody tr")).to_have_count(50)
@@ -76,13 +82,14 @@ def test_the_history_is_the_apis_and_colours_last(reader, load):
     in_round = reader.open(series="load").traces("#forecast")["e2"]["line"]["color"]
     reader.press("History", "link")
     assert "4 issued rounds, and 26 imported rounds" in reader.text("#period")
-    assert "2 flagged observations" in reader.text("#period")
-    named = {"Published, as issued": scores["published"]} | scores["rules"]
+    assert "Left out: 2 flagged observations" in reader.text("#period")
+    named = {f"{name}partly replayed": own for name, own in scores["rules"].items()}
+    named["Published, as issued"] = scores["published"]
     named["Imported rounds, replayed"] = scores["imported"]
     rules = reader.rows("#rules")
     assert {n: row[0] for n, row in rules.items()} == {n: shown(named[n]["rmse"]) for n in named}
     worse = scores["rules"]["uniform"]["rmse"] / scores["rules"]["mlpol"]["rmse"] - 1
-    assert rules["uniform"][1] == f"{worse:.1%} worse"
+    assert rules["uniformpartly replayed"][1] == f"{worse:.1%} worse"
     ranked = sorted(scores["experts"].items(), key=lambda pair: pair[1]["rmse"])
     assert [(head, *row[:2]) for head, row in reader.rows("#experts").items()] == [
         (f"{rank}{name}", shown(score["rmse"]), f"{score['activity']:.0%}")
@@ -90,11 +97,14 @@ def test_the_history_is_the_apis_and_colours_last(reader, load):
     ]
     convex, weights = scores["oracles"]["best_convex"], reader.traces("#weights")["e2"]
     assert reader.rows("#oracles")["Best convex mix"][0] == shown(convex["rmse"])
-    assert "10⁹ MW²" in reader.text("#loss")
-    loss = reader.traces("#loss")["Best convex mix"]["y"][-1] * 1e9
+    assert len(reader.rows("#oracles")) == 3
+    assert "10⁶ MW²" in reader.text("#loss")
+    loss = reader.traces("#loss")["Best convex mix"]["y"][-1] * 1e6
     assert loss == pytest.approx(convex["rmse"] ** 2 * convex["slots"])
     assert weights["y"] == pytest.approx([each["weights"]["e2"] for each in rounds], abs=1e-5)
     assert weights["fillcolor"] == in_round
+    every = len(scores["oracles"])
+    assert len(reader.press(f"Show all {every} oracles").rows("#oracles")) == every
 
     reader.press("e3")
     assert reader.page.evaluate("document.activeElement.textContent") == "e3"
@@ -105,7 +115,14 @@ def test_the_history_is_the_apis_and_colours_last(reader, load):
 
     reader.page.get_by_label("From").fill("2021-10-30")
     late = load.read("/scores", **{"from": "2021-10-30"})
-    assert reader.drawn().rows("#rules")["mlpol"][0] == shown(late["rules"]["mlpol"]["rmse"])
+    assert reader.drawn().rows("#rules")["mlpolas issued"][0] == shown(
+        late["rules"]["mlpol"]["rmse"]
+    )
+    worth = load.read("/scores", worth=True, **{"from": "2021-10-30"})["experts"]
+    ranks = reader.press("Work out what each is worth").rows("#experts")
+    assert {head[1:]: as_number(row[1]) for head, row in ranks.items()} == pytest.approx(
+        {name: own["worth"] for name, own in worth.items()}, rel=0.01
+    )
 
 
 def test_names_are_text_and_each_site_has_its_own_values(reader, grid):
@@ -121,7 +138,7 @@ def test_names_are_text_and_each_site_has_its_own_values(reader, grid):
     reader.press("History", "link")
     by_site = odd.read("/scores")["rules"]["uniform"]["splits"]["site"]
     assert reader.rows("#rules")["uniform"][0] == shown(by_site["rmse"][1])
-    assert set(reader.page.locator("#activity .textpoint").all_text_contents()) == set(ODD_EXPERTS)
+    assert set(reader.labels("#activity")) == set(ODD_EXPERTS)
     assert reader.hover("#activity", 0)[0].startswith(ODD_EXPERTS[0])
     reader.page.locator("#site").select_option("")
     ticks = reader.drawn().page.locator("#by-site .xtick").all_text_contents()
@@ -140,22 +157,29 @@ def test_65_daily_experts_fit_a_dark_phone(reader, grid):
     assert traces["Observed"]["x"][-1] == "2021-04-28T00:00"
     assert traces["Observed"]["y"] == pytest.approx(values[-28:], rel=1e-5)
     assert traces["Observed"]["line"]["color"] == "#edf0f5"
-    assert "Other experts (61)" in traces
+    assert "Other experts (62)" in traces
     swatches = reader.page.locator("#round-experts .swatch")
-    assert len(set(swatches.evaluate_all("all => all.map((one) => one.outerHTML)"))) == 65
+    colours = swatches.evaluate_all("all => all.map((one) => getComputedStyle(one).background)")
+    shared = Counter(colours).most_common()
+    assert [count for _, count in shared] == [57, *[1] * 8]
+    assert shared[0][0] not in colours[:7]
     assert fits()
 
-    reader.press("History", "link").page.get_by_text("one to a row").click()
-    expect(reader.page.locator("#weights details g.ytick")).to_have_count(65, timeout=60_000)
-    assert len(reader.traces("#weights")) == 9
+    reader.press("History", "link").page.get_by_text("The 35 lighter experts").click()
+    expect(reader.page.locator("#weights g.ytick")).to_have_count(65, timeout=60_000)
+    assert "Other" not in reader.text("#weights")
+    assert len(reader.labels("#activity")) > 10
     assert reader.page.locator("#by-time_of_day").count() == 0
     assert fits()
 
 
 def test_the_list_is_paged_and_searched_and_empty_views_say_what_to_do(reader, load):
     rows = reader.open().rows("main")
-    assert list(rows)[:4] == [ODD_SERIES, "daily", "load", "spare-00"]
+    assert list(rows)[:4] == ["load", ODD_SERIES, "daily", "spare-00"]
     assert rows["load"][4] == f"{shown(load.read('/status')['recent_rmse'])}\xa0MW"
+    reader.page.set_viewport_size({"width": 320, "height": 640})
+    edges = "all => all.map((one) => one.getBoundingClientRect().right)"
+    assert 0 < max(reader.page.locator(".badge").evaluate_all(edges)) < 320
     assert list(reader.press("Next", "link").rows("main")) == ["spare-22", "spare-23", "spare-24"]
     reader.page.get_by_label("Search").fill("E-24")
     expect(reader.page.locator("tbody th")).to_have_text(["spare-24"])
@@ -243,12 +267,29 @@ def test_the_api_page_reads_the_schema_and_calls_a_route(tab, grid):
     assert "OAS 3.1" in tab.text(".info .title")
 
 
-def test_the_demo_lands_on_a_full_page_with_no_key(tab, tmp_path):
+def test_the_demo_shows_every_feature_with_no_key(tab, tmp_path):
     with Server(None, tmp_path / "log", command="demo", TMPDIR=str(tmp_path)) as demo:
         tab.home = demo.address
-        latest = Series(demo.client, "demo").read("/forecasts/latest")
-        assert tab.open().traces("#forecast")["Forecast"]["y"] == latest["values"]
+        assert list(tab.open().rows("main")) == ["demo-regions", "demo"]
+        total = Series(demo.client, "demo-regions").read("/forecasts/latest")["sites"]
+        stacked = tab.press("demo-regions", "link").traces("#sum")
+        assert {site: stacked[site]["y"] for site in total} == {
+            site: own["values"] for site, own in total.items()
+        }
+        assert "“linear” is left out on" in tab.text("#trust")
+        assert "things to check" in tab.text("#trust .verdict")
+
+        series = Series(demo.client, "demo")
+        latest = series.read("/forecasts/latest")
+        assert tab.open(series="demo").traces("#forecast")["Forecast"]["y"] == latest["values"]
         assert "Generated data" in tab.text(".heading")
         assert re.fullmatch("Issued|Not due yet", tab.text("#out .verdict"))
         assert tab.rows("#versions")["Version 2"][2].startswith("Revised by additive.")
+        assert {"Set by hand", "Now"} <= {text.split(",")[0] for text in tab.labels("#forecast")}
+        day = str(date.fromisoformat(latest["date"]) - timedelta(3))
+        rest = series.read(f"/forecasts/{day}/intraday")["updates"][-1]["values"]
+        traces = tab.open(series="demo", date=day).traces("#forecast")
+        (update,) = (own["y"] for name, own in traces.items() if name.startswith("Intraday"))
+        assert update == [None] * (len(update) - len(rest)) + rest
+        assert "by control-room: Load shedding" in tab.text("#forecast .concerns")
         tab.page.goto("about:blank")

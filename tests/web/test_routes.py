@@ -68,6 +68,7 @@ def test_a_version_says_who_revised_woke_and_slept(series):
         "slept": ["e1"],
         "revised": ["e0"],
         "relearned": False,
+        "by_hand": False,
     }
     older = ok(series.client.get(path, params={"version": 1}))
     assert older["experts"]["e1"] == nulls(day.forecasts[:, 1])

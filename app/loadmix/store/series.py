@@ -78,14 +78,19 @@ def page(
     limit: int | None = None,
 ) -> tuple[list[SeriesRow], int]:
     """Series by name, and how many match in all. An empty `among` means every series."""
+    where = matching(among, search)
+    query = select(series).where(*where).order_by(series.c.name).offset(offset).limit(limit)
+    total = connection.execute(select(func.count()).select_from(series).where(*where)).scalar_one()
+    return [_series(row) for row in connection.execute(query)], total
+
+
+def matching(among: Sequence[str], search: str) -> list[ColumnElement[bool]]:
     where: list[ColumnElement[bool]] = []
     if among:
         where.append(series.c.name.in_(among))
     if search:
         where.append(series.c.name.icontains(search, autoescape=True))
-    query = select(series).where(*where).order_by(series.c.name).offset(offset).limit(limit)
-    total = connection.execute(select(func.count()).select_from(series).where(*where)).scalar_one()
-    return [_series(row) for row in connection.execute(query)], total
+    return where
 
 
 def judged_otherwise(connection: Connection, state_format: int) -> list[str]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 STATIC = Path(__file__).with_name("static")
-STYLES = ("theme.css", "base.css", "parts.css", "charts.css")
+STYLES = ("theme.css", "base.css", "parts.css", "charts.css", "duty.css")
 
 _PACKAGED = {
     "plotly.min.js": ("plotly", "package_data"),

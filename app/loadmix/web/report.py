@@ -8,6 +8,7 @@ from loadmix.evaluation.scores import oracle_forecasts
 from loadmix.schemas.scores import Scores
 from loadmix.web import assets, figures
 from loadmix.web.markup import hashed, policy, render
+from loadmix.web.wording import in_hindsight
 
 MOST_ROWS_DRAWN = 250_000  # slots × sites in the chart of forecasts; the latest are kept
 
@@ -48,6 +49,7 @@ def _contents(record: Record, scores: Scores, title: str, unit: str) -> figures.
         "sites": record.panel.sites,
         "rules": list(record.rules),
         "scores": scores,
+        "notes": in_hindsight(scores.warnings, unit),
         "losses": figures.losses(record, track, oracles),
         "timelines": _timelines(record, lead),
         "by_round": {name: figures.weights_by_round(record, w) for name, w in weighted.items()},

@@ -5,12 +5,18 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import HTMLResponse
 
-from loadmix.api.access import Reader
+from loadmix.api.access import Identity, Reader, Scheduler
+from loadmix.api.bodies import documented, json_body
 from loadmix.api.downloads import preferences
-from loadmix.api.fields import RoundDate, SeriesName, Within
-from loadmix.service.reports.dashboard_round import get_round
+from loadmix.api.fields import Limit, Offset, RoundDate, Search, SeriesName, Within
+from loadmix.api.writing import Write
+from loadmix.errors import InvalidInput
+from loadmix.service.acts import Act, perform, rehearsal
+from loadmix.service.keys import Role
+from loadmix.service.series.stored import Series
 from loadmix.web import assets, views
 from loadmix.web.figures import Figure, as_json
+from loadmix.web.listing import listing
 from loadmix.web.markup import policy, render
 
 router = APIRouter(include_in_schema=False)
@@ -52,10 +58,21 @@ def static_file(request: Request, stamp: str, name: str) -> Response:
     return Response(asset.gzipped, 200, headers | {"Content-Encoding": "gzip"}, asset.media_type)
 
 
-@router.get(_DATA + "/summary")
-def dashboard_summary(caller: Reader, series: SeriesName, site: str | None = None) -> Response:
+@router.get("/dashboard")
+def dashboard_list(
+    caller: Reader, key: Identity, search: Search = "", offset: Offset = 0, limit: Limit = 100
+) -> Response:
     with caller.read() as transaction:
-        return _data(views.summary(transaction, series, site))
+        return _data(listing(transaction, key.series, search, offset, limit))
+
+
+@router.get(_DATA + "/summary")
+def dashboard_summary(
+    caller: Reader, key: Identity, series: SeriesName, site: str | None = None
+) -> Response:
+    may_act = key.role in (Role.ADMIN, Role.SCHEDULER)
+    with caller.read() as transaction:
+        return _data(views.summary(transaction, series, site) | {"may_act": may_act})
 
 
 @router.get(_DATA + "/rounds/{date}")
@@ -67,7 +84,33 @@ def dashboard_round(
     version: Annotated[int | None, Query(ge=1, le=10**9)] = None,
 ) -> Response:
     with caller.reading(series) as own:
-        return _data(dict(get_round(own, date, site, version)))
+        return _data(views.round_view(own, date, site, version))
+
+
+@router.post(_DATA + "/rounds/{date}/effect", openapi_extra=documented(Act))
+def dashboard_effect(
+    caller: Scheduler, series: SeriesName, date: RoundDate, act: Annotated[Act, json_body(Act)]
+) -> Response:
+    with rehearsal(caller._replace(reason=act.reason), series) as own:
+        effect = views.effect(own, date, act)
+    return _data(effect)
+
+
+@router.post(_DATA + "/rounds/{date}/act", openapi_extra=documented(Act), status_code=204)
+def dashboard_act(
+    caller: Scheduler,
+    write: Write,
+    series: SeriesName,
+    date: RoundDate,
+    act: Annotated[Act, json_body(Act)],
+) -> None:
+    if not act.reason:
+        raise InvalidInput("missing_reason", "Say why, for the record.", "reason")
+
+    def run(own: Series) -> None:
+        perform(own, date, act)
+
+    return write(caller, run)
 
 
 @router.get(_DATA + "/timeline")

@@ -1,19 +1,27 @@
 """What the dashboard reads of a series as a whole."""
 
 import datetime
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from pydantic import BaseModel
 
+from loadmix.domain.calendar import DAY
 from loadmix.domain.settings import SeriesConfig
 from loadmix.errors import NotFound
 from loadmix.evaluation.record import Record
 from loadmix.schemas.answer import Time
-from loadmix.schemas.series import Status
-from loadmix.service.reports.status import get_status
+from loadmix.schemas.observations import ExclusionView
+from loadmix.schemas.series import RECENT_ROUNDS, Status
+from loadmix.service.observations.exclude import list_exclusions
+from loadmix.service.reports.status import get_status, list_statuses
 from loadmix.service.series.front import front_of
 from loadmix.service.series.stored import Series
 from loadmix.service.transaction import Transaction
+from loadmix.store import dashboard as queries
+
+_CLOCK_CHANGE = 1800  # seconds; every change of the clocks is a multiple of it
 
 
 class Overview(BaseModel):
@@ -21,10 +29,43 @@ class Overview(BaseModel):
     status: Status
     now: Time
     experts: list[str]  # in the order in which they joined, so that a newcomer moves no one
+    sites: list[str]  # the one that is shown by default comes first
+    sums: dict[str, list[str]]
     first: datetime.date | None  # the first and last rounds that hold anything
     last: datetime.date | None
     latest: datetime.date | None  # the last round that is issued, or else imported
     last_observed: datetime.date | None
+    current: datetime.date  # the round whose slots are under way
+    revision: str  # changes with every write
+
+
+class Standing(NamedTuple):
+    """What the list knows of a series."""
+
+    status: Status
+    flagged: int  # observations of the last days
+    until: float  # when this may change without a write
+
+
+def revisions(transaction: Transaction, among: Sequence[str], search: str) -> dict[str, int | None]:
+    """Of the series that match, by name."""
+    return queries.revisions(transaction.connection, among, search)
+
+
+def standings(transaction: Transaction, names: Sequence[str]) -> list[Standing]:
+    if not names:
+        return []
+    connection, now = transaction.connection, transaction.now()
+    flagged = queries.flag_counts(connection, names, int(now) - RECENT_ROUNDS * DAY)
+    return [
+        Standing(status, flagged.get(status.series, 0), _next_change(status, now))
+        for status in list_statuses(transaction, names).series
+    ]
+
+
+def _next_change(status: Status, now: float) -> float:
+    """No later than the next deadline, be it another day's or under other clocks."""
+    return now + ((status.deadline.timestamp() - now) % _CLOCK_CHANGE or _CLOCK_CHANGE)
 
 
 def get_overview(transaction: Transaction, name: str) -> Overview:
@@ -37,20 +78,39 @@ def get_overview(transaction: Transaction, name: str) -> Overview:
         status=status,
         now=series.time(int(series.now)),
         experts=sorted(joined, key=lambda name: (joined[name].first_date, name)),
+        sites=_largest_first(series),
+        sums=series.config.sums,
         first=first.round.date if first else None,
         last=first and (rounds.last(horizon) or rounds.last()),
         latest=near or status.last_issued or rounds.last_imported(),
         last_observed=None if until is None else series.calendar.date_of(until - 1),
+        current=series.calendar.date_of(int(series.now)),
+        revision=str(series.summary.revision),
     )
 
 
+def exclusions_between(series: Series, start: int, end: int) -> list[ExclusionView]:
+    every = list_exclusions(series).exclusions
+    return [own for own in every if own.start.timestamp() < end and own.until.timestamp() > start]
+
+
 def site_rows(series: Series, site: str | None) -> slice:
-    """The rows of a site, by default the first."""
+    """The rows of a site; by default the widest sum, or else the first."""
     sites = series.config.sites
     if site is not None and site not in sites:
         detail = f"Series {series.name!r} has no site {site!r}. Its settings list its sites."
         raise NotFound("unknown_site", detail, "site")
-    return slice(0 if site is None else sites.index(site), None, series.setup.width)
+    rank = sites.index(_largest_first(series)[0] if site is None else site) if sites else 0
+    return slice(rank, None, series.setup.width)
+
+
+def _largest_first(series: Series) -> list[str]:
+    sums = series.config.sums
+
+    def terms(site: str) -> int:
+        return 1 + sum(map(terms, sums.get(site, ())))
+
+    return sorted(series.config.sites, key=terms, reverse=True)
 
 
 def of_site(series: Series, record: Record, site: str | None) -> Record:
@@ -71,5 +131,7 @@ def of_site(series: Series, record: Record, site: str | None) -> Record:
         rules={name: track.rows(rows) for name, track in record.rules.items()},
         published=record.published and record.published.rows(rows),
         imported=record.imported and record.imported.rows(rows),
+        intraday={name: track.rows(rows) for name, track in record.intraday.items()},
+        replays={expert: values[rows] for expert, values in record.replays.items()},
         flagged=None if record.flagged is None else record.flagged[rows],
     )

@@ -1,43 +1,41 @@
 """What the dashboard reads of one round, at one site. Any date gives an answer."""
 
 import datetime
+from collections import deque
+from collections.abc import Mapping
+from statistics import fmean
 
 import numpy as np
 from pydantic import BaseModel
 
-from loadmix.arrays import Floats
-from loadmix.domain.forecast import Forecast
-from loadmix.domain.versioning import Version
-from loadmix.domain.warning import Note
+from loadmix.domain.round_inputs import OVERRIDE, RoundInputs
 from loadmix.schemas.answer import Time, Values, listed
 from loadmix.schemas.forecasts import Curves, Heading, curves_by_site
-from loadmix.schemas.observations import Flag
+from loadmix.schemas.observations import ExclusionView, Flag
 from loadmix.service.forecasts.read import get_forecast
 from loadmix.service.observations.read import read_flags
-from loadmix.service.reports.dashboard import site_rows
+from loadmix.service.reports.dashboard import exclusions_between, site_rows
+from loadmix.service.reports.dashboard_versions import VersionShown, versions_shown
 from loadmix.service.series.stored import Series
 from loadmix.service.state.rule_state import with_builtins
 
-
-class Difference(BaseModel):
-    """From one version to the next."""
-
-    slots: int
-    largest: float | None  # the move of the greatest size, with its sign
-    woke: list[str]  # experts that are awake on more slots
-    slept: list[str]
-    revised: list[str]
-    relearned: bool
+MOST_UPDATES = 24  # the newest; a meter may bring one on every slot
 
 
-class VersionShown(BaseModel):
+class UpdateShown(BaseModel):
+    """An intraday one, null on the slots that it leaves out."""
+
     version: int
-    rule: str
     issued_at: Time
     issued_by: str
     values: Values
-    warnings: list[Note]
-    change: Difference | None
+
+
+class Part(BaseModel):
+    site: str
+    values: Values
+    observed: Values  # those that are scored
+    weights: dict[str, float]  # means; those of its own parts if it has no expert
 
 
 class RoundView(BaseModel):
@@ -47,8 +45,15 @@ class RoundView(BaseModel):
     end: Time
     observed: Values
     flagged: list[Flag]
+    exclusions: list[ExclusionView]  # those that touch the round
+    excluded: list[bool]  # for each slot, like the next three
+    sealed: list[bool]
+    overridden: list[bool]  # as it stands, whatever the version shown
+    switched_off: dict[str, list[bool]]  # the experts that are, on any slot
     experts: dict[str, Values]  # what the version shown was made from
     versions: list[VersionShown]
+    updates: list[UpdateShown] = []
+    parts: list[Part] = []  # if the site is a sum
     heading: Heading | None = None  # these two are missing until it is issued or imported
     curves: Curves | None = None
 
@@ -64,53 +69,85 @@ def get_round(
     else:
         seen = series.day(inputs if inputs.is_empty else next(with_builtins(series, [inputs])))
         names, table = seen.experts, seen.forecasts
+    off = {
+        n: inputs.within(e.deactivated)[rows] for n, e in series.experts.items() if not e.retired
+    }
+    override = inputs.columns.get(OVERRIDE, np.full(len(inputs.observed), np.nan))
+    sums = series.setup.summed
+    observed = sums.completed(inputs.observed) if sums else inputs.observed
+    behind = _behind(series, inputs, site)
     view = RoundView(
         date=day,
         site=site,
         times=[series.time(start) for start in at.starts],
         end=series.time(at.end),
-        observed=listed(inputs.observed[rows]),
-        flagged=[flag for flag in read_flags(series, at.start, at.end) if flag.site == site],
+        observed=listed(observed[rows]),
+        flagged=[flag for flag in read_flags(series, at.start, at.end) if flag.site in behind],
+        exclusions=exclusions_between(series, at.start, at.end),
+        excluded=inputs.within(series.excluded)[rows].tolist(),
+        sealed=series.gate.sealed(inputs)[rows].tolist(),
+        overridden=(~np.isnan(override[rows])).tolist(),
+        switched_off={name: slots.tolist() for name, slots in off.items() if slots.any()},
         experts={name: listed(table[rows, column]) for column, name in enumerate(names)},
-        versions=[
-            _version(series, own, before, rows)
-            for own, before in zip(stored, [None, *stored], strict=False)
-        ],
+        versions=versions_shown(series, stored, rows),
     )
+    if inputs.issued:
+        view.updates = _updates(series, inputs, rows)
     if wanted or inputs.issuance.imported:
         forecast = get_forecast(series, day, wanted or None)
-        curves = curves_by_site(forecast)[site]
+        by_site = curves_by_site(forecast)
+        curves = by_site[site]
+        view.parts = _parts(series, inputs, site, by_site)
         view.heading = Heading(**{name: getattr(forecast, name) for name in Heading.model_fields})
         view.curves = Curves(**{name: getattr(curves, name) for name in Curves.model_fields})
     return view
 
 
-def _version(series: Series, own: Version, before: Version | None, rows: slice) -> VersionShown:
-    return VersionShown(
-        version=own.number,
-        rule=own.rule,
-        issued_at=series.time(own.issued_at),
-        issued_by=own.issued_by,
-        values=listed(own.forecast.values[rows]),
-        warnings=list(own.forecast.notes),
-        change=before and _difference(before.forecast, own.forecast, rows),
-    )
+def _behind(series: Series, inputs: RoundInputs, site: str | None) -> set[str | None]:
+    """Whose flags bear on a site: its own, and its parts' if it is a sum with no meter."""
+    parts = series.config.sums.get(site or "", ())
+    if not np.isnan(inputs.observed[site_rows(series, site)]).all():
+        parts = ()
+    return {site}.union(*(_behind(series, inputs, part) for part in parts))
 
 
-def _difference(old: Forecast, new: Forecast, rows: slice) -> Difference:
-    experts = tuple(sorted({*old.experts, *new.experts}))
-    was, now = (each.inputs_of(experts)[rows] for each in (old, new))
-    moved = ~np.isclose(new.values[rows], old.values[rows], rtol=1e-9, atol=0, equal_nan=True)
-    moves: Floats = np.nan_to_num(new.values[rows] - old.values[rows])[moved]
+def _parts(
+    series: Series, inputs: RoundInputs, site: str | None, by_site: Mapping[str | None, Curves]
+) -> list[Part]:
+    if not (sums := series.setup.summed):
+        return []
+    at = inputs.round
+    unscored = inputs.among(series.store.flags.between(at.start, at.end))
+    unscored |= inputs.within(series.excluded)
+    observed = sums.completed(np.where(unscored, np.nan, inputs.observed))
 
-    def named(cells: np.ndarray) -> list[str]:
-        return [experts[column] for column in np.flatnonzero(cells.any(axis=0))]
+    def weights(name: str) -> dict[str, float]:
+        own = {expert: fmean(column) for expert, column in by_site[name].weights.items()}
+        if any(own.values()) or not (inner := list(map(weights, series.config.sums.get(name, ())))):
+            return own
+        return {expert: fmean(each[expert] for each in inner) for expert in own}
 
-    return Difference(
-        slots=int(moved.sum()),
-        largest=float(moves[np.abs(moves).argmax()]) if moves.any() else None,
-        woke=named(np.isnan(was) & ~np.isnan(now)),
-        slept=named(~np.isnan(was) & np.isnan(now)),
-        revised=named(np.abs(now - was) > 0),
-        relearned=old.learned_until != new.learned_until,
-    )
+    return [
+        Part(
+            site=name,
+            values=by_site[name].values,
+            observed=listed(observed[site_rows(series, name)]),
+            weights=weights(name),
+        )
+        for name in series.config.sums.get(site or "", ())
+    ]
+
+
+def _updates(series: Series, inputs: RoundInputs, rows: slice) -> list[UpdateShown]:
+    day, shown = inputs.round.date, []
+    for own in deque(series.store.updates.between(day, day), MOST_UPDATES):
+        if own.version > inputs.issuance.withdrawn:
+            rest = listed(own.forecast.values[rows])
+            update = UpdateShown(
+                version=own.version,
+                issued_at=series.time(own.issued_at),
+                issued_by=own.issued_by,
+                values=[None] * (inputs.round.size - len(rest)) + rest,
+            )
+            shown.append(update)
+    return shown

@@ -1,24 +1,38 @@
 // The three answers at the top of a series: is it out, can I trust it, who is it listening to.
+import { link } from "./address.js";
 import { weightBars } from "./chart-weights.js";
+import { concernList } from "./concerns.js";
 import { el } from "./dom.js";
 import {
   byWeight,
   clockText,
   counted,
   dayText,
-  listed,
   mean,
   number,
   percent,
   signed,
+  spanText,
   sum,
   timeText,
 } from "./format.js";
+import { withLooks } from "./palette.js";
 
-const WORSE_THAN_USUAL = 1.5;
-const LOOSE_INTERVAL = 0.2; // the shortfall in coverage that a week's bad luck seldom explains
-const MOST_CONCERNS = 3;
 const LEADERS = 4;
+
+export function leadersOf(round) {
+  const ranked = heeded(round).ranked;
+  return ranked.slice(0, LEADERS).map(([name]) => name);
+}
+
+/** The experts that have weight, heaviest first. A sum with none listens to those of its sites. */
+function heeded(round) {
+  const weighted = (weights) => byWeight(weights).filter(([, weight]) => weight);
+  const ranked = weighted(round?.curves?.weights ?? {});
+  if (ranked.length || !round?.parts.length) return { ranked, own: true };
+  const column = (name) => [name, round.parts.map(({ weights }) => weights[name])];
+  return { ranked: weighted(Object.fromEntries(Object.keys(round.curves.weights).map(column))) };
+}
 
 /** In a few words, from a status alone. */
 export function forecastState(status) {
@@ -30,7 +44,11 @@ export function forecastState(status) {
 }
 
 export function answers(summary, view) {
-  return [outAnswer(summary), trustAnswer(summary, view), listeningAnswer(summary, view)];
+  return [
+    outAnswer(summary),
+    trustAnswer(summary, view),
+    listeningAnswer(summary, withLooks(view, [])),
+  ];
 }
 
 function answer(id, question, tone, verdict, ...details) {
@@ -50,7 +68,7 @@ function outAnswer({ status, config, round, now }) {
     );
   }
   if (heading?.origin === "issued") {
-    const covers = `It covers ${timeText(heading.start)} to ${timeText(round.end)}.`;
+    const covers = `It covers ${spanText(heading.start, round.end)}.`;
     const { version, issued_at: at, issued_by: key } = heading;
     const made = `version ${version}, ${timeText(at)}, by ${key}`;
     lines.push(
@@ -59,7 +77,7 @@ function outAnswer({ status, config, round, now }) {
     );
   } else if (heading)
     lines.push(`The series holds imported history, up to the round of ${dayText(heading.date)}.`);
-  else lines.push(["A round is issued by ", el("code", "POST …/forecasts"), "."]);
+  else lines.push("The scheduling system has issued no round that stands.");
   return answer(
     "out",
     "Is today's forecast out?",
@@ -69,40 +87,13 @@ function outAnswer({ status, config, round, now }) {
   );
 }
 
-/** What a person should look at before using the latest round, gravest first. */
-function concerns({ status, round, recent }) {
-  const found = [];
-  const holes = round.curves.values.filter((value) => value == null).length;
-  if (status.overdue)
-    found.push(`The round that is due is missing: the latest is of ${dayText(round.date)}.`);
-  if (holes) found.push(`There is no forecast for ${counted(holes, "slot")}.`);
-  if (status.observations_stale) {
-    found.push(
-      status.observed_until
-        ? `Observations stop at ${timeText(status.observed_until)}.`
-        : "Nothing has been observed.",
-    );
-  }
-  const { score, usual } = recent ?? {};
-  if (score && usual && score.rmse > WORSE_THAN_USUAL * usual) {
-    found.push(`The recent error is ${(score.rmse / usual).toFixed(1)} times the usual.`);
-  }
-  const held = score?.intervals;
-  if (held?.slots >= 48 && held.coverage < held.nominal - LOOSE_INTERVAL)
-    found.push("The interval has been too narrow lately.");
-  if (recent?.flagged)
-    found.push(`${counted(recent.flagged, "recent observation")} flagged, and not learned from.`);
-  const missing = round.heading.warnings.some(({ code }) => code === "expert_missing")
-    ? status.missing_experts
-    : [];
-  if (missing.length) found.push(`Nothing came from ${listed(missing)}.`);
-  const rest = round.heading.warnings.filter(
-    ({ code }) => code !== "expert_missing" || !missing.length,
-  );
-  return [...found, ...rest.map(({ detail }) => detail)];
+/** In a few words, from concerns that are gravest first. */
+export function trustState(concerns) {
+  return { tone: concerns[0].level, verdict: `${counted(concerns.length, "thing")} to check` };
 }
 
-function skillText({ score, usual, origin, days, until }, unit) {
+function skillText({ score, usual, origin, days, until }, unit, concerns) {
+  const told = concerns.some(({ topic }) => topic === "interval");
   const source = origin === "issued" ? "" : "in replay ";
   const held = score.intervals?.coverage;
   return [
@@ -110,12 +101,14 @@ function skillText({ score, usual, origin, days, until }, unit) {
     el("strong", number(score.rmse, unit)),
     ` ${source}over the ${days} days to ${dayText(until)}`,
     usual ? `; usually ${number(usual, unit)}.` : ".",
-    held != null && ` The ${percent(score.intervals.nominal)} interval held ${percent(held)}.`,
+    held != null &&
+      !told &&
+      ` The ${percent(score.intervals.nominal)} interval held ${percent(held)}.`,
   ];
 }
 
 function trustAnswer(summary, { unit }) {
-  const { round, recent } = summary;
+  const { round, recent, concerns } = summary;
   const reply = (...parts) => answer("trust", "Can I trust it?", ...parts);
   if (!round)
     return reply(
@@ -126,26 +119,24 @@ function trustAnswer(summary, { unit }) {
   const skill = el(
     "p",
     recent?.score
-      ? skillText(recent, unit)
+      ? skillText(recent, unit, concerns)
       : "No recent forecast has been observed, so its error is unknown.",
   );
   if (round.heading.origin === "replayed") return reply("plain", "Only replays so far", skill);
-  const found = concerns(summary);
-  if (!found.length && !recent?.score) return reply("plain", "Not scored yet", skill);
-  if (!found.length) {
+  if (!concerns.length && !recent?.score) return reply("plain", "Not scored yet", skill);
+  if (!concerns.length) {
     const fresh = `Observations reach ${timeText(summary.status.observed_until)}.`;
     return reply("good", "No warnings", skill, el("p", `${fresh} No expert is missing.`));
   }
-  const shown = found.slice(0, MOST_CONCERNS).map((text) => el("li", text));
-  const more = found.slice(MOST_CONCERNS).map((text) => el("li", text));
-  const rest =
-    more.length > 0 && el("details", el("summary", `${more.length} more`), el("ul", more));
-  return reply("warn", `${counted(found.length, "thing")} to check`, el("ul", shown), rest, skill);
+  const { tone, verdict } = trustState(concerns);
+  const series = summary.status.series;
+  const way = ({ date, site }) => date && link({ series, date, site }, {}, "Show the latest");
+  return reply(tone, verdict, concernList(concerns, way), skill);
 }
 
 function listeningAnswer({ round }, { look, unit }) {
   const reply = (...parts) => answer("listening", "Who is it listening to?", "neutral", ...parts);
-  const ranked = byWeight(round?.curves.weights ?? {}).filter(([, weight]) => weight);
+  const { ranked, own } = heeded(round);
   if (!ranked.length)
     return reply(
       "No one yet",
@@ -163,7 +154,9 @@ function listeningAnswer({ round }, { look, unit }) {
     `${round.heading.origin === "issued" ? "Round" : "Replay"} of ${dayText(round.date)}.`,
     rest.length > 0 &&
       ` ${number(rest.length)} more: ${percent(sum(rest.map(([, weight]) => weight)))}.`,
-    Boolean(correction) && ` Mean correction ${signed(correction, unit)}.`,
+    own
+      ? Boolean(correction) && ` Mean correction ${signed(correction, unit)}.`
+      : " Mean over the sites.",
   );
   const level =
     ranked.length > 1 && ranked.every(([, weight]) => Math.abs(weight - ranked[0][1]) < 1e-9);

@@ -1,5 +1,6 @@
-// Reads from the service. The key stays in this tab's session storage and travels in a header:
+// Calls the service. The key stays in this tab's session storage and travels in a header:
 // it is never in an address, and no cookie could carry it into another site's request.
+import { el, fill } from "./dom.js";
 
 const KEY_ITEM = "loadmix.key";
 const PATIENCE_MS = 60_000;
@@ -30,15 +31,42 @@ export function queryText(parameters) {
   return given.length ? `?${new URLSearchParams(given)}` : "";
 }
 
-export async function get(path, parameters = {}, key = storedKey()) {
-  const headers = key ? { Authorization: `Bearer ${key}` } : {};
+export function get(path, parameters = {}, key = storedKey()) {
+  return call(path + queryText(parameters), {}, (response) => response.json(), key);
+}
+
+export function post(path, body, idempotencyKey = "") {
+  const headers = { "Content-Type": "application/json", "Idempotency-Key": idempotencyKey };
+  const request = { method: "POST", headers, body: JSON.stringify(body) };
+  return call(path, request, (response) => response.status !== 204 && response.json());
+}
+
+/** A link could not carry the key, so the file is fetched first. */
+export function downloadButton(series, path, parameters, name) {
+  const address = `v1/series/${encodeURIComponent(series)}/${path}`;
+  const refusal = el("span.refusal", { role: "alert" });
+  const click = async () => {
+    try {
+      const query = queryText({ ...parameters, format: "csv" });
+      const href = URL.createObjectURL(await call(address + query, {}, (answer) => answer.blob()));
+      el("a", { href, download: `${name}.csv` }).click();
+      setTimeout(() => URL.revokeObjectURL(href), PATIENCE_MS);
+      fill(refusal);
+    } catch (error) {
+      fill(refusal, error.message, " ");
+    }
+  };
+  const button = el("button", { id: "download", type: "button", click }, "Download CSV");
+  return el("span.download", refusal, button);
+}
+
+async function call(address, request, read, key = storedKey()) {
+  const headers = { ...request.headers, ...(key && { Authorization: `Bearer ${key}` }) };
+  const signal = AbortSignal.timeout(PATIENCE_MS);
   let response, body;
   try {
-    response = await fetch(path + queryText(parameters), {
-      headers,
-      signal: AbortSignal.timeout(PATIENCE_MS),
-    });
-    body = await response.json();
+    response = await fetch(address, { ...request, headers, signal });
+    body = await (response.ok ? read(response) : response.json());
   } catch {
     throw new Problem(0, "unreachable", "The service does not answer.");
   }
@@ -52,13 +80,17 @@ export async function get(path, parameters = {}, key = storedKey()) {
   );
 }
 
+export function seriesPath(series) {
+  return `dashboard/${encodeURIComponent(series)}`;
+}
+
 /** A reader of one series' data that keeps its last answer, for views that only redraw. */
 export function seriesReader(series) {
   let last = {};
   return async (path, parameters, fresh = false) => {
     const request = path + queryText(parameters);
     if (!fresh && last.request === request) return last.body;
-    const body = await get(`dashboard/${encodeURIComponent(series)}/${path}`, parameters);
+    const body = await get(`${seriesPath(series)}/${path}`, parameters);
     last = { request, body };
     return body;
   };

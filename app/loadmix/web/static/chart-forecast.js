@@ -1,9 +1,9 @@
 // The forecast with its interval, the observations and the experts: over one round, or many.
-import { DAY_MS, own, percent, slotLabels } from "./format.js";
+import { DAY_MS, own, percent } from "./format.js";
 import { themed } from "./palette.js";
-import { DATE_TICKS, axis, chart, digitsFor, labelAxis } from "./plot.js";
+import { DATE_TICKS, axis, chart, digitsFor } from "./plot.js";
 
-const NAMED_EXPERTS = 4;
+const NAMED_EXPERTS = 3;
 
 /** The lowest and highest quantiles, if they make an interval. */
 export function intervalOf(quantiles) {
@@ -12,41 +12,6 @@ export function intervalOf(quantiles) {
   if (levels.length < 2) return null;
   const [low, high] = [levels[0], levels.at(-1)];
   return { name: `${percent(high - low)} interval`, low: quantiles[low], high: quantiles[high] };
-}
-
-/** `leaders` are the experts by falling weight: the first are named, the rest are grey. */
-export function roundChart(round, leaders, view) {
-  const x = slotLabels(round.times);
-  const flagged = new Set(round.flagged.map((flag) => flag.time));
-  const before = round.versions.find((each) => each.version === round.heading?.version - 1);
-  const name = round.heading?.origin === "replayed" ? "Replayed forecast" : "Forecast";
-  const curves = {
-    quantiles: {},
-    ...round.curves,
-    observed: round.observed,
-    experts: round.experts,
-  };
-  return chart("Forecast, observations and experts", (width) => {
-    const traces = forecastTraces(x, curves, name, leaders, view);
-    if (before) {
-      const line = { color: themed("lead"), width: 1.5, dash: "dot" };
-      traces.push({
-        x,
-        y: before.values,
-        name: `Version ${before.version}`,
-        mode: "lines",
-        line,
-        legendrank: 3,
-      });
-    }
-    if (flagged.size) {
-      const y = round.observed.map((value, at) => (flagged.has(round.times[at]) ? value : null));
-      const marker = { color: themed("bad"), symbol: "x", size: 10 };
-      traces.push({ x, y, name: "Flagged observation", mode: "markers", marker, legendrank: 3 });
-    }
-    const xaxis = labelAxis(`Local time (${view.timezone})`, x, width);
-    return { traces, layout: { height: 380, xaxis, yaxis: valueAxis(curves, view) } };
-  });
 }
 
 export function timelineChart(timeline, name, leaders, view) {
@@ -78,25 +43,25 @@ function withGaps({ local, step }) {
   return { x, pick: (values) => rows.map((row) => values[row] ?? null) };
 }
 
-function valueAxis({ values = [], observed, experts }, view) {
+export function valueAxis({ values = [], observed, experts }, view) {
   const hoverformat = digitsFor([values, observed, Object.values(experts)[0] ?? []].flat());
   return axis(view.unit || "Value", { hoverformat, tickformat: ",~r" });
 }
 
-function forecastTraces(x, { values, observed, quantiles, experts }, name, leaders, view) {
+export function forecastTraces(x, { values, observed, quantiles, experts }, name, leaders, view) {
   const traces = expertTraces(x, experts, leaders, view);
   const interval = intervalOf(quantiles);
   if (interval) traces.unshift(...intervalTraces(x, interval));
   if (values) {
-    const line = { color: themed("lead"), width: x.length > 400 ? 1.75 : 3 };
+    const line = { color: themed("lead"), width: x.length > 400 ? 1.75 : 3.5 };
     traces.push({ ...curve(x, values, line), name, legendrank: 0 });
   }
   if (observed.some((value) => value != null)) {
-    const line = { color: themed("ink"), width: 1.25 };
-    const dots = x.length <= 100 && {
-      mode: "lines+markers",
-      marker: { size: 5, color: line.color },
-    };
+    // Among coloured experts, black dots stand out; beside the forecast alone, its opposite does.
+    const alone = !Object.keys(experts).length;
+    const line = { color: themed(alone ? "observed" : "ink"), width: 1.5 };
+    const marker = { size: 5, color: line.color };
+    const dots = x.length <= 100 && { mode: "lines+markers", marker };
     traces.push({ ...curve(x, observed, line), ...dots, name: "Observed", legendrank: 2 });
   }
   return traces;
@@ -128,11 +93,10 @@ function expertTraces(x, experts, leaders, { look, focus }) {
     name: `Other experts (${others.length})`,
     legendrank: 10,
     hoverinfo: "skip",
-    visible: others.length <= 8,
+    visible: others.length <= 8, // more would hide the interval
   };
   const coloured = [...named].map((name) => {
-    const { colour, dash } = look(name);
-    const line = { color: colour, dash, width: name === focus ? 3 : 1.6 };
+    const line = { color: themed(look(name)), width: name === focus ? 2.75 : 1.25 };
     return { ...curve(x, experts[name], line), name, legendgroup: `expert ${name}` };
   });
   return others.length ? [grey, ...coloured] : coloured;

@@ -1,65 +1,12 @@
-// Errors: by expert, accumulated, and by hour, day type, month or site.
+// Errors: accumulated, and by hour, day type, month or site.
 import { curve } from "./chart-forecast.js";
 import { replayMarks } from "./chart-weights.js";
-import { monthText, number, own, withUnit } from "./format.js";
+import { monthText, own, withUnit } from "./format.js";
 import { ruleLine, themed } from "./palette.js";
 import { axis, chart, dateAxis, digitsFor, labelAxis, plain } from "./plot.js";
 
-const ORACLES_SHOWN = ["uniform", "best_always_awake", "best_convex"];
+export const ORACLES_SHOWN = ["uniform", "best_always_awake", "best_convex"];
 const ORACLE_DASHES = ["dot", "dash", "solid", "dashdot", "longdash", "longdashdot"];
-
-/**
- * `ranked` holds [name, score] pairs, best first. `lead` is the rule's name and its score.
- * With `weights`, a map by name, they take the place of activity.
- */
-export function activityChart(ranked, lead, weights, { look, focus, unit }) {
-  const x = ranked.map(([name, score]) => (weights ? (weights.get(name) ?? 0) : score.activity));
-  const [low, high] = weights ? [Math.min(0, ...x), Math.max(0.01, ...x)] : [0, 1];
-  const range = [low - 0.03 * (high - low), high + 0.04 * (high - low)];
-  const share = `${weights ? "weight" : "awake"} %{x:.1%}`;
-  const errors = ranked.map(([, score]) => score.rmse);
-  const wide = errors[0] > 0 && errors.at(-1) > 8 * errors[0];
-  return chart("Activity against error", () => {
-    const marker = {
-      color: ranked.map(([name]) => look(name).colour),
-      symbol: ranked.map(([name]) => look(name).symbol),
-      size: ranked.map(([name]) => (name === focus ? 20 : 11)),
-      opacity: 1,
-      line: { width: 0.75, color: themed("ink") },
-    };
-    const traces = [
-      {
-        x,
-        y: errors,
-        text: ranked.map(([name]) => plain(name)),
-        hovertemplate: `%{text}<br>RMSE %{y:${digitsFor(errors)}}, ${share}<extra></extra>`,
-        mode: ranked.length <= 10 ? "markers+text" : "markers",
-        textposition: x.map((at) => (at - low < (high - low) / 4 ? "middle right" : "middle left")),
-        marker,
-      },
-    ];
-    if (lead?.score.rmse != null) {
-      const { rmse } = lead.score;
-      const name = `${lead.name}: ${number(rmse, unit)}`;
-      traces.push({
-        x: range,
-        y: [rmse, rmse],
-        name,
-        mode: "lines",
-        line: ruleLine(0),
-        hoverinfo: "skip",
-      });
-    }
-    const title = withUnit("RMSE where awake", unit) + (wide ? ", log scale" : "");
-    const yaxis = axis(title, { ...(wide && { type: "log", dtick: "D2" }), tickformat: ",~r" });
-    const xaxis = axis(weights ? "Mean weight" : "Share of slots awake", {
-      tickformat: ".0%",
-      range,
-      zeroline: false,
-    });
-    return { traces, layout: { height: 360, hovermode: "closest", xaxis, yaxis } };
-  });
-}
 
 export function lossChart({ dates, lead, rules, oracles }, titles, history, view) {
   const power = 3 * Math.max(Math.floor(Math.log10(lead.at(-1)) / 3), 0);
@@ -76,17 +23,13 @@ export function lossChart({ dates, lead, rules, oracles }, titles, history, view
     });
     [...new Set([...ORACLES_SHOWN, ...Object.keys(oracles)])].forEach((name, rank) => {
       const y = oracles[name];
-      if (!y) return;
+      if (!y || !titles[name]) return;
       const line = {
         color: themed(rank < 6 ? "oracle" : "ink"),
         width: 1.5,
         dash: ORACLE_DASHES[rank % 6],
       };
-      traces.push({
-        ...curveOf(y, line),
-        name: titles[name].title,
-        visible: ORACLES_SHOWN.includes(name),
-      });
+      traces.push({ ...curveOf(y, line), name: titles[name].title });
     });
     traces.push({ ...curveOf(lead, ruleLine(0)), name: view.leadName, legendrank: 0 });
     const title = withUnit("Sum of squared errors", squaredUnit(view.unit, power));
@@ -130,7 +73,7 @@ export function splitChart(by, label, scores, view) {
     }
     const expert = own(scores.experts, view.focus);
     if (expert)
-      lines.push([view.focus, expert, { color: view.look(view.focus).colour, width: 2.5 }]);
+      lines.push([view.focus, expert, { color: themed(view.look(view.focus)), width: 2.5 }]);
     const drawn = lines.filter(([, score]) => score?.slots && score.splits[by]);
     if (!drawn.length) throw new Error("No rule has a score.");
     const x = drawn[0][1].splits[by].labels.map(text);

@@ -1,106 +1,93 @@
-// Weights within a day and over the months.
-import { el } from "./dom.js";
-import { DAY_MS, addDays, byWeight, mean, own, percent, sum } from "./format.js";
-import { expertName, themed } from "./palette.js";
-import { axis, chart, dateAxis, labelAxis, plain } from "./plot.js";
+// Weights within a day and over the months: stacked while each expert has a colour, else a map.
+import { disclosure, el } from "./dom.js";
+import { DAY_MS, addDays, byWeight, mean, percent } from "./format.js";
+import { UNCOLOURED, expertName, themed } from "./palette.js";
+import { axis, chart, dateAxis, labelAxis, plain, shortened } from "./plot.js";
 
-export const NAMED_WEIGHTS = 9;
 const MOST_DAILY = 120;
+const MOST_ROWS = 30;
 
 /** The heaviest experts as a list of bars, which needs no chart library. */
 export function weightBars(ranked, look, most) {
   const largest = Math.max(...ranked.map(([, weight]) => Math.abs(weight)));
   const rows = ranked.slice(0, most).map(([name, weight]) => {
     const style = {
-      width: percent(Math.abs(weight) / largest, 1),
-      "background-color": look(name).colour,
+      width: `${(100 * Math.abs(weight)) / largest}%`,
+      "background-color": `var(--${look(name)})`,
     };
-    const bar = el(`span.bar.texture-${look(name).texture}`, { style });
+    const bar = el("span.bar", { style });
     return el("li", expertName(name, look), el("span", bar), el("span.number", percent(weight)));
   });
   return el("ul.bars", rows);
 }
 
 export function dayWeightsChart(labels, weights, view) {
-  return chart("Weights within the day", (width) => {
+  const frame = (width, stacked) => {
     const xaxis = labelAxis(`Local time (${view.timezone})`, labels, width);
-    const traces = weightTraces(labels, weights, view, true);
-    return {
-      traces,
-      layout: { xaxis: { ...xaxis, range: [0, labels.length - 1] }, yaxis: weightAxis() },
-    };
-  });
+    return { xaxis: stacked ? { ...xaxis, range: [0, labels.length - 1] } : xaxis };
+  };
+  return weightChart("Weights within the day", labels, weights, frame, true, view);
 }
 
 export function roundWeightsChart(history, view) {
   const { dates, weights, title } = evened(history);
-  return chart("Weights by round", () => ({
-    traces: weightTraces(dates, weights, view, Object.values(weights)[0].includes(null)),
-    layout: { xaxis: dateAxis(title, dates), yaxis: weightAxis(), ...replayMarks(history) },
-  }));
+  const frame = () => ({ xaxis: dateAxis(title, dates), ...replayMarks(history) });
+  const stepped = Object.values(weights)[0].includes(null);
+  return weightChart("Weights by round", dates, weights, frame, stepped, view);
+}
+
+/** `frame(width, stacked)` gives the part of the layout that depends on `x`. */
+function weightChart(label, x, weights, frame, stepped, { look, focus }) {
+  const ranked = byWeight(weights).filter(([, weight]) => weight);
+  if (ranked.every(([name]) => look(name) !== UNCOLOURED)) {
+    return chart(label, (width) => ({
+      traces: weightTraces(x, ranked, weights, look, stepped),
+      layout: { ...frame(width, true), yaxis: weightAxis() },
+    }));
+  }
+  const map = (title, rows) => weightMap(title, x, rows, weights, frame, focus);
+  const heaviest = ranked.filter(([name], rank) => rank < MOST_ROWS || name === focus);
+  const rest = ranked.slice(MOST_ROWS);
+  return [
+    map(label, heaviest),
+    rest.length > 0 &&
+      disclosure(`The ${rest.length} lighter experts`, () => map(`${label}, lighter`, rest)),
+  ];
 }
 
 /** A row for each expert, which stays legible however many they are. */
-export function weightMap(history) {
-  const { dates, weights, title } = evened(history);
-  const names = byWeight(weights).map(([name]) => name);
-  const y = names.map(plain);
-  const z = names.map((name) => weights[name]);
-  const zmax = z.flat().reduce((most, weight) => Math.max(most, Math.abs(weight)), 0);
-  const zmin = z.flat().some((weight) => weight < 0) ? -zmax : 0;
-  const stops = zmin
-    ? [
-        [0, "rule-0"],
-        [0.5, "card"],
-        [1, "lead"],
-      ]
-    : [
-        [0, "card"],
-        [0.25, "heat"],
-        [1, "lead"],
-      ];
-  // Plotly's own colour bar needs inline styles, which the content security policy refuses.
-  const colours = stops.map(([at, name]) => `var(--${name}) ${percent(at)}`);
-  const background = `linear-gradient(90deg, ${colours})`;
-  const key = el(
-    "p.quiet.scale",
-    "Weight ",
-    percent(zmin),
-    el("span", { style: { background } }),
-    percent(zmax),
+function weightMap(label, x, ranked, weights, frame, focus) {
+  const y = ranked.map(([name]) => plain(name));
+  const z = ranked.map(([name]) => weights[name]);
+  const all = Object.values(weights).flat();
+  const zmax = all.reduce((most, weight) => Math.max(most, Math.abs(weight)), 0);
+  const zmin = all.some((weight) => weight < 0) ? -zmax : 0;
+  const stops = Object.entries(
+    zmin ? { "rule-0": 0, card: 0.5, lead: 1 } : { card: 0, heat: 0.25, lead: 0.6, "heat-top": 1 },
   );
-  const drawing = chart("Every expert's weight by round", (width) => {
-    const scale = {
-      zmin,
-      zmax,
-      showscale: false,
-      colorscale: stops.map(([at, name]) => [at, themed(name)]),
-    };
+  // Plotly's own colour bar needs inline styles, which the content security policy refuses.
+  const colours = stops.map(([name, at]) => `var(--${name}) ${100 * at}%`);
+  const bar = el("span", { style: { background: `linear-gradient(90deg, ${colours})` } });
+  const drawing = chart(label, (width) => {
+    const colorscale = stops.map(([name, at]) => [at, themed(name)]);
     const hovertemplate = "%{y}<br>%{x}: %{z:.1%}<extra></extra>";
-    const most = Math.max(Math.floor(width / 60), 9);
-    const ticktext = names.map((name) =>
-      plain(name.length > 2 * most ? `${name.slice(0, most - 1)}…${name.slice(-most)}` : name),
-    );
-    const yaxis = {
-      type: "category",
-      autorange: "reversed",
-      tickvals: y,
-      ticktext,
-      showgrid: false,
-    };
+    const ticktext = ranked.map(([name, weight]) => {
+      const text = `${plain(shortened(name, Math.max(width / 30, 15)))}  ${percent(weight)}`;
+      return name === focus ? `<b>▸ ${text}</b>` : text;
+    });
+    const yaxis = { type: "category", autorange: "reversed", tickvals: y, ticktext };
+    const scale = { zmin, zmax, colorscale, showscale: false };
     return {
-      traces: [
-        { type: "heatmap", x: dates, y, z, ygap: 1, ...scale, hovertemplate, hoverongaps: false },
-      ],
+      traces: [{ type: "heatmap", x, y, z, ygap: 1, ...scale, hovertemplate, hoverongaps: false }],
       layout: {
-        height: 80 + 16 * names.length,
+        ...frame(width - 110, false),
+        height: 76 + 15 * ranked.length,
         hovermode: "closest",
-        xaxis: dateAxis(title, dates),
-        yaxis,
+        yaxis: { ...yaxis, showgrid: false, tickfont: { size: 11 } },
       },
     };
   });
-  return el("div", key, drawing);
+  return el("div", drawing, el("p.quiet.scale", "Weight ", percent(zmin), bar, percent(zmax)));
 }
 
 /** A strip over each run of imported rounds, where issued ones are shown beside them. */
@@ -156,46 +143,14 @@ function evened({ dates, weights }) {
 }
 
 /** Stacked, unless a weight is negative. */
-function weightTraces(x, weights, { look, focus }, stepped) {
-  const names = byWeight(weights)
-    .filter(([, weight]) => weight)
-    .map(([name]) => name);
-  const room = names.length > NAMED_WEIGHTS ? NAMED_WEIGHTS - 1 : NAMED_WEIGHTS;
-  const first = own(weights, focus) ? [focus] : [];
-  const named = [...new Set([...first, ...names])].slice(0, room);
-  const others = names.filter((name) => !named.includes(name));
+function weightTraces(x, ranked, weights, look, stepped) {
   const shape = stepped ? "hvh" : "linear";
-  const stacked = names.every((name) => weights[name].every((weight) => !(weight < 0)));
-  const trace = (name, y, { colour, pattern = "", texture, dash }) => {
-    if (!stacked)
-      return { x, y, name, mode: "lines", line: { color: colour, dash, width: 1.75, shape } };
-    const fillpattern = {
-      shape: pattern,
-      bgcolor: colour,
-      fgcolor: "#fff",
-      fgopacity: 0.55,
-      size: 7,
-      solidity: 0.2,
-    };
-    const area = { stackgroup: "weights", fillcolor: colour, ...(pattern && { fillpattern }) };
-    return {
-      x,
-      y,
-      name,
-      ...area,
-      mode: "lines",
-      line: { width: 0.5, color: themed("card"), shape },
-      look: { colour, texture },
-    };
-  };
-  const traces = named.map((name) => ({
-    ...trace(name, weights[name], look(name)),
-    legendgroup: `expert ${name}`,
-  }));
-  const total = (at) => sum(others.map((name) => weights[name][at]));
-  if (others.length) {
-    const rest = weights[others[0]].map((weight, at) => (weight == null ? null : total(at)));
-    traces.push(trace(`Other experts (${others.length})`, rest, { colour: themed("faint") }));
-  }
-  return traces;
+  const stacked = ranked.every(([name]) => weights[name].every((weight) => !(weight < 0)));
+  return ranked.map(([name]) => {
+    const colour = themed(look(name));
+    const common = { x, y: weights[name], name, legendgroup: `expert ${name}`, mode: "lines" };
+    if (!stacked) return { ...common, line: { color: colour, width: 1.75, shape } };
+    const line = { width: 0.75, color: themed("card"), shape };
+    return { ...common, stackgroup: "weights", fillcolor: colour, line };
+  });
 }

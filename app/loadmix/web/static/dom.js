@@ -56,7 +56,7 @@ export function field(label, control) {
 }
 
 /** A labelled select of [value, text] pairs. */
-export function choice(id, label, options, chosen, choose) {
+export function choice(id, label, options, chosen, choose = () => {}) {
   const items = options.map(([value, text]) =>
     el("option", { value, selected: value === chosen }, text),
   );
@@ -66,7 +66,7 @@ export function choice(id, label, options, chosen, choose) {
 /** Builds its contents when it is first opened. */
 export function disclosure(title, build) {
   const node = el("details", el("summary", title));
-  node.addEventListener("toggle", () => node.append(build()), { once: true });
+  node.addEventListener("toggle", () => node.append(...present([build()])), { once: true });
   return node;
 }
 
@@ -84,9 +84,4 @@ export function table(label, titles, rows) {
   );
   const region = { tabindex: 0, role: "region", "aria-label": label };
   return el("div.scroll", region, el("table", el("thead", el("tr", heads)), body));
-}
-
-export function warningList(warnings) {
-  const items = warnings.map(({ code, detail }) => el("li", detail, " ", el("code", code)));
-  return items.length > 0 && el("ul.warnings", items);
 }

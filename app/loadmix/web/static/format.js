@@ -22,8 +22,18 @@ export function signed(value, unit = "") {
   return (value > 0 ? "+" : "") + number(value, unit);
 }
 
+/** Only all is "100%", and only nothing is "0%". */
 export function percent(share, digits = 0) {
-  return share == null ? NONE : `${(100 * share).toFixed(digits).replace("-", "−")}%`;
+  if (share == null) return NONE;
+  const text = (100 * share).toFixed(digits);
+  const edge = [0, 100].find((end) => end === Number(text));
+  if (edge === undefined || Math.abs(100 * share - edge) < 1e-7)
+    return `${edge === 0 ? text.replace("-", "") : text.replace("-", "−")}%`;
+  if (!digits) return percent(share, 1);
+  const step = 10 ** -digits;
+  const near =
+    100 * share < edge ? `>${(edge - step).toFixed(digits)}` : `<${(edge + step).toFixed(digits)}`;
+  return `${near.replace("-", "−")}%`;
 }
 
 export function counted(count, noun) {
@@ -43,9 +53,12 @@ export function monthText(text) {
   return `${MONTHS[text.slice(5, 7) - 1]} ${text.slice(0, 4)}`;
 }
 
+export function weekdayText(text) {
+  return WEEKDAYS[new Date(text.slice(0, 10)).getUTCDay()];
+}
+
 export function dayText(text) {
-  const day = new Date(text.slice(0, 10));
-  return `${WEEKDAYS[day.getUTCDay()]} ${day.getUTCDate()} ${monthText(text)}`;
+  return `${weekdayText(text)} ${Number(text.slice(8, 10))} ${monthText(text)}`;
 }
 
 export function clockText(stamp) {
@@ -54,6 +67,13 @@ export function clockText(stamp) {
 
 export function timeText(stamp) {
   return stamp ? `${dayText(stamp)}, ${clockText(stamp)}` : NONE;
+}
+
+/** The end leaves out as much of its date as goes without saying. */
+export function spanText(start, end) {
+  const days = (Date.parse(end.slice(0, 10)) - Date.parse(start.slice(0, 10))) / DAY_MS;
+  const day = days > 1 ? `${dayText(end)}, ` : days ? `${weekdayText(end)} ` : "";
+  return `${timeText(start)} to ${day}${clockText(end)}`;
 }
 
 export function addDays(date, days) {
@@ -74,6 +94,23 @@ export function sum(values) {
 export function mean(values) {
   const known = values.filter((value) => value != null);
   return known.length ? sum(known) / known.length : null;
+}
+
+/** Where the first greatest value is, or with a `sign` of -1 the least; -1 if there is none. */
+export function extreme(values, sign) {
+  const better = (best, at) =>
+    values[at] != null && (best < 0 || sign * (values[at] - values[best]) > 0);
+  return values.reduce((best, _, at) => (better(best, at) ? at : best), -1);
+}
+
+/** The [first, last] positions of each run of true values. */
+export function runsOf(marks) {
+  const runs = [];
+  marks.forEach((mark, at) => {
+    if (mark && marks[at - 1]) runs.at(-1)[1] = at;
+    else if (mark) runs.push([at, at]);
+  });
+  return runs;
 }
 
 /** [name, mean weight] pairs, heaviest first, over the positions where anyone has weight. */

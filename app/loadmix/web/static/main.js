@@ -80,5 +80,6 @@ signOut.addEventListener("click", () => {
   location.reload();
 });
 addEventListener("popstate", () => show(false));
+addEventListener("loadmix-refresh", () => show(true));
 document.addEventListener("visibilitychange", () => open && !document.hidden && show(true));
 show(false);

@@ -1,19 +1,18 @@
-// The series and their status, searchable and paged.
+// The series and their status, those in trouble first, searchable and paged.
 import { change, link } from "./address.js";
-import { forecastState } from "./answers.js";
+import { forecastState, trustState } from "./answers.js";
 import { get } from "./api.js";
 import { badge, el, empty, field, fill, table } from "./dom.js";
-import { NONE, dayText, listed, number, timeText } from "./format.js";
+import { dayText, number, timeText } from "./format.js";
 
 const PAGE_SIZE = 25;
 const TITLES = [
   "Series",
   "Today's forecast",
+  "To check",
   "Last issued",
   "Observed until",
-  "Missing experts",
   "#RMSE, 7 days",
-  "Rule",
 ];
 
 export function listPage() {
@@ -29,25 +28,35 @@ export function listPage() {
     autocomplete: "off",
     input,
   });
-  const results = el("div.card", empty("Loading…"));
-  const root = el("div", el("div.heading", el("h1", "Series"), field("Search", box)), results);
+  const results = el("div.card.list", empty("Loading…"));
+  const tally = el("p.quiet", { id: "tally" });
+  const root = el(
+    "div",
+    el("div.heading", el("div", el("h1", "Series"), tally), field("Search", box)),
+    results,
+  );
   let drawn;
 
   async function show({ search = "", page }, fresh, current) {
     if (document.activeElement !== box) box.value = search;
     const rank = Math.min(Math.max(parseInt(page) || 1, 1), 1e6);
-    const found = await get("v1/status", {
+    const found = await get("dashboard", {
       search,
       offset: (rank - 1) * PAGE_SIZE,
       limit: PAGE_SIZE,
     });
     // With one series there is nothing to choose, unless the list itself was asked for.
     if (current() && !drawn && !location.search && found.total === 1) {
-      return change({ series: found.series[0].series }, true);
+      return change({ series: found.series[0].status.series }, true);
     }
     const state = JSON.stringify([search, found]);
     if (!current() || state === drawn) return;
     drawn = state;
+    const { troubled, total } = found;
+    fill(
+      tally,
+      troubled > 0 && `${number(troubled)} of ${number(total)} in trouble, listed first.`,
+    );
     const list = found.series.length > 0 && table("Series", TITLES, found.series.map(statusRow));
     fill(results, list ? [list, pager(found, search, rank)] : nothingFound(found, search));
   }
@@ -55,16 +64,17 @@ export function listPage() {
   return { root, show };
 }
 
-function statusRow(status) {
+function statusRow({ status, concerns }) {
   const { tone, verdict } = forecastState(status);
+  const others = concerns.filter(({ topic }) => topic !== "overdue");
+  const trust = others.length > 0 && trustState(others);
   return [
     link({ series: status.series }, { id: `series ${status.series}` }, el("bdi", status.series)),
     badge(tone, verdict),
+    trust ? el("div.prose", badge(trust.tone, trust.verdict), " ", others[0].facts[0]) : "",
     status.last_issued ? dayText(status.last_issued) : "Never",
-    [timeText(status.observed_until), " ", status.observations_stale && badge("warn", "Stale")],
-    status.missing_experts.length ? badge("warn", listed(status.missing_experts, 2)) : NONE,
+    timeText(status.observed_until),
     number(status.recent_rmse, status.unit),
-    el("code", status.rule),
   ];
 }
 

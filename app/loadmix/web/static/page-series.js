@@ -1,10 +1,9 @@
 // One series: the three answers, then a round or a period.
 import { change, link } from "./address.js";
-import { answers } from "./answers.js";
+import { answers, leadersOf } from "./answers.js";
 import { seriesReader } from "./api.js";
 import { card, choice, el, empty, fill } from "./dom.js";
-import { counted, timeText } from "./format.js";
-import { expertLooks } from "./palette.js";
+import { counted, own, timeText } from "./format.js";
 import { historyTab } from "./tab-history.js";
 import { roundTab } from "./tab-round.js";
 
@@ -24,18 +23,19 @@ export function seriesPage(series) {
     bar,
     panel,
   );
-  let drawn;
+  let drawn, now;
 
   async function show(here, fresh, current) {
     const summary = await read("summary", { site: here.site }, fresh);
     if (!current()) return;
-    const view = viewOf(summary, here);
+    now = summary.now;
+    const view = { ...viewOf(summary, here), now: () => now };
     fill(about, aboutText(summary));
     const state = JSON.stringify([
       { ...summary, now: Date.parse(summary.now) < Date.parse(summary.status.deadline) },
       here.site,
     ]);
-    if (!fresh || !drawn) fill(controls, siteChoice(summary.config.sites, here));
+    if (!fresh || !drawn) fill(controls, siteChoice(summary, here));
     if (state !== drawn) fill(top, answers(summary, view));
     drawn = state;
     const name = here.view === "history" ? "history" : "round";
@@ -56,12 +56,13 @@ export function seriesPage(series) {
   return { root, show };
 }
 
-function viewOf({ config, experts }, here) {
+function viewOf({ config, experts, round }, here) {
   return {
     unit: config.unit,
     timezone: config.timezone,
     rules: [config.rule, ...config.challengers],
-    look: expertLooks(experts),
+    experts,
+    first: leadersOf(round),
     focus: here.expert,
     setFocus: (expert) => change({ expert }, true),
   };
@@ -77,12 +78,18 @@ function aboutText({ config, experts, now }) {
   ];
 }
 
-function siteChoice(sites, here) {
-  const options = [
-    ["", here.view === "history" ? "All sites" : `All (chart: ${sites[0]})`],
-    ...sites.map((site) => [site, site]),
-  ];
-  return (
-    sites.length > 0 && choice("site", "Site", options, here.site ?? "", (site) => change({ site }))
-  );
+/** Each sum is followed by its sites. */
+function siteChoice({ sites, sums }, here) {
+  const inner = new Set(Object.values(sums).flat());
+  const listed = new Map();
+  const list = (site, depth) => {
+    const parts = own(sums, site) ?? [];
+    if (!listed.has(site))
+      listed.set(site, "\u2003".repeat(depth) + site + (parts.length ? " (sum)" : ""));
+    for (const part of parts) list(part, depth + 1);
+  };
+  for (const site of sites) if (!inner.has(site)) list(site, 0);
+  const all = ["", here.view === "history" ? "All sites" : `All (chart: ${sites[0]})`];
+  const choose = (site) => change({ site });
+  return sites.length > 0 && choice("site", "Site", [all, ...listed], here.site ?? "", choose);
 }

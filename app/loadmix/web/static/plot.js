@@ -41,6 +41,14 @@ export function plain(text) {
   return text.replace(/[&<>%$]/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
+/** A name for a chart, cut in the middle, since names often differ only at their ends. */
+export function shortened(name, most) {
+  const [letters, half] = [[...name], Math.floor(most / 2)];
+  return letters.length > most
+    ? [...letters.slice(0, half - 1), "…", ...letters.slice(-half)].join("")
+    : name;
+}
+
 export function axis(title, more = {}) {
   return { title: { text: plain(title), standoff: 8 }, ...more };
 }
@@ -90,7 +98,7 @@ class ChartElement extends HTMLElement {
     const shown = (trace) => this.chosen.get(groupOf(trace)) ?? trace.visible ?? true;
     const keyed = new Map(traces.filter((trace) => trace.name).map((t) => [groupOf(t), t]));
     const entries = [...keyed].sort((a, b) => (a[1].legendrank ?? 9) - (b[1].legendrank ?? 9));
-    const data = traces.map(({ look, ...trace }) => ({
+    const data = traces.map((trace) => ({
       ...trace,
       name: plain(trace.name ?? ""),
       visible: shown(trace),
@@ -126,12 +134,12 @@ class ChartElement extends HTMLElement {
 
 customElements.define("loadmix-chart", ChartElement);
 
-function keyOf({ look, line, marker, fillcolor }) {
-  if (look || fillcolor || !line) return swatch(look ?? { colour: fillcolor ?? marker.color });
+function keyOf({ line, marker, fillcolor }) {
+  if (fillcolor || !line) return swatch(fillcolor ?? marker.color);
   const make = (tag) => document.createElementNS("http://www.w3.org/2000/svg", tag);
   const [picture, path] = [make("svg"), make("path")];
   path.setAttribute("d", "M0 6h22");
-  const strokeDasharray = DASHES[line.dash] ?? (line.dash?.includes("px") ? line.dash : "none");
+  const strokeDasharray = DASHES[line.dash] ?? "none";
   Object.assign(path.style, {
     stroke: line.color,
     strokeWidth: Math.max(line.width, 2),

@@ -1,14 +1,15 @@
 // The backtest report: the dashboard's sections, on data that the file holds.
 import { timelineChart } from "./chart-forecast.js";
 import { dayWeightsChart } from "./chart-weights.js";
-import { card, choice, el, empty, fill, warningList } from "./dom.js";
-import { counted, monthText, number, own, timeText } from "./format.js";
-import { expertLooks } from "./palette.js";
+import { concernList } from "./concerns.js";
+import { card, choice, el, empty, fill } from "./dom.js";
+import { byWeight, counted, monthText, number, own, timeText } from "./format.js";
+import { withLooks } from "./palette.js";
+import { oracleCards } from "./section-oracles.js";
 import {
   coverageText,
   expertCards,
   mapeText,
-  oracleCards,
   rulesCard,
   splitCards,
   weightsCard,
@@ -16,7 +17,6 @@ import {
 
 const run = JSON.parse(document.getElementById("data").textContent);
 const picked = { focus: null, rule: run.rules[0], site: "0", month: "" };
-const reportLook = expertLooks(run.experts);
 
 function pick(change) {
   Object.assign(picked, change);
@@ -108,16 +108,12 @@ function weightCards(view) {
 function drawReport() {
   const { scores, rules, unit, timezone } = run;
   const setFocus = (focus) => pick({ focus });
-  const view = {
-    unit,
-    timezone,
-    rules,
-    leadName: rules[0],
-    look: reportLook,
-    focus: picked.focus,
-    setFocus,
-  };
   const history = own(run.by_round, rules[0]) ?? { dates: [], replayed: [], weights: {} };
+  const { experts } = run;
+  const view = withLooks(
+    { unit, timezone, rules, experts, leadName: rules[0], focus: picked.focus, setFocus },
+    byWeight(history.weights).map(([name]) => name),
+  );
   const period =
     scores.start && `${timeText(scores.start)} to ${timeText(scores.end)} (${timezone}) · `;
   const scored = own(scores.rules, rules[0])?.slots > 0;
@@ -133,7 +129,7 @@ function drawReport() {
     scored
       ? headline(run)
       : empty("Nothing is scored: no slot has both a forecast and an observation."),
-    scores.warnings.length > 0 && card("warnings", "Warnings", null, warningList(scores.warnings)),
+    run.notes.length > 0 && card("warnings", "Warnings", null, concernList(run.notes)),
     scored &&
       rulesCard(scores, view, "Rules", "Each forecast was made with no knowledge of its future."),
     scores.slots > 0 && [forecastCard(view), weightCards(view)],

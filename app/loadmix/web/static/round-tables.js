@@ -1,7 +1,7 @@
 // The tables of one round.
 import { link } from "./address.js";
 import { intervalOf } from "./chart-forecast.js";
-import { el, table } from "./dom.js";
+import { badge, el, table } from "./dom.js";
 import {
   NONE,
   counted,
@@ -17,7 +17,7 @@ import {
 } from "./format.js";
 import { expertButton } from "./sections.js";
 
-function rmseOf(values, observed) {
+export function rmseOf(values, observed) {
   const square = mean(
     values.map((value, at) =>
       value == null || observed[at] == null ? null : (value - observed[at]) ** 2,
@@ -26,17 +26,18 @@ function rmseOf(values, observed) {
   return square == null ? null : Math.sqrt(square);
 }
 
-export function valueTable({ times, curves, observed, flagged }, { unit, timezone }) {
+export function valueTable({ times, curves, observed, flagged, excluded }, { unit, timezone }) {
   const interval = intervalOf(curves?.quantiles ?? {});
   const suspect = new Set(flagged.map((flag) => flag.time));
   const rows = slotLabels(times).map((label, at) => [
     label,
-    number(curves?.values[at]),
+    number(curves?.values[at]) + (curves?.override?.[at] ? " (by hand)" : ""),
     interval?.low[at] == null
       ? NONE
       : `${number(interval.low[at])} to ${number(interval.high[at])}`,
     signed(curves?.correction[at]),
-    number(observed[at]) + (suspect.has(times[at]) ? " (flagged)" : ""),
+    number(observed[at]) +
+      (suspect.has(times[at]) ? " (flagged)" : excluded[at] ? " (excluded)" : ""),
   ]);
   const titles = ["Forecast", interval?.name ?? "Interval", "Correction", "Observed"];
   return table(
@@ -46,14 +47,22 @@ export function valueTable({ times, curves, observed, flagged }, { unit, timezon
   );
 }
 
-export function expertTable({ experts, observed, times }, ranked, view) {
+/** The observations that scores count. */
+export function scored({ observed, excluded, flagged, times }) {
+  const suspect = new Set(flagged.map((flag) => flag.time));
+  return observed.map((value, at) => (excluded[at] || suspect.has(times[at]) ? null : value));
+}
+
+export function expertTable(round, ranked, view) {
+  const { experts, times, switched_off: off } = round;
+  const observed = scored(round);
   const weights = new Map(ranked);
-  const names = new Set([...weights.keys(), ...Object.keys(experts)]);
+  const names = new Set([...weights.keys(), ...Object.keys(experts), ...Object.keys(off)]);
   const rows = [...names].map((name) => {
     const values = own(experts, name) ?? [];
     const awake = values.filter((value) => value != null).length;
     return [
-      expertButton(name, view),
+      [expertButton(name, view), own(off, name) && el("small", "switched off")],
       percent(weights.get(name), 1),
       awake ? `${awake} of ${times.length}` : "asleep",
       number(mean(values)),
@@ -70,31 +79,57 @@ export function expertTable({ experts, observed, times }, ranked, view) {
   return table("Experts in this round", titles, rows);
 }
 
-export function versionTable({ versions, heading, date, observed }, { unit }, here) {
+export function versionTable(round, { unit }, here) {
+  const { versions, heading, date } = round;
   const rows = versions.map((each, at) => {
     const attributes = {
       id: `version-${each.version}`,
-      "aria-current": each.version === heading.version && "true",
+      "aria-current": each.version === heading?.version && "true",
     };
     return [
-      link({ ...here, date, version: each.version }, attributes, `Version ${each.version}`),
+      [
+        link({ ...here, date, version: each.version }, attributes, `Version ${each.version}`),
+        each.withdrawn && [" ", badge("bad", "Withdrawn")],
+      ],
       timeText(each.issued_at),
       el("bdi", each.issued_by),
-      el("div.prose", each.change ? changeText(each, versions[at - 1], unit) : "First issue."),
-      number(each.warnings.length),
-      number(rmseOf(each.values, observed)),
+      el(
+        "div.prose",
+        each.change ? changeText(each, versions[at - 1], unit) : "First issue.",
+        each.reason && [" ", el("q", each.reason)],
+      ),
+      number(rmseOf(each.values, scored(round))),
     ];
   });
   return table(
     "Versions",
-    ["Version", "Issued", "By", "What changed", "#Warnings", withUnit("#RMSE", unit)],
+    ["Version", "Issued", "By", "What changed", withUnit("#RMSE", unit)],
     rows.reverse(),
   );
+}
+
+export function updateTable(round, { unit }) {
+  const [observed, labels] = [scored(round), slotLabels(round.times)];
+  const rows = round.updates.map(({ issued_at: at, issued_by: key, values }) => {
+    const ahead = values.map((value, slot) => (value == null ? null : round.curves?.values[slot]));
+    const moves = values.map((value, slot) => (ahead[slot] == null ? null : value - ahead[slot]));
+    return [
+      timeText(at),
+      el("bdi", key),
+      labels[values.findIndex((value) => value != null)] ?? NONE,
+      signed(mean(moves)),
+      number(rmseOf(values, observed)),
+      number(rmseOf(ahead, observed)),
+    ];
+  });
+  const sizes = ["#Mean move", "#RMSE", "#Day-ahead RMSE"].map((title) => withUnit(title, unit));
+  return table("Intraday updates", ["Issued", "By", "From", ...sizes], rows.reverse());
 }
 
 function changeText({ change, rule }, before, unit) {
   const size = change.largest == null ? "" : `, by up to ${signed(change.largest, unit)}`;
   return [
+    change.by_hand && "Changed by hand.",
     change.slept.length > 0 && `Put to sleep on some slots: ${listed(change.slept)}.`,
     change.woke.length > 0 && `New values from ${listed(change.woke)}.`,
     change.revised.length > 0 && `Revised by ${listed(change.revised)}.`,

@@ -1,11 +1,12 @@
 // The sections on a period, shared by the dashboard and the report.
 //
-// A `view` holds: unit, timezone, rules (the leading one first), leadName, look (see palette.js),
-// focus (the highlighted expert, if any) and setFocus.
-import { activityChart, lossChart, splitChart } from "./chart-scores.js";
-import { NAMED_WEIGHTS, roundWeightsChart, weightBars, weightMap } from "./chart-weights.js";
-import { card, disclosure, el, empty, table } from "./dom.js";
-import { NONE, byWeight, number, own, percent, signed, withUnit } from "./format.js";
+// A `view` holds: unit, timezone, rules (the leading one first), leadName, experts and look (see
+// palette.js), focus (the highlighted expert, if any) and setFocus.
+import { activityChart } from "./chart-experts.js";
+import { splitChart } from "./chart-scores.js";
+import { roundWeightsChart, weightBars } from "./chart-weights.js";
+import { card, el, empty, table } from "./dom.js";
+import { NONE, byWeight, counted, number, own, percent, signed, withUnit } from "./format.js";
 import { expertName } from "./palette.js";
 
 const SPLIT_TITLES = {
@@ -14,6 +15,8 @@ const SPLIT_TITLES = {
   month: "Error by month",
   site: "Error by site",
 };
+
+const ORIGINS = { issued: "as issued", replayed: "replayed", mixed: "partly replayed" };
 
 export function mapeText(score) {
   return score.mape == null ? NONE : percent(score.mape / 100, 2);
@@ -25,7 +28,7 @@ export function coverageText({ intervals }) {
     : `${percent(intervals.coverage, 1)} (aim ${percent(intervals.nominal)})`;
 }
 
-function against(score, lead) {
+export function against(score, lead) {
   if (!lead?.rmse || score.rmse == null || score.slots !== lead.slots || score === lead)
     return NONE;
   const share = score.rmse / lead.rmse - 1;
@@ -47,8 +50,9 @@ export function rulesCard(scores, view, title, note) {
     number(score.slots),
   ];
   const rows = Object.entries(scores.rules).map(([name, score]) =>
-    row(el("code", name), score, true),
+    row([el("code", name), score.origin && el("small", ORIGINS[score.origin])], score, true),
   );
+  if (scores.intraday?.slots) rows.push(row("Intraday updates", scores.intraday));
   if (scores.imported?.slots) rows.unshift(row("Imported rounds, replayed", scores.imported));
   if (scores.published?.slots) rows.unshift(row("Published, as issued", scores.published));
   const [rmse, mae, bias] = ["#RMSE", "#MAE", "#Bias"].map((name) => withUnit(name, view.unit));
@@ -62,7 +66,26 @@ export function rulesCard(scores, view, title, note) {
     "#Interval held",
     "#Slots",
   ];
-  return card("rules", title, note, table(title, titles, rows));
+  const remarks = ruleRemarks(scores, view).map((text) => el("li", text));
+  return card("rules", title, note, table(title, titles, rows), el("ul.remarks", remarks));
+}
+
+/** What the table cannot say, since its rows cover different slots. */
+function ruleRemarks({ rules, intraday, overrides }, { unit }) {
+  const versus = (what, slots, own, other) =>
+    `${what}, on ${counted(slots, "slot")}: RMSE ${number(own, unit)}, against ${number(other, unit)}`;
+  const leads = Object.entries(rules).filter(([, { lead }]) => lead?.rmse_gain > 0);
+  return [
+    ...leads.map(
+      ([name, { lead }]) =>
+        `${name} beats the published rule by ${number(lead.rmse_gain, unit)} over ` +
+        `${counted(lead.days, `${lead.basis} day`)}, which ${lead.significant ? "is more than" : "may be"} chance.`,
+    ),
+    intraday?.slots &&
+      `${versus("Intraday updates", intraday.slots, intraday.rmse, intraday.day_ahead_rmse)} day-ahead.`,
+    overrides &&
+      `${versus("Overrides", overrides.slots, overrides.rmse, overrides.rmse_without)} without them.`,
+  ].filter(Boolean);
 }
 
 export function weightsCard(history, view, ...controls) {
@@ -78,10 +101,7 @@ export function weightsCard(history, view, ...controls) {
     );
   const drawing =
     history.dates.length > 1 ? roundWeightsChart(history, view) : weightBars(ranked, view.look, 12);
-  const many = ranked.length > NAMED_WEIGHTS && history.dates.length > 1;
-  const map =
-    many && disclosure(`All ${ranked.length} experts, one to a row`, () => weightMap(history));
-  return card("weights", "Weights over time", note, controls, drawing, map);
+  return card("weights", "Weights over time", note, controls, drawing);
 }
 
 /** A button that highlights an expert in every chart. */
@@ -97,16 +117,18 @@ export function expertButton(name, view) {
   return el("button.bare", attributes, expertName(name, view.look));
 }
 
-export function expertCards(scores, history, view) {
+export function expertCards(scores, history, view, ...controls) {
   const weights = new Map(byWeight(history.weights));
   const ranked = Object.entries(scores.experts).sort(
     (a, b) => (a[1].rmse ?? Infinity) - (b[1].rmse ?? Infinity),
   );
   const scored = ranked.filter(([, score]) => score.rmse != null);
   if (!scored.length) return null;
+  const valued = ranked.some(([, score]) => score.worth != null);
   const rows = ranked.map(([name, score], rank) => [
     [el("span.rank", score.rmse == null ? NONE : String(rank + 1)), expertButton(name, view)],
     number(score.rmse),
+    ...(valued ? [signed(score.worth)] : []),
     percent(score.activity),
     percent(weights.get(name), 1),
     signed(score.bias),
@@ -115,6 +137,7 @@ export function expertCards(scores, history, view) {
   const titles = [
     "Expert",
     withUnit("#RMSE", view.unit),
+    ...(valued ? [withUnit("#Worth", view.unit)] : []),
     "#Awake",
     "#Weight",
     withUnit("#Bias", view.unit),
@@ -137,40 +160,14 @@ export function expertCards(scores, history, view) {
     card(
       "experts",
       "Experts, ranked",
-      "Each is scored where it is awake. Choose one to highlight it.",
+      [
+        "Each is scored where it is awake. Choose one to highlight it.",
+        valued && " Its worth is how much the rule's RMSE rises without it.",
+      ],
       table("Experts", titles, rows),
+      controls,
     ),
     card("activity", title, note, activityChart(scored, lead, alike && weights, view)),
-  );
-}
-
-export function oracleCards(oracles, losses, scores, history, view) {
-  const lead = own(scores.rules, view.rules[0]);
-  const rows = Object.values(oracles).map((score) => [
-    [score.title, !score.title.endsWith(score.detail) && el("small", score.detail)],
-    number(score.rmse),
-    score.coverage > 0.9999 ? against(score, lead) : NONE,
-    percent(score.coverage),
-  ]);
-  const titles = [
-    "Oracle",
-    withUnit("#RMSE", view.unit),
-    `#Against ${view.rules[0].split(":")[0]}`,
-    "#Slots",
-  ];
-  const drawing = losses.dates.length
-    ? lossChart(losses, oracles, history, view)
-    : empty("No observed slot has an awake expert.");
-  return el(
-    "div.columns",
-    card("loss", "Cumulative loss", "Lower is better. Every curve counts the same slots.", drawing),
-    rows.length > 0 &&
-      card(
-        "oracles",
-        "Oracles",
-        "Chosen in hindsight: yardsticks, not forecasts.",
-        table("Oracles", titles, rows),
-      ),
   );
 }
 

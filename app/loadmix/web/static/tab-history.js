@@ -1,16 +1,18 @@
 // A period: rules, weights, experts, oracles and errors.
 import { change } from "./address.js";
-import { seriesReader } from "./api.js";
-import { badge, card, el, empty, field, fill, warningList } from "./dom.js";
-import { addDays, counted, number, timeText } from "./format.js";
+import { downloadButton, get, seriesReader } from "./api.js";
+import { concernList } from "./concerns.js";
+import { card, el, empty, field, fill, table } from "./dom.js";
+import { NONE, addDays, byWeight, counted, number, own, spanText, timeText } from "./format.js";
+import { withLooks } from "./palette.js";
 import { loadPlotly } from "./plot.js";
-import { expertCards, oracleCards, rulesCard, splitCards, weightsCard } from "./sections.js";
+import { oracleCards } from "./section-oracles.js";
+import { expertCards, rulesCard, splitCards, weightsCard } from "./sections.js";
 import { dateInput, setDate } from "./tab-round.js";
 
 const PRESETS = { "30 days": 30, "90 days": 90, "1 year": 365, "2 years": 731, All: "all" };
 const DEFAULT_DAYS = 731;
-const RULES_NOTE =
-  "Each rule is replayed on the same slots, with the observations as they stand now.";
+const RULES_NOTE = "Each rule is scored on what it issued, and replayed on the other rounds.";
 
 export function historyTab(series) {
   const [readHistory, readOracles] = [seriesReader(series), seriesReader(series)];
@@ -18,10 +20,11 @@ export function historyTab(series) {
   const body = el("div", empty("Loading…"));
   let drawn;
   let known;
+  let worth;
 
   async function show({ here, summary, view, current, state }) {
     const period = periodOf(here, summary);
-    const wanted = JSON.stringify([period, view.focus, state]);
+    const wanted = JSON.stringify([period, view.focus, here.worth, state]);
     controls.set(here, period);
     if (wanted === drawn) return;
     drawn = null;
@@ -32,11 +35,29 @@ export function historyTab(series) {
     loadPlotly().catch(() => {}); // meanwhile; a chart reports a failure itself
     const found = await reading;
     if (!current()) return;
-    const finish = drawPeriod(body, found, { ...view, leadName: leadName(found.scores) });
+    const valued = here.worth && (await readWorth(period));
+    if (!current()) return;
+    const leaders = byWeight(found.weights.weights).map(([name]) => name);
+    const looks = withLooks({ ...view, leadName: leadName(found.scores) }, leaders);
+    const download = downloadButton(series, "scores", period, `${series} scores`);
+    const extras = { download, worth: !valued && worthButton() };
+    const finish = drawPeriod(body, valued ? withWorth(found, valued) : found, looks, extras);
     const hindsight = finish && (await readOracles("oracles", query, changed));
     if (!current()) return;
     finish?.(hindsight);
     [drawn, known] = [wanted, state];
+  }
+
+  /** The replays take seconds, so an open page asks once for each period. */
+  function readWorth(period) {
+    const key = JSON.stringify(period);
+    const query = { ...period, worth: true, oracles: false, splits: false };
+    if (worth?.key !== key)
+      worth = { key, answer: get(`v1/series/${encodeURIComponent(series)}/scores`, query) };
+    return worth.answer.catch((error) => {
+      worth = null;
+      throw error;
+    });
   }
 
   function refuse(notice) {
@@ -45,6 +66,25 @@ export function historyTab(series) {
   }
 
   return { root: el("div", controls.root, body), show, refuse };
+}
+
+function worthButton() {
+  const click = ({ target }) => {
+    fill(target, "Replaying without each expert…");
+    change({ worth: 1 }, true);
+  };
+  const text = "Work out what each is worth";
+  return el("div.toolbar", el("button", { id: "worth", type: "button", click }, text));
+}
+
+function withWorth(found, { experts, warnings }) {
+  const valued = Object.entries(found.scores.experts).map(([name, score]) => [
+    name,
+    { ...score, worth: own(experts, name)?.worth },
+  ]);
+  const limits = warnings.filter(({ code }) => code.startsWith("worth_"));
+  const scores = { ...found.scores, experts: Object.fromEntries(valued) };
+  return { ...found, scores, limits: limits.map(({ detail }) => el("p.quiet", detail)) };
 }
 
 function periodControls() {
@@ -74,24 +114,45 @@ function whyNothing({ first }, period) {
 }
 
 /** If anything is scored, gives a function that adds the oracles once they have come. */
-function drawPeriod(body, { scores, weights, flagged }, view) {
-  const note = periodNote(scores, weights, flagged);
-  const notes = el("div", notesCard(scores.warnings));
+function drawPeriod(
+  body,
+  { scores, weights, exclusions, notes, limits },
+  view,
+  { download, worth },
+) {
+  const note = periodNote(scores, weights);
+  const last = el("div", notesCard(notes));
+  const ends = [exclusions.length > 0 && exclusionCard(exclusions), last];
   if (![scores.published, ...Object.values(scores.rules)].some((score) => score?.slots)) {
-    fill(body, note, unscoredCards(scores, weights, view), notes);
+    fill(body, note, unscoredCards(scores, weights, view), ends);
     return null;
   }
   const late = el("div", card("loss", "Cumulative loss", null, empty("Working out the oracles…")));
-  fill(body, note, scoredCards(scores, weights, view, late), notes);
-  return ({ oracles, losses, warnings }) => {
-    fill(late, oracleCards(oracles, losses, scores, weights, view));
-    fill(notes, notesCard([...scores.warnings, ...warnings]));
+  fill(
+    body,
+    el("div.heading", note, download),
+    scoredCards(scores, weights, view, late, [worth, limits]),
+    ends,
+  );
+  return (hindsight) => {
+    fill(late, oracleCards(hindsight.oracles, hindsight.losses, scores, weights, view));
+    fill(last, notesCard([...notes, ...hindsight.notes]));
   };
 }
 
-function notesCard(warnings) {
-  const distinct = [...new Map(warnings.map((each) => [each.detail, each])).values()];
-  return distinct.length > 0 && card("notes", "Notes on these scores", null, warningList(distinct));
+function notesCard(notes) {
+  const distinct = [...new Map(notes.map((each) => [each.topic, each])).values()];
+  return distinct.length > 0 && card("notes", "Notes on these scores", null, concernList(distinct));
+}
+
+function exclusionCard(exclusions) {
+  const rows = exclusions.map(({ from, until, received_from: key, reason }) => [
+    spanText(from, until),
+    el("bdi", key),
+    el("div.prose", reason ?? NONE),
+  ]);
+  const list = table("Exclusions", ["Period", "By", "Reason"], rows.reverse());
+  return card("exclusions", "Exclusions", "Neither learned from nor scored.", list);
 }
 
 function periodOf(here, { first, last, latest }) {
@@ -105,12 +166,17 @@ function periodOf(here, { first, last, latest }) {
 
 function leadName({ published, imported }) {
   if (!imported?.slots) return "Published";
-  return published?.slots ? "Published (replayed where imported)" : "Published rule, replayed";
+  return published?.slots ? "Published, partly replayed" : "Published rule, replayed";
 }
 
-function periodNote(scores, { replayed }, flagged) {
+function periodNote(scores, { replayed }) {
   if (!scores.slots) return null;
   const imported = replayed.filter(Boolean).length;
+  const left = [
+    scores.flagged && counted(scores.flagged, "flagged observation"),
+    scores.excluded && `${number(scores.excluded)} excluded`,
+    scores.pending && `${number(scores.pending)} not observed`,
+  ].filter(Boolean);
   return el(
     "p.quiet",
     { id: "period" },
@@ -119,13 +185,12 @@ function periodNote(scores, { replayed }, flagged) {
       ? counted(replayed.length - imported, "issued round")
       : "no issued round",
     imported > 0 && `, and ${counted(imported, "imported round")}, replayed and never sent out`,
-    `. ${counted(scores.observed, "slot")} observed`,
-    scores.pending ? `, ${number(scores.pending)} not. ` : ". ",
-    flagged > 0 && badge("warn", `The scores count ${counted(flagged, "flagged observation")}`),
+    `. ${counted(scores.observed, "slot")} scored.`,
+    left.length > 0 && ` Left out: ${left.join(", ")}.`,
   );
 }
 
-function scoredCards(scores, weights, view, late) {
+function scoredCards(scores, weights, view, late, worth) {
   const alone =
     view.rules.length === 1
       ? " To compare others, list them under “challengers” in the series' settings."
@@ -133,7 +198,7 @@ function scoredCards(scores, weights, view, late) {
   return [
     rulesCard(scores, view, "The published rule and its challengers", RULES_NOTE + alone),
     weightsCard(weights, view),
-    expertCards(scores, weights, view),
+    expertCards(scores, weights, view, worth),
     late,
     splitCards(scores, view),
   ];

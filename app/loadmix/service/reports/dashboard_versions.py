@@ -1,0 +1,79 @@
+"""A round's versions as the dashboard lists them: who issued each, why, and what changed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import BaseModel
+
+from loadmix.arrays import Floats
+from loadmix.domain.forecast import Forecast
+from loadmix.domain.versioning import Version
+from loadmix.schemas.answer import Time, Values, listed
+from loadmix.service.forecasts.predict import renamed
+from loadmix.service.series.stored import Series
+from loadmix.store.dashboard import issue_reasons
+
+
+class Difference(BaseModel):
+    """From one version to the next."""
+
+    slots: int
+    largest: float | None  # the move of the greatest size, with its sign
+    woke: list[str]  # experts that are awake on more slots
+    slept: list[str]
+    revised: list[str]
+    relearned: bool
+    by_hand: bool  # an override was set, changed or lifted
+
+
+class VersionShown(BaseModel):
+    version: int
+    rule: str
+    issued_at: Time
+    issued_by: str
+    reason: str | None
+    withdrawn: bool
+    values: Values
+    change: Difference | None
+
+
+def versions_shown(series: Series, stored: Sequence[Version], rows: slice) -> list[VersionShown]:
+    if not stored:
+        return []
+    day = stored[0].date
+    reasons = issue_reasons(series.store.connection, series.name, day, len(stored))
+    forecasts = [renamed(series, own) for own in stored]
+    return [
+        VersionShown(
+            version=own.number,
+            rule=own.rule,
+            issued_at=series.time(own.issued_at),
+            issued_by=own.issued_by,
+            reason=reasons.get(own.number),
+            withdrawn=own.number <= series.inputs(day).issuance.withdrawn,
+            values=listed(own.forecast.values[rows]),
+            change=_difference(forecasts[rank - 1], forecasts[rank], rows) if rank else None,
+        )
+        for rank, own in enumerate(stored)
+    ]
+
+
+def _difference(old: Forecast, new: Forecast, rows: slice) -> Difference:
+    experts = tuple(sorted({*old.experts, *new.experts}))
+    was, now = (each.inputs_of(experts)[rows] for each in (old, new))
+    moved = ~np.isclose(new.values[rows], old.values[rows], rtol=1e-9, atol=0, equal_nan=True)
+    moves: Floats = np.nan_to_num(new.values[rows] - old.values[rows])[moved]
+
+    def named(cells: np.ndarray) -> list[str]:
+        return [experts[column] for column in np.flatnonzero(cells.any(axis=0))]
+
+    return Difference(
+        slots=int(moved.sum()),
+        largest=float(moves[np.abs(moves).argmax()]) if moves.any() else None,
+        woke=named(np.isnan(was) & ~np.isnan(now)),
+        slept=named(~np.isnan(was) & np.isnan(now)),
+        revised=named(np.abs(now - was) > 0),
+        relearned=old.learned_until != new.learned_until,
+        by_hand=bool(((old.overrides() != 0) != (new.overrides() != 0))[rows].any())
+        or bool((moved & (new.overrides()[rows] != 0)).any()),
+    )

@@ -1,0 +1,21 @@
+// What is wrong or worth knowing, as the server has worded it, each with what to do.
+import { el } from "./dom.js";
+
+const MOST_FACTS = 2;
+
+/** `extra(concern)` may add a link or a button to each. */
+export function concernList(concerns, extra = () => null) {
+  const items = concerns.map((concern) => {
+    const { level, facts, advice } = concern;
+    const more = facts.slice(MOST_FACTS).map((fact) => el("p", fact));
+    return el(
+      `li.${level === "note" ? "plain" : level}`,
+      el("span.fact", facts.slice(0, MOST_FACTS).join(" ")),
+      advice && [" ", el("span.advice", advice)],
+      " ",
+      extra(concern),
+      more.length > 0 && el("details", el("summary", `${more.length} more of this kind`), more),
+    );
+  });
+  return items.length > 0 && el("ul.concerns", items);
+}

@@ -1,0 +1,141 @@
+"""Can I trust it? What the numbers say against a forecast, whatever its rule and its guards."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from loadmix.arrays import Floats
+from loadmix.domain.forecast import Forecast
+from loadmix.domain.warning import counted
+from loadmix.engine.guards.feeds import LEAST_DAYS
+from loadmix.engine.guards.unusual import NOTICEABLE, UNUSUAL
+from loadmix.evaluation.record import Record
+from loadmix.schemas.scores import Score
+from loadmix.schemas.series import Status
+from loadmix.web import figures
+from loadmix.web.wording import (
+    CHECK_EXPERTS,
+    CHECK_METER,
+    CONFIRM_OR_EXCLUDE,
+    SET_BY_HAND,
+    WIDER_MARGIN,
+    Concern,
+    amount,
+    concerns_of,
+    day_text,
+    time_text,
+)
+
+WORSE_THAN_USUAL = 1.5  # a week's RMSE against the usual one
+SHORTFALL = 0.1  # in a week's coverage: a 90% interval then misses twice as often as it says
+LEAST_SLOTS = 48  # before a coverage means anything
+EXCESS = 0.125  # of the peak: so much more than usual is too much, however wide the usual
+APART = 0.4  # of the peak, between experts: a little less than if one were halved
+OUT_OF_RANGE = 0.25  # of the highest daily mean: beyond the last weeks' days, more than a holiday
+
+
+def of_status(status: Status) -> Iterator[Concern]:
+    if status.overdue:
+        last = f" The latest is of {day_text(status.last_issued)}." if status.last_issued else ""
+        fact = f"The round that is due has not been issued.{last}"
+        yield Concern("overdue", "bad", (fact,), "Check the scheduling system.")
+    if status.observations_stale:
+        until = status.observed_until
+        fact = f"Observations stop at {time_text(until)}." if until else "Nothing is observed."
+        yield Concern("meter", "warn", (fact,), CHECK_METER)
+    # An expert that has been retired since is no longer waited for.
+    notes = [n for n in status.warnings if n.code != "expert_missing" or status.missing_experts]
+    yield from concerns_of(notes, status.unit)
+
+
+def of_flags(count: int) -> Iterator[Concern]:
+    if count:
+        fact = f"{counted(count, 'recent observation')} flagged as wrong, and not learned from."
+        yield Concern("flagged", "warn", (fact,), CONFIRM_OR_EXCLUDE)
+
+
+def of_skill(score: Score | None, usual: float | None) -> Iterator[Concern]:
+    if score and score.rmse and usual and score.rmse > WORSE_THAN_USUAL * usual:
+        fact = f"The last week's error is {score.rmse / usual:.1f} times the usual."
+        yield Concern("error", "warn", (fact,), "Keep more reserve, and exclude any outage.")
+    held = score and score.intervals
+    if not (held and held.slots >= LEAST_SLOTS and held.nominal and held.coverage is not None):
+        return
+    if held.coverage < held.nominal - SHORTFALL:
+        fact = f"The {held.nominal:.0%} interval held only {held.coverage:.0%} of the last week."
+        yield Concern("interval", "warn", (fact,), WIDER_MARGIN)
+
+
+def of_forecast(
+    forecast: Forecast, past: Record | None, sites: Sequence[str], unit: str
+) -> Iterator[Concern]:
+    """A round beside its own experts, and beside the weeks before it. Overrides are deliberate."""
+    width = len(sites) or 1
+    values = forecast.values.reshape(-1, width)
+    if holes := int(np.isnan(values).any(axis=1).sum()):
+        fact = f"There is no forecast for {counted(holes, 'slot')}."
+        yield Concern("holes", "bad", (fact,), SET_BY_HAND)
+    ruled = np.where(forecast.overrides() == 0, forecast.values, np.nan)
+    experts = forecast.inputs_of(forecast.experts)
+    if any(note.code == "expert_suspect" for note in forecast.notes):  # which has no weight
+        experts = np.where(forecast.weights_of(forecast.experts) == 0, np.nan, experts)
+    today = _measures(ruled, experts).reshape(2, -1, width)
+    usual, means = _usual(past, width)
+    far, apart, odd = [], [], []
+    for rank in range(width):
+        at, peak = f" at {sites[rank]}" if sites else "", np.fmax.reduce(np.abs(values[:, rank]))
+        gaps, spreads = np.nan_to_num(today[:, :, rank])
+        gap = gaps[np.abs(gaps).argmax()]
+        if abs(gap) > _limit(usual[0, rank], peak):
+            side = "above" if gap > 0 else "below"
+            far.append(f"The forecast{at} is up to {amount(abs(gap), unit)} {side} the experts.")
+        if spreads.max() > np.fmax(UNUSUAL * usual[1, rank], APART * peak):
+            apart.append(f"The experts{at} differ by up to {amount(spreads.max(), unit)}.")
+        if beyond := _beyond(float(values[:, rank].mean()), means[:, rank]):
+            odd.append(f"The forecast{at} is far {beyond} every day of the last weeks.")
+    if far:
+        advice = "Switch off an expert that is wrong, or check the latest observations."
+        yield Concern("experts", "warn", tuple(far), advice)
+    if apart:
+        yield Concern("experts", "warn", tuple(apart), CHECK_EXPERTS)
+    if odd:
+        advice = "Unless that is expected, check the experts' units, or override the slots."
+        yield Concern("level", "warn", tuple(odd), advice)
+
+
+def _limit(usual: float, peak: float) -> float:
+    if np.isnan(usual):
+        return EXCESS * peak
+    return max(NOTICEABLE * peak, min(UNUSUAL * usual, usual + EXCESS * peak))
+
+
+def _beyond(mean: float, days: Floats) -> str | None:
+    if len(days := days[~np.isnan(days)]) < figures.RECENT_DAYS:
+        return None
+    margin = max(OUT_OF_RANGE * np.abs(days).max(), np.ptp(days) / 2)
+    return (
+        "below" if mean < days.min() - margin else "above" if mean > days.max() + margin else None
+    )
+
+
+def _measures(values: Floats, experts: Floats) -> Floats:
+    """For each row: the forecast less the experts' median, and the experts' range."""
+    found, spoken = np.full((2, len(values)), np.nan), ~np.isnan(experts).all(axis=1)
+    if len(own := experts[spoken]):
+        found[0, spoken] = values[spoken] - np.nanmedian(own, axis=1)
+        found[1, spoken] = np.nanmax(own, axis=1) - np.nanmin(own, axis=1)
+    return found
+
+
+def _usual(past: Record | None, width: int) -> tuple[Floats, Floats]:
+    """By site: the median round's largest of each measure, and each round's mean observation."""
+    usual, track = np.full((2, width), np.nan), past and figures.followed(past)
+    if not past or not track or not len(track.values):
+        return usual, np.empty((0, width))
+    firsts = figures.rounds_of(past).firsts // width
+    sizes = np.abs(_measures(track.values, past.panel.forecasts)).reshape(2, -1, width)
+    worst = np.fmax.reduceat(sizes, firsts, axis=1).transpose(0, 2, 1)
+    known = (~np.isnan(worst)).sum(axis=2) >= LEAST_DAYS
+    usual[known] = np.nanmedian(worst[known], axis=1) if known.any() else []
+    sums = np.add.reduceat(past.scored_panel.observed.reshape(-1, width), firsts)
+    return usual, sums / np.diff(firsts, append=len(past.panel.times))[:, None]
