@@ -108,7 +108,11 @@ def test_an_override_that_cannot_add_up_is_refused(series):
 def test_a_sum_can_be_added_to_a_series_that_has_run(client):
     series = Series(client).configure(resolution="PT1H", sites=ZONES)
     assert "sums" not in series.read()
-    before = play(series, ZONES)
+    play(series, ZONES)
+    levels = {"0.1": by_site(0.98 * DAYS[-1].forecasts[:, 0], ZONES)}
+    levels["0.9"] = by_site(1.02 * DAYS[-1].forecasts[:, 0], ZONES)
+    before = issue(series, DAYS[-1], ZONES, expert_quantiles={"a": levels})
+    assert before["sites"]["north"]["quantile_weights"]
     update = ok(series.post(f"{ROUND}/intraday", None))
     assert ok(client.patch(series.path, json={"sums": TOTAL}))["sites"] == [*ZONES, "total"]
     kept = series.read(ROUND)["sites"], series.read(f"{ROUND}/intraday")["updates"][0]["sites"]
@@ -121,6 +125,7 @@ def test_a_sum_can_be_added_to_a_series_that_has_run(client):
     ):
         assert_allclose(values(answer)[:, 0], before["sites"]["north"]["values"])
     assert problems(series) == []
+    assert len(series.read(f"{ROUND}/versions")["versions"]) > 2
     nested = {"up": ["north", "east"], "total": ["up", "south"]}
     series.configure(resolution="PT1H", sites=ZONES, sums=nested)
     assert series.read()["sites"] == [*ZONES, "total", "up"]

@@ -13,8 +13,8 @@ from loadmix.domain.forecast import Forecast
 from loadmix.domain.sums import Sums
 from loadmix.rules.core.state import Stateful
 
-MEMORY_DAYS = 60.0  # of the covariance: a season, as the zones' errors follow the weather
-SHRINK_DAYS = 10.0  # days of errors at which half of a correlation is believed
+MEMORY_DAYS = 180.0  # of the covariance: a few storms must not decide it
+SHRINK_DAYS = 3.0  # days of errors at which half of a correlation is believed
 WILD = 8.0  # usual errors, past which one counts for no more
 FILL_DOUBT = 10.0  # times a site's variance: last week's load errs about three times as much
 _ROUNDING = 1e-9

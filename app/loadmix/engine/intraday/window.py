@@ -34,7 +34,7 @@ def window_start(day: date) -> date:
 
 def quantiles(values: Floats, levels: tuple[float, ...]) -> Floats:
     """Several times faster than NumPy's own on a few thousand values."""
-    return np.sort(values)[(np.array(levels) * len(values)).astype(np.int64)]
+    return np.sort(values).take([int(level * len(values)) for level in levels])
 
 
 class Window:
@@ -145,7 +145,8 @@ class Window:
         profile = self.by_time_of_day(slots + since, sites, sizes)
         # Errors that are too few, or all zero, must not pass for a night.
         days = self.known[since : self.settled].sum(axis=0) / self.slots_per_day
-        return np.where((days >= 3) & (profile.max(axis=0) > DARK), profile, 1.0)[self.phase]
+        telling = (days >= 3) & (profile.max(axis=0) > DARK)
+        return np.where(telling, profile, 1.0).take(self.phase, axis=0)
 
     def _look_back(self, local: Ints, forecast: Floats) -> None:
         """What earlier days suggest at each slot, each with the last slot that it reads."""
