@@ -33,7 +33,9 @@ def upgrade() -> None:
     _replace_states()
     _create_answers()
     _create_updates()
+    _create_webhooks()
     _add_columns()
+    op.create_index("series_by_check", "series", ["check_at"])
     _move_inputs()
     for table, column in (
         ("rounds", "submissions"),
@@ -117,6 +119,38 @@ def _create_updates() -> None:
     )
 
 
+def _create_webhooks() -> None:
+    op.create_table(
+        "webhooks",
+        sa.Column("id", sa.Integer, primary_key=True),
+        _required("url", sa.Text),
+        _required("secret", sa.Text),
+        _required("events", sa.JSON),
+        _required("series", sa.JSON),
+        _required("created_at", sa.Double),
+        _required("created_by", sa.Text),
+        _required("delivered", sa.BigInteger),
+        _required("failures", sa.BigInteger),
+        _required("abandoned", sa.BigInteger),
+        sa.Column("last_delivery_at", sa.Double),
+        sa.Column("last_failure_at", sa.Double),
+        sa.Column("last_error", sa.Text),
+        sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "outbox",
+        _serial(),
+        _required("webhook_id", sa.Integer),
+        _required("message_id", sa.Text),
+        _required("body", sa.Text),
+        _required("created_at", sa.Double),
+        _required("due_at", sa.Double),
+        _required("attempts", sa.Integer),
+        sqlite_autoincrement=True,
+    )
+    op.create_index("outbox_by_turn", "outbox", ["webhook_id", "due_at", "id"])
+
+
 def _add_columns() -> None:
     added: dict[str, list[sa.Column[Any]]] = {
         "series": [
@@ -124,6 +158,9 @@ def _add_columns() -> None:
             sa.Column("judged_in_format", sa.Integer),
             sa.Column("zone_edition", sa.Text),
             sa.Column("kept_rounds", sa.JSON),
+            _required("check_at", sa.BigInteger, "0"),
+            sa.Column("checked", sa.Date),
+            _required("stale", sa.Boolean, sa.false()),
         ],
         "experts": [
             _required("stored_as", sa.Text, ""),

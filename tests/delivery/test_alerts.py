@@ -46,6 +46,16 @@ CASES = [
         [WEEK + 2],
         [10, WEEK + 1],
     ),
+    (
+        "WebhookFailing",
+        {
+            f'loadmix_webhook_waiting_seconds{{webhook="1",instance="{n}"}}': "0+60x7 0"
+            for n in "ab"
+        },
+        {"webhook": "1"},
+        [6, 7],
+        [0, 5, 8],
+    ),
     ("LoadmixDown", {'up{job="loadmix",instance="a"}': "1 0 1 0 0 1"}, TARGET, [4], [1, 2, 5]),
     (
         "LoadmixDown",

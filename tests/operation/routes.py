@@ -1,5 +1,7 @@
 """Every route, the roles that may call it, and a call to it that succeeds."""
 
+import socket
+
 PUBLIC = None
 ADMIN = {"admin"}
 WRITERS = ADMIN | {"scheduler"}
@@ -28,6 +30,9 @@ ROUTES = {
     "GET /v1/rules": ALL,
     "GET /v1/series": ALL,
     "GET /v1/status": READERS,
+    "POST /v1/webhooks": ADMIN,
+    "GET /v1/webhooks": ADMIN,
+    "DELETE /v1/webhooks/{id}": ADMIN,
     "POST /v1/batch/forecasts": WRITERS,
     "POST /v1/batch/observations": WRITERS,
     f"PUT {ONE}": ADMIN,
@@ -65,7 +70,11 @@ ROUTES = {
 GUARDED = [route for route, roles in ROUTES.items() if roles]
 
 DATE, NOON, FLAT = "2019-04-22", "2019-04-22T12:00:00+02:00", [100] * 48
+_DEAF = socket.socket()  # keeps a port to ourselves, and takes no connection
+_DEAF.bind(("127.0.0.1", 0))
+NOWHERE = f"http://127.0.0.1:{_DEAF.getsockname()[1]}/"
 BODIES = {
+    "POST /v1/webhooks": {"url": NOWHERE},
     f"PUT {ONE}": {"timezone": "Europe/Paris", "rule": "uniform", "description": "changed"},
     f"PATCH {ONE}": {"description": "changed again"},
     f"PUT {ONE}/forecasts/{{date}}/override": {"start": NOON, "values": [103]},

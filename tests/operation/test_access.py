@@ -125,6 +125,7 @@ def test_each_write_is_on_record_under_its_key(client):
     later = [write for write in reversed(writes) if write["key"] != "local"]
     assert {write["at"] for write in later} == {"2019-04-22T10:00:00+00:00"}
     assert [(write["key"].split()[0], write["action"]) for write in later] == [
+        ("admin", "add_webhook"),
         *[("admin", "configure")] * 2,
         *[("scheduler", action) for action in ("override", "issue", "exclude")],
         *[(role, action) for role in ("scheduler", "expert") for action in ("submit", "issue")],

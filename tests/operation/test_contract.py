@@ -16,6 +16,7 @@ from schemathesis.specs.openapi.checks import (
 
 from loadmix.api.app import create_app
 from tests.operation.processes import DEPTH, Service
+from tests.operation.routes import NOWHERE
 from tests.support.databases import empty_database
 from tests.support.panels import PARIS, make_panel
 from tests.support.service import Series
@@ -54,7 +55,12 @@ def test_no_request_gets_a_500_or_an_answer_outside_the_schema(service, label):
     series.issue(DAYS[2])
     known = {name: value for name, value in KNOWN.items() if f"{{{name}}}" in label}
 
+    if label == "DELETE /v1/webhooks/{id}":
+        known = {"id": service.client.post("/v1/webhooks", json={"url": NOWHERE}).json()["id"]}
+
     def send(case):
+        if label == "POST /v1/webhooks":  # the server would post to a URL that was made up
+            case.body = (case.body if isinstance(case.body, dict) else {}) | {"url": NOWHERE}
         response = case.call(base_url=address, proxies={"http": None, "all": None})
         case.validate_response(response, checks=CHECKS)
         return response.status_code

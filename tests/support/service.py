@@ -28,8 +28,8 @@ class Clock:
 
 
 @contextmanager
-def in_process(url, clock=time.time, **settings):
-    app = create_app(Settings(database_url=url, **settings), clock)
+def in_process(url, clock=time.time, worker=False, **settings):
+    app = create_app(Settings(database_url=url, **settings), clock, worker)
     with TestClient(app, base_url="http://127.0.0.1", client=("127.0.0.1", 50_000)) as client:
         yield client
 

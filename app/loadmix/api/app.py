@@ -22,17 +22,20 @@ from loadmix.api.routes import (
     pages,
     reports,
     series,
+    webhooks,
 )
 from loadmix.api.routing import HeadAsGet
 from loadmix.api.tracing import Tracing
 from loadmix.api.warming import warm_rules
 from loadmix.schemas.answer import Problem
+from loadmix.service.transaction import Caller
 from loadmix.settings import Settings, read_settings
 from loadmix.store.database import UNAVAILABLE, Database
 from loadmix.store.schema import migrate
+from loadmix.worker.threads import Worker
 
 _WARMING_WAIT = 2  # seconds that a shutdown waits for the compiler
-_ROUTES = (series, forecasts, experts, observations, batch, reports, operation, pages)
+_ROUTES = (series, forecasts, experts, observations, batch, reports, webhooks, operation, pages)
 _DESCRIPTION = """
 Combines competing day-ahead forecasts into one, and learns from what is then observed.
 
@@ -58,7 +61,10 @@ class Application(FastAPI):
         return document
 
 
-def create_app(settings: Settings | None = None, clock: Callable[[], float] = time.time) -> FastAPI:
+def create_app(
+    settings: Settings | None = None, clock: Callable[[], float] = time.time, worker: bool = True
+) -> FastAPI:
+    """Without `worker`, the application does nothing but answer."""
     app = Application(
         title="loadmix",
         version=version("loadmix"),
@@ -70,7 +76,7 @@ def create_app(settings: Settings | None = None, clock: Callable[[], float] = ti
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.settings, app.state.clock = settings or read_settings(), clock
-    app.state.traffic = Traffic()
+    app.state.traffic, app.state.with_worker = Traffic(), worker
     app.add_middleware(HeadAsGet)
     app.add_middleware(Tracing, traffic=app.state.traffic)
     handle_problems(app)
@@ -89,9 +95,13 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     app.state.warm, stopping = threading.Event(), threading.Event()
     warming = threading.Thread(target=warm_rules, args=(database, app.state.warm, stopping))
     warming.start()
+    worker = Worker(Caller(database, clock=lambda: app.state.clock()), app.state.warm)
+    if app.state.with_worker:
+        worker.start()
     try:
         yield
     finally:
         stopping.set()
+        await run_in_threadpool(worker.stop)
         await run_in_threadpool(warming.join, _WARMING_WAIT)
         database.close()

@@ -2,8 +2,10 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from http import HTTPMethod
+from operator import attrgetter
 
 from prometheus_client import (
     CollectorRegistry,
@@ -12,11 +14,12 @@ from prometheus_client import (
     disable_created_metrics,
     generate_latest,
 )
-from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
 from loadmix.schemas.series import RECENT_ROUNDS, Status
+from loadmix.schemas.webhooks import Webhook
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -79,20 +82,24 @@ class Traffic:
         return generate_latest(self._registry)
 
 
-def series_text(statuses: Sequence[Status] | None) -> bytes:
-    """The gauges of these series. None stands for a database that is away."""
-    return generate_latest(_Series(statuses))
+@dataclass
+class Stored(Collector):
+    """What the database says at one moment. No `statuses` stands for a database that is away."""
 
+    statuses: Sequence[Status] | None = None
+    webhooks: Sequence[Webhook] = ()
+    now: float = 0
 
-class _Series(Collector):
-    def __init__(self, statuses: Sequence[Status] | None) -> None:
-        self.statuses = statuses
+    def text(self) -> bytes:
+        return generate_latest(self)
 
     def collect(self) -> Iterable[Metric]:
         up = self.statuses is not None
         yield GaugeMetricFamily("loadmix_database_up", "1 if the database answers.", value=up)
         if self.statuses:
             yield from _gauges(self.statuses)
+        if self.webhooks:
+            yield from _deliveries(self.webhooks, self.now)
 
 
 def _gauges(statuses: Sequence[Status]) -> Iterator[Metric]:
@@ -114,6 +121,22 @@ def _gauges(statuses: Sequence[Status]) -> Iterator[Metric]:
         for code in sorted({note.code for note in status.warnings}):
             warned.add_metric([status.series, code], 1)
     yield warned
+
+
+def _deliveries(webhooks: Sequence[Webhook], now: float) -> Iterator[Metric]:
+    def waiting(webhook: Webhook) -> float:
+        return now - (_seconds(webhook.pending_since) or now)
+
+    for kind, name, meaning, read in (
+        (GaugeMetricFamily, "pending", "Messages not delivered yet.", attrgetter("pending")),
+        (GaugeMetricFamily, "waiting_seconds", "The age of the oldest of them.", waiting),
+        (CounterMetricFamily, "failures", "Attempts that failed.", attrgetter("failures")),
+        (CounterMetricFamily, "abandoned", "Messages given up.", attrgetter("abandoned")),
+    ):
+        family = kind(f"loadmix_webhook_{name}", meaning, labels=["webhook"])
+        for webhook in webhooks:
+            family.add_metric([str(webhook.id)], read(webhook))
+        yield family
 
 
 def _seconds(time: datetime | None) -> float | None:

@@ -34,10 +34,12 @@ def once(
 ) -> tuple[int, bytes, bool]:
     """The status and body of `act`, or of its first run, and whether they are the latter.
 
-    The caller holds the series' lock, so that two copies of a request run one after the other.
+    Two copies of a request run one after the other: with a series, the caller holds its lock.
     """
     connection, now = transaction.connection, transaction.now()
     token = _hash(json.dumps([transaction.caller.key, attempt.scope, attempt.key]).encode())
+    if not attempt.scope:
+        answers.lock(connection, token)
     if first := answers.find(connection, token, now - REMEMBERED):
         if first.route != attempt.route:
             detail = f"This Idempotency-Key was used for {first.route}. Send a new one."
@@ -48,7 +50,6 @@ def once(
     answers.add(
         connection, token, now, StoredAnswer(attempt.route, _hash(attempt.content), status, body)
     )
-    answers.forget(connection, now - REMEMBERED)
     return status, body, False
 
 

@@ -58,7 +58,8 @@ class Transaction:
             summary = series.summary
             if series.changed or summary != series.row.summary or summary.revision is None:
                 summary.revision = secrets.randbits(62) + 1
-                series_table.set_summary(self.connection, series.row.id, summary)
+                wake = series.config.auto_issue  # a round that is overdue may have its inputs now
+                series_table.set_summary(self.connection, series.row.id, summary, wake)
             cache.put(summary.revision, series.positions)
         self.opened = {}
 

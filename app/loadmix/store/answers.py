@@ -3,7 +3,7 @@
 import zlib
 from typing import NamedTuple
 
-from sqlalchemy import Connection, bindparam, delete, select
+from sqlalchemy import Connection, bindparam, delete, func, select
 
 from loadmix.store.database import upsert
 from loadmix.store.tables import answers
@@ -19,6 +19,12 @@ class StoredAnswer(NamedTuple):
     request: str
     status: int
     body: bytes
+
+
+def lock(connection: Connection, token: str) -> None:
+    """Until the transaction ends. SQLite has one writer at a time anyway."""
+    if connection.dialect.name == "postgresql":
+        connection.execute(select(func.pg_advisory_xact_lock(int(token[:15], 16))))
 
 
 def find(connection: Connection, token: str, since: float) -> StoredAnswer | None:

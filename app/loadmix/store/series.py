@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, selec
 
 from loadmix.store.database import upsert
 from loadmix.store.repository import OWNER, AnyRow
-from loadmix.store.tables import series
+from loadmix.store.tables import series, webhooks
 
 
 @dataclass
@@ -31,24 +31,26 @@ class SeriesRow(NamedTuple):
     config: dict[str, Any]
     created_at: float
     summary: Summary
+    any_webhook: bool = True  # read with the lock, to spare a noon call the question
 
 
 _FIND = select(series).where(series.c.name == bindparam("name"))
-_LOCK = _FIND.with_for_update()
+_ANY_WEBHOOK = select(webhooks.c.id).exists().label("any_webhook")
+_LOCK = _FIND.add_columns(_ANY_WEBHOOK).with_for_update()
 _NAMED = series.c.name.in_(bindparam("names"))
-_LOCK_FREE = select(series).where(_NAMED).with_for_update(skip_locked=True)
+_LOCK_FREE = select(series, _ANY_WEBHOOK).where(_NAMED).with_for_update(skip_locked=True)
 _CHANGE = update(series).where(series.c.id == OWNER)
 
 
 def find(connection: Connection, name: str, lock: bool = False) -> SeriesRow | None:
     """With `lock`, other writers to the series queue until this transaction ends."""
     row = connection.execute(_LOCK if lock else _FIND, {"name": name}).first()
-    return None if row is None else _series(row)
+    return None if row is None else series_of(row)
 
 
 def lock_free(connection: Connection, names: Sequence[str]) -> list[SeriesRow]:
     """Those that no other writer holds. It never waits."""
-    return [_series(row) for row in connection.execute(_LOCK_FREE, {"names": names})]
+    return [series_of(row) for row in connection.execute(_LOCK_FREE, {"names": names})]
 
 
 def add(connection: Connection, name: str, config: dict[str, Any], now: float) -> int | None:
@@ -58,12 +60,14 @@ def add(connection: Connection, name: str, config: dict[str, Any], now: float) -
     return connection.scalar(query, values)
 
 
-def set_summary(connection: Connection, series_id: int, summary: Summary) -> None:
-    connection.execute(_CHANGE, asdict(summary) | {"owner": series_id})
+def set_summary(connection: Connection, series_id: int, summary: Summary, wake: bool) -> None:
+    """With `wake`, the worker looks at the series at once."""
+    values = asdict(summary) | ({"check_at": 0} if wake else {})
+    connection.execute(_CHANGE, values | {"owner": series_id})
 
 
 def set_config(connection: Connection, series_id: int, config: dict[str, Any]) -> None:
-    connection.execute(_CHANGE, {"config": config, "owner": series_id})
+    connection.execute(_CHANGE, {"config": config, "check_at": 0, "owner": series_id})
 
 
 def remove(connection: Connection, series_id: int) -> None:
@@ -81,7 +85,7 @@ def page(
     where = matching(among, search)
     query = select(series).where(*where).order_by(series.c.name).offset(offset).limit(limit)
     total = connection.execute(select(func.count()).select_from(series).where(*where)).scalar_one()
-    return [_series(row) for row in connection.execute(query)], total
+    return [series_of(row) for row in connection.execute(query)], total
 
 
 def matching(among: Sequence[str], search: str) -> list[ColumnElement[bool]]:
@@ -100,6 +104,7 @@ def judged_otherwise(connection: Connection, state_format: int) -> list[str]:
     return list(connection.scalars(query.order_by(series.c.name)))
 
 
-def _series(row: AnyRow) -> SeriesRow:
+def series_of(row: AnyRow) -> SeriesRow:
     summary = Summary(*(getattr(row, each.name) for each in fields(Summary)))
-    return SeriesRow(row.id, row.name, row.config, row.created_at, summary)
+    any_webhook = row._mapping.get("any_webhook", True)
+    return SeriesRow(row.id, row.name, row.config, row.created_at, summary, any_webhook)

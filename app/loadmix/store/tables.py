@@ -19,6 +19,7 @@ from sqlalchemy import (
     Table,
     Text,
     TypedColumns,
+    false,
 )
 
 metadata = MetaData()
@@ -45,6 +46,10 @@ class _Series(TypedColumns):
     judged_in_format = Column(Integer)
     zone_edition = Column(Text)
     kept_rounds: Named[Any] = Column(JSON, nullable=True)
+    # The worker's, explained in `watch.Watch`.
+    check_at = Column(BigInteger, nullable=False, server_default="0")
+    checked = Column(Date)
+    stale = Column(Boolean, nullable=False, server_default=false())
 
 
 class _Experts(TypedColumns):
@@ -183,6 +188,33 @@ class _Keys(TypedColumns):
     revoked_at: Named[float | None] = Column(Double)
 
 
+class _Webhooks(TypedColumns):
+    id = Column(Integer, primary_key=True)
+    url = Column(Text, nullable=False)
+    secret = Column(Text, nullable=False)
+    events: Named[Any] = Column(JSON, nullable=False)
+    series: Named[Any] = Column(JSON, nullable=False)
+    created_at: Named[float] = Column(Double, nullable=False)
+    created_by = Column(Text, nullable=False)
+    delivered = Column(BigInteger, nullable=False, default=0)
+    failures = Column(BigInteger, nullable=False, default=0)
+    abandoned = Column(BigInteger, nullable=False, default=0)
+    last_delivery_at: Named[float | None] = Column(Double)
+    last_failure_at: Named[float | None] = Column(Double)
+    last_error = Column(Text)
+
+
+class _Outbox(TypedColumns):
+    id = _serial()
+    # No foreign key: a webhook that is deleted just then must not fail a noon call.
+    webhook_id = Column(Integer, nullable=False)
+    message_id = Column(Text, nullable=False)
+    body = Column(Text, nullable=False)
+    created_at: Named[float] = Column(Double, nullable=False)
+    due_at: Named[float] = Column(Double, nullable=False)
+    attempts = Column(Integer, nullable=False)
+
+
 series = Table("series", metadata, _Series)
 experts = Table("experts", metadata, _Experts)
 rounds = Table("rounds", metadata, _Rounds)
@@ -198,9 +230,14 @@ flags = Table("flags", metadata, _Flags)
 writes = Table("writes", metadata, _Writes)
 answers = Table("answers", metadata, _Answers)
 keys = Table("keys", metadata, _Keys)
+# No id is used twice: a late outcome must not be booked to another row.
+webhooks = Table("webhooks", metadata, _Webhooks, sqlite_autoincrement=True)
+outbox = Table("outbox", metadata, _Outbox, sqlite_autoincrement=True)
 
 Index("submissions_by_date", submissions.c.series_id, submissions.c.date)
 Index("observations_by_start", observations.c.series_id, observations.c.start)
 Index("exclusions_by_series", exclusions.c.series_id)
 Index("writes_by_series", writes.c.series, writes.c.id)
 Index("answers_by_age", answers.c.at)
+Index("series_by_check", series.c.check_at)
+Index("outbox_by_turn", outbox.c.webhook_id, outbox.c.due_at, outbox.c.id)

@@ -7,6 +7,8 @@ from sqlalchemy import Connection, insert, select
 from loadmix.domain.round_inputs import Source
 from loadmix.store.tables import writes
 
+EVERY_SERIES = ""  # no name is blank
+
 _ADD = insert(writes)
 
 
@@ -27,8 +29,13 @@ def add(
     )
 
 
+def any_of(connection: Connection, series: str) -> bool:
+    return bool(connection.scalar(select(writes.c.id).where(writes.c.series == series).limit(1)))
+
+
 def newest(connection: Connection, series: str, before: int | None, limit: int) -> list[WriteRow]:
-    query = select(*(writes.c[name] for name in WriteRow._fields)).where(writes.c.series == series)
+    query = select(*(writes.c[name] for name in WriteRow._fields))
+    query = query.where(writes.c.series.in_([series, EVERY_SERIES]))
     if before is not None:
         query = query.where(writes.c.id < before)
     rows = connection.execute(query.order_by(writes.c.id.desc()).limit(limit))

@@ -7,13 +7,14 @@ from pydantic import BaseModel
 
 from loadmix.api.access import READERS, Credentials, Identity, Reader, authorise, identify
 from loadmix.api.fields import Limit, Offset, Search, SeriesName
-from loadmix.api.metrics import MEDIA_TYPE, series_text
+from loadmix.api.metrics import MEDIA_TYPE, Stored
 from loadmix.api.problems import RETRY_AFTER, log_unavailable, problem
 from loadmix.errors import Conflict
 from loadmix.schemas.series import Status, StatusPage
 from loadmix.service.keys import Role
 from loadmix.service.reports import status
 from loadmix.service.transaction import Caller
+from loadmix.service.webhooks.register import list_webhooks
 from loadmix.store.database import UNAVAILABLE
 from loadmix.store.schema import check_schema
 
@@ -57,15 +58,15 @@ async def metrics(request: Request, credentials: Credentials, search: Search = "
 
     While the database is away a key cannot be checked; then anyone is told that, and nothing else.
     """
-    traffic, statuses = b"", None
+    traffic, stored = b"", Stored()
     try:
         key = await identify(request, credentials)
         caller = authorise(request, key, *READERS)
         traffic = await run_in_threadpool(request.app.state.traffic.text)
-        statuses = await run_in_threadpool(_every_status, caller, key.series, search)
+        stored = await run_in_threadpool(_stored, caller, key.series, search)
     except UNAVAILABLE as error:
         log_unavailable(error)
-    return Response(traffic + await run_in_threadpool(series_text, statuses), media_type=MEDIA_TYPE)
+    return Response(traffic + await run_in_threadpool(stored.text), media_type=MEDIA_TYPE)
 
 
 @router.get("/v1/key")
@@ -90,6 +91,7 @@ def get_status(caller: Reader, series: SeriesName) -> Status:
         return status.get_status(transaction, series)
 
 
-def _every_status(caller: Caller, among: tuple[str, ...], search: str) -> list[Status]:
+def _stored(caller: Caller, among: tuple[str, ...], search: str) -> Stored:
     with caller.read() as transaction:
-        return status.list_statuses(transaction, among, search).series
+        statuses = status.list_statuses(transaction, among, search).series
+        return Stored(statuses, list_webhooks(transaction, among), transaction.now())

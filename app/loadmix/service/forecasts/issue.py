@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from loadmix.arrays import Floats
+from loadmix.domain import events
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.override import overridden, without_override
 from loadmix.domain.round_inputs import OVERRIDE, RoundInputs
@@ -29,6 +30,7 @@ from loadmix.service.series.stored import Series
 from loadmix.service.state.catch_up import follow
 from loadmix.service.state.changes import save_rounds
 from loadmix.service.state.pins import pinned
+from loadmix.service.webhooks.outbox import announce
 
 
 def issue(
@@ -138,5 +140,8 @@ def _add_version(
     series.store.versions.add(versions)
     series.summary.last_issued = max(day, series.summary.last_issued or day)
     series.record("issue", date=str(day), version=number)
+    if series.row.any_webhook:
+        told = events.issued(series.name, series.calendar, versions[0])
+        announce(series.store.connection, told, series.now)
     follow(series, change)
     return versions[0]

@@ -8,6 +8,7 @@ import numpy as np
 
 from loadmix.arrays import Bools
 from loadmix.domain.alignment import Aligned, Aligner, Given, round_meant
+from loadmix.domain.events import AUTOMATIC
 from loadmix.domain.limits import MOST_COVARIATES, check_name, check_round_size
 from loadmix.domain.round_inputs import CONFIDENCE, COVARIATE, FORECAST, Column, RoundInputs
 from loadmix.domain.sealing import admit
@@ -66,7 +67,10 @@ def submit_and_issue(series: Series, submission: Submission, refresh: bool = Fal
     before = series.inputs(day := aligner.round.date)
     if series.gate.enforced and (far := far_ahead_notes(series, before.round)):
         raise InvalidInput(*far[0], "date")
-    changed, notes = _store(series, submission, aligner, series.gate.sealed(before, issuing=True))
+    sealed = series.gate.sealed(before, issuing=True)
+    # A scheduler that the worker stood in for still needs the forecast, however late it is.
+    answered = before.issued and sealed.any() and _was_automatic(series, before)
+    changed, notes = _store(series, submission, aligner, sealed, bool(answered))
     if before.issuance.imported and not before.issued and series.gate.sealed(before, True).all():
         detail = "The round was imported and is sealed, so it is replayed here, and not issued."
         return replayed_answer(
@@ -112,6 +116,11 @@ def check_size(series: Series, inputs: RoundInputs) -> None:
     check_round_size(series.config.rows, mixed, "expert_quantiles")
 
 
+def _was_automatic(series: Series, inputs: RoundInputs) -> bool:
+    first = series.store.versions.numbered(inputs.round.date, inputs.issuance.withdrawn + 1)
+    return any(note.code == AUTOMATIC for note in first[0].forecast.notes)
+
+
 def _rejected_note(name: str, cause: str) -> Note:
     return Note("expert_rejected", f"Expert {name[:200]!r} is left out of this call. {cause}")
 
@@ -133,12 +142,14 @@ def _aligner(series: Series, submission: Submission) -> Aligner:
 
 
 def _store(
-    series: Series, submission: Submission, aligner: Aligner, sealed: Bools
+    series: Series, submission: Submission, aligner: Aligner, sealed: Bools, lenient: bool = False
 ) -> tuple[bool, list[Note]]:
-    """Whether anything changed, and the warnings."""
+    """Whether anything changed, and the warnings. `lenient` warns even if all is sealed."""
     before = series.inputs(day := aligner.round.date)
     sent, notes = _aligned(series, submission, aligner, before)
     admitted = admit(before.columns, sent, sealed)
+    if lenient:
+        admitted = admitted._replace(reaches_open_slot=True)
     after = before.with_columns(admitted.columns, series.source)
     check_size(series, after)
     notes = [*submission.notes, *aligner.notes, *notes, *admitted.refusals(before.round)]

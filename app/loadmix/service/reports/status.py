@@ -18,7 +18,7 @@ _BATCH = 1000
 
 
 def get_status(transaction: Transaction, name: str) -> Status:
-    return _statuses(transaction, [transaction.series(name).row])[0]
+    return statuses_of(transaction, [transaction.series(name).row])[0]
 
 
 def list_statuses(
@@ -31,7 +31,7 @@ def list_statuses(
     rows, total = series_table.page(transaction.connection, among, search, offset, limit)
     statuses = []
     for first in range(0, len(rows), _BATCH):
-        statuses += _statuses(transaction, rows[first : first + _BATCH])
+        statuses += statuses_of(transaction, rows[first : first + _BATCH])
     return StatusPage(series=statuses, total=total, offset=offset, limit=limit)
 
 
@@ -44,7 +44,7 @@ def last_due(config: SeriesConfig, now: float) -> Round:
     return due
 
 
-def _statuses(transaction: Transaction, rows: Sequence[SeriesRow]) -> list[Status]:
+def statuses_of(transaction: Transaction, rows: Sequence[SeriesRow]) -> list[Status]:
     """In two queries, but for a series that has a date ahead of the clock."""
     now = transaction.now()
     today = datetime.fromtimestamp(now, UTC).date()

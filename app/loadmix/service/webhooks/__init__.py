@@ -1,0 +1,1 @@
+"""Webhooks: registering them, and the outbox of what they are to be told."""

@@ -1,0 +1,1 @@
+"""What a server does unasked: deadlines, webhook deliveries and housekeeping."""

@@ -1,0 +1,47 @@
+"""Issues a round in place of a scheduler that has not called."""
+
+import logging
+
+import numpy as np
+
+from loadmix.domain.calendar import Round
+from loadmix.domain.events import AUTOMATIC
+from loadmix.domain.warning import Note
+from loadmix.errors import InvalidInput
+from loadmix.service.forecasts.issue import issue
+from loadmix.service.forecasts.warnings import outdated_notes
+from loadmix.service.series.stored import Series
+from loadmix.worker.schedule import Schedule
+
+ON_TIME = 60
+"""For this many seconds after the deadline, the worker's own delay seals no slot."""
+
+log = logging.getLogger(__name__)
+
+
+def issue_automatically(series: Series, schedule: Schedule, at: Round) -> None:
+    """After an error, roll the transaction back."""
+    deadline, inputs = schedule.deadline(at), series.inputs(at.date)
+    if series.now <= deadline + ON_TIME:
+        series.gate = series.gate._replace(now=deadline)
+    if inputs.issued:
+        earlier = series.store.versions.numbered(at.date, inputs.issuance.version)
+        if not outdated_notes(series, inputs, earlier):
+            return
+        detail = (
+            "The round had been issued before its observations were in, so at its deadline it "
+            "was issued again with what they teach."
+        )
+    elif inputs.forecasts or schedule.needs_no_submission(at):
+        detail = (
+            f"The round was not out by its deadline, {series.calendar.stamp(deadline)}, so it was "
+            "issued from what had been submitted. Check the scheduler; its call is still taken."
+        )
+    else:
+        return
+    notes = [Note(AUTOMATIC, detail)]
+    number = issue(series, at.date, notes, inputs.issued, needs_expert=not inputs.issued).version
+    if np.isnan(series.store.versions.numbered(at.date, number)[0].forecast.values).all():
+        raise InvalidInput("no_values", "No expert or past observation gives any slot a value.")
+    if number > inputs.issuance.version:
+        log.info(AUTOMATIC, extra={"series": series.name, "date": at.date, "version": number})
