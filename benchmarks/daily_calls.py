@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from sqlalchemy import text
 
-from benchmarks.serving import Bodies, post, scratch_database, server, warmed
+from benchmarks.serving import Bodies, logged_bytes, post, scratch_database, server, warmed
 from loadmix.service.transaction import Caller
 from loadmix.store.database import Database
 from loadmix.store.schema import migrate
@@ -49,19 +49,28 @@ def time_calls(kind: str) -> None:
     print(f"| {kind} | revising 7 to 14 days back | | {np.median(revisions) * 1000:.0f} | | | |")
 
 
-def stored_megabytes(kind: str) -> float:
-    """What a year of daily calls adds to the database's files, dead space included."""
+def stored_megabytes(kind: str) -> tuple[float, float]:
+    """What a year of daily calls adds to the files, dead space included, and what a day writes."""
     with scratch_database(kind) as url, closing(Database(url)) as database:
         migrate(database)
         before = _size(database)
-        year = warmed(Caller(database), "year", 0, 365)
-        with server(url, "loadmix", "serve") as (client, _):
+        year, written = warmed(Caller(database), "year", 0, 365), 0.0
+        with server(url, "loadmix", "serve") as (client, pid):
             for bodies in year:
+                written -= _written(database, pid)
                 post(client, "/v1/series/year/forecasts", bodies.noon)
                 post(client, "/v1/series/year/observations", bodies.observations)
+                written += _written(database, pid)
                 if not database.is_sqlite:
                     _maintain(database, "VACUUM")  # in real time, autovacuum runs between two days
-        return (_size(database) - before) / 1e6
+        return (_size(database) - before) / 1e6, written / len(year) / 1e6
+
+
+def _written(database: Database, pid: int) -> float:
+    """On SQLite, all that the server writes, to the log and to the file. On PostgreSQL, the log."""
+    if not database.is_sqlite:
+        return logged_bytes(database)
+    return int(Path(f"/proc/{pid}/io").read_text().split("wchar:")[1].split()[0])
 
 
 def _revised(bodies: Bodies) -> bytes:
@@ -91,9 +100,10 @@ def main() -> None:
     print("|---|---|--:|--:|--:|--:|--:|")
     for kind in kinds:
         time_calls(kind)
-    print("\n| Database | MB for a series and year |\n|---|--:|")
+    print("\n| Database | Stored in a year, MB | Written in a day, MB |\n|---|--:|--:|")
     for kind in kinds:
-        print(f"| {kind} | {stored_megabytes(kind):.1f} |")
+        stored, written = stored_megabytes(kind)
+        print(f"| {kind} | {stored:.1f} | {written:.2f} |")
 
 
 if __name__ == "__main__":

@@ -1,71 +1,132 @@
-"""A day's cycle for 1,000 series on PostgreSQL, with two workers. Reads memory from /proc."""
+"""A day's cycle for a fleet on PostgreSQL, with two workers. Reads memory from /proc."""
 
 import time
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from datetime import timedelta
 from pathlib import Path
 
 import httpx
-from sqlalchemy import func, insert, select, true
+from sqlalchemy import func, insert, select, text, true
 
-from benchmarks.serving import Bodies, post, scratch_database, server, warmed
+from benchmarks.serving import PARIS, TODAY, Bodies, logged_bytes, post, scratch_database, server, warmed
+from loadmix.api.bodies import parsed, validated
+from loadmix.schemas.requests import ForecastRequest, ObservationRequest
+from loadmix.service.forecasts.submit import submission_of, submit_and_issue
+from loadmix.service.observations.observe import observe
+from loadmix.service.state import cache
+from loadmix.service.state.spacing import UNCACHED
 from loadmix.service.transaction import Caller
 from loadmix.store import tables
 from loadmix.store.database import Database
 from loadmix.store.schema import migrate
 
-FEW, SERIES, CLIENTS, HISTORY = 100, 1000, 8, 100
+FEW, CLIENTS, HISTORY, PLAYED, BATCH = 100, 8, 100, 7, 50
+READS = ("/v1/series", "/v1/status?offset=900", "/metrics")
 
 
-def clone(database: Database) -> None:
-    """Copy the one warmed series, with its last week of rounds and its newest state."""
+def play_model(caller: Caller, name: str) -> Bodies:
+    """A series that has lived a week in a fleet too large to cache. Returns its next day."""
+    *week, coming = warmed(caller, name, HISTORY, PLAYED + 1)
+    cache.MOST_BYTES = 0
+    for bodies in week:
+        noon = validated(parsed(bodies.noon, dict), ForecastRequest)
+        meter = validated(parsed(bodies.observations, dict), ObservationRequest)
+        with caller.writing(name) as series:
+            submit_and_issue(series, submission_of(noon))
+        with caller.writing(name) as series:
+            observe(series, meter.values, meter.start)
+    return coming
+
+
+def clone(database: Database, count: int) -> None:
+    """Copy the models' last week and newest state. They are due a checkpoint on different days."""
+    series, checkpoints = tables.series, tables.checkpoints
     with database.write() as connection:
-        model = connection.execute(select(tables.series)).one()._asdict()
-        source = model.pop("id")
-        connection.execute(
-            insert(tables.series), [model | {"name": f"{n}"} for n in range(FEW + SERIES)]
-        )
-        newest = connection.execute(select(func.max(tables.checkpoints.c.date))).scalar_one()
-        for table, days in ((tables.experts, None), (tables.rounds, 7), (tables.checkpoints, 0)):
-            columns = [tables.series.c.id if c.name == "series_id" else c for c in table.c]
-            rows = select(*columns).select_from(table.join(tables.series, true()))
-            rows = rows.where(table.c.series_id == source, tables.series.c.id != source)
-            if days is not None:
-                rows = rows.where(table.c.date + days >= newest)
-            connection.execute(insert(table).from_select(table.c.keys(), rows))
+        models = {row.id % UNCACHED: row._asdict() for row in connection.execute(select(series))}
+        ids = range(UNCACHED + 1, UNCACHED + 1 + count)
+        copies = [models[n % UNCACHED] | {"id": n, "name": f"{n - ids[0]}"} for n in ids]
+        connection.execute(insert(series), copies)
+        for model in (own["id"] for own in models.values()):
+            newest = select(func.max(checkpoints.c.date)).where(checkpoints.c.series_id == model)
+            for table, recent in (
+                (tables.experts, true()),
+                (tables.rounds, tables.rounds.c.date >= TODAY),
+                (tables.submissions, tables.submissions.c.date >= TODAY),
+                (tables.observations, tables.observations.c.start >= PARIS.round(TODAY).start),
+                (tables.versions, tables.versions.c.date >= TODAY + timedelta(PLAYED - 1)),
+                (checkpoints, checkpoints.c.date == connection.scalar(newest)),
+            ):
+                kept = [c for c in table.c if c.name != "id"]
+                rows = select(*(series.c.id if c.name == "series_id" else c for c in kept))
+                rows = rows.select_from(table.join(series, series.c.id > UNCACHED))
+                rows = rows.where(series.c.id % UNCACHED == model % UNCACHED, recent)
+                rows = rows.where(table.c.series_id == model)
+                connection.execute(insert(table).from_select(kept, rows))
+        connection.execute(text("ANALYZE"))
 
 
-def cycle(client: httpx.Client, names: range, bodies: Bodies) -> tuple[float, float]:
-    """Seconds for every noon call, then for every observation call. Any error stops it."""
+def calls(client: httpx.Client, route: str, names: range, body: bytes, batched: bool) -> float:
+    """Seconds for one call to every series. Any error stops it."""
 
-    def each(route: str, body: bytes) -> float:
-        began = time.perf_counter()
-        with ThreadPoolExecutor(CLIENTS) as pool:
+    def batch(some: Sequence[int]) -> None:
+        content = b'{"series":{%b}}' % b",".join(b'"%d":%b' % (name, body) for name in some)
+        answer = client.post(f"/v1/batch/{route}", content=content)
+        if answer.content.count(b'{"status":200,') != len(some):
+            raise RuntimeError(answer.text[:2000])
+
+    began = time.perf_counter()
+    with ThreadPoolExecutor(CLIENTS) as pool:
+        if batched:
+            list(pool.map(batch, (names[n : n + BATCH] for n in range(0, len(names), BATCH))))
+        else:
             list(pool.map(lambda n: post(client, f"/v1/series/{n}/{route}", body), names))
-        return time.perf_counter() - began
-
-    return each("forecasts", bodies.noon), each("observations", bodies.observations)
+    return time.perf_counter() - began
 
 
-def resident_megabytes(parent: int) -> float:
+def cycle(client: httpx.Client, names: range, day: Bodies, batched: bool) -> list[float]:
+    routes = ("forecasts", "observations")
+    return [calls(client, r, names, body, batched) for r, body in zip(routes, day, strict=True)]
+
+
+def peak_megabytes(parent: int) -> float:
     children = Path(f"/proc/{parent}/task/{parent}/children").read_text().split()
     statuses = (Path(f"/proc/{pid}/status").read_text() for pid in (parent, *children))
-    return sum(int(status.split("VmRSS:")[1].split()[0]) for status in statuses) / 1000
+    return sum(int(status.split("VmHWM:")[1].split()[0]) for status in statuses) / 1000
+
+
+def read_seconds(client: httpx.Client, path: str) -> float:
+    began = time.perf_counter()
+    client.get(path).raise_for_status()
+    return time.perf_counter() - began
+
+
+def measure(count: int, batched: bool) -> None:
+    with scratch_database("PostgreSQL") as url, closing(Database(url)) as database:
+        migrate(database)
+        day, *_ = [play_model(Caller(database), f"model {n}") for n in range(UNCACHED)]
+        clone(database, FEW + count)
+        with server(url, "loadmix", "serve", "--workers", "2") as (client, pid):
+            cycle(client, range(FEW), day, batched=False)  # which warms both workers
+            before = logged_bytes(database)
+            seconds = cycle(client, range(FEW, FEW + count), day, batched)
+            logged = (logged_bytes(database) - before) / count / 1e6
+            reads = [read_seconds(client, path) for path in READS]
+            cells = [f"{count:,}", "batches" if batched else "single"]
+            cells += [f"{each:.1f}" for each in (*seconds, sum(seconds))]
+            cells += [f"{peak_megabytes(pid):.0f}", *(f"{each:.2f}" for each in (logged, *reads))]
+            print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def main() -> None:
-    with scratch_database("PostgreSQL") as url:
-        with closing(Database(url)) as database:
-            migrate(database)
-            (today,) = warmed(Caller(database), "model", HISTORY, 1)
-            clone(database)
-        print("| Series | Noon calls, s | Observation calls, s | Day, s | Server memory, MB |")
-        print("|--:|--:|--:|--:|--:|")
-        with server(url, "loadmix", "serve", "--workers", "2") as (client, pid):
-            for names in (range(FEW), range(FEW, FEW + SERIES)):
-                noon, observed = cycle(client, names, today)
-                cells = (noon, observed, noon + observed, resident_megabytes(pid))
-                print(f"| {len(names)} | {' | '.join(f'{cell:.1f}' for cell in cells)} |")
+    print(
+        "| Series | Calls | Noon, s | Observations, s | Day, s | Peak memory, MB "
+        "| Log for a series, MB | List, s | Status, s | /metrics, s |"
+    )
+    print("|--:|---|" + "--:|" * 8)
+    for count, batched in ((1000, False), (1000, True), (10_000, True)):
+        measure(count, batched)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import httpx
 import numpy as np
 import psycopg
-from sqlalchemy import make_url
+from sqlalchemy import make_url, text
 
 from loadmix.domain.calendar import Calendar, utc_stamp
 from loadmix.domain.panel import Day, Panel
@@ -26,6 +26,7 @@ from loadmix.service.series.settings import checked, put_series
 from loadmix.service.transaction import Caller
 from loadmix.service.transfer.demo import generate_panel
 from loadmix.service.transfer.history import import_panel
+from loadmix.store.database import Database
 
 POSTGRESQL = os.environ.get("LOADMIX_TEST_POSTGRESQL", "postgresql:///postgres")
 PARIS = Calendar("Europe/Paris")
@@ -83,6 +84,12 @@ def post(client: httpx.Client, path: str, body: bytes) -> float:
     began = time.perf_counter()
     client.post(path, content=body, headers={"content-type": "application/json"}).raise_for_status()
     return time.perf_counter() - began
+
+
+def logged_bytes(database: Database) -> float:
+    """Of the whole cluster, so nothing else should be writing."""
+    with database.read() as connection:
+        return float(connection.scalar(text("SELECT pg_current_wal_lsn() - '0/0'")))
 
 
 def warmed(caller: Caller, name: str, past: int, coming: int) -> list[Bodies]:
