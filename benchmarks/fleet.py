@@ -10,7 +10,16 @@ from pathlib import Path
 import httpx
 from sqlalchemy import func, insert, select, text, true
 
-from benchmarks.serving import PARIS, TODAY, Bodies, logged_bytes, post, scratch_database, server, warmed
+from benchmarks.serving import (
+    PARIS,
+    TODAY,
+    Bodies,
+    logged_bytes,
+    post,
+    scratch_database,
+    server,
+    warmed,
+)
 from loadmix.api.bodies import parsed, validated
 from loadmix.schemas.requests import ForecastRequest, ObservationRequest
 from loadmix.service.forecasts.submit import submission_of, submit_and_issue

@@ -158,6 +158,8 @@ def _add_columns() -> None:
             sa.Column("judged_in_format", sa.Integer),
             sa.Column("zone_edition", sa.Text),
             sa.Column("kept_rounds", sa.JSON),
+            sa.Column("recent_errors", sa.JSON),
+            sa.Column("holds_pins", sa.Boolean),
             _required("check_at", sa.BigInteger, "0"),
             sa.Column("checked", sa.Date),
             _required("stale", sa.Boolean, sa.false()),

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from sqlalchemy import exc
+from sqlalchemy import event, exc
 
 from loadmix.api import batches
 from loadmix.service import batch
@@ -16,7 +16,7 @@ from tests.support.panels import PARIS, make_panel
 from tests.support.service import Series, codes, noon_body, observation_body, ok, refused
 
 DAYS = list(make_panel(days=12).days(PARIS))
-NOON = noon_body(DAYS[0])
+NOON, OK = noon_body(DAYS[0]), (200, None)
 
 
 @pytest.fixture
@@ -61,6 +61,24 @@ def test_a_batch_answers_and_stores_what_single_calls_do(
         assert not verify(series)
 
 
+def test_the_statements_of_a_batch_do_not_grow_with_its_series(client, fleet, monkeypatch):
+    monkeypatch.setattr(cache, "MOST_BYTES", 0)
+    monkeypatch.setattr(batch, "LONGEST_GROUP", 600)
+    many = [Series(client, f"feeder {rank}").configure().name for rank in range(6)]
+    few, sent = [each.name for each in fleet[:2]], []
+    event.listen(client.app.state.database.engine, "before_execute", lambda *_: sent.append(1))
+
+    def statements(names, day):
+        sent.clear()
+        for route, body in (("forecasts", noon_body(day)), ("observations", observation_body(day))):
+            once = {"Idempotency-Key": f"{route} {day.round.date}"}
+            assert set(statuses(send(client, dict.fromkeys(names, body), route, once))) == {OK}
+        return len(sent)
+
+    counts = [(statements(few, day), statements(many, day)) for day in DAYS[:6]]
+    assert counts[-1][1] <= counts[-1][0] + 2 < 60
+
+
 def test_a_series_that_fails_stores_nothing_and_stops_no_other(client, caller, fleet):
     for name in "defg":
         Series(client, name).configure()
@@ -80,12 +98,12 @@ def test_a_series_that_fails_stores_nothing_and_stops_no_other(client, caller, f
     outcomes = ok(client.post("/v1/batch/forecasts", content=text))["series"]
     assert list(outcomes) == list(bodies)
     assert statuses(outcomes) == [
-        (200, None),
+        OK,
         *[(422, code) for code in ("no_awake_expert", "wrong_length", *["invalid_request"] * 2)],
         (422, "duplicate_key"),
         (404, "unknown_series"),
         (422, "invalid_name"),
-        (200, None),
+        OK,
     ]
     assert outcomes["d"]["body"] == Series(client, "d").post("/forecasts", bodies["d"]).json()
     assert [facts(caller.database, name) for name in "bdefg"] == before
@@ -95,7 +113,7 @@ def test_a_series_that_fails_stores_nothing_and_stops_no_other(client, caller, f
 @pytest.mark.parametrize(
     ("fault", "second", "third"),
     [
-        (ZeroDivisionError(), (500, "internal_error"), (200, None)),
+        (ZeroDivisionError(), (500, "internal_error"), OK),
         (exc.OperationalError("", None, OSError()), *[(503, "database_unavailable")] * 2),
     ],
 )
@@ -111,7 +129,7 @@ def test_a_fault_half_way_is_told_for_the_series_that_it_struck(
 
     monkeypatch.setattr(Versions, "add", failing)
     monkeypatch.setattr(batch, "LONGEST_GROUP", 0)
-    assert statuses(send(client, dict.fromkeys("abc", NOON))) == [(200, None), second, third]
+    assert statuses(send(client, dict.fromkeys("abc", NOON))) == [OK, second, third]
     assert [each.get("/forecasts/latest").status_code for each in fleet[:2]] == [200, 404]
     again = send(client, dict.fromkeys("abc", NOON))
     assert [each["body"]["version"] for each in again.values()] == [1, 1, 1]
@@ -120,7 +138,7 @@ def test_a_fault_half_way_is_told_for_the_series_that_it_struck(
 def test_a_key_reaches_only_its_own_series_and_learns_of_no_other(client, caller, fleet):
     key = {"authorization": f"Bearer {create_key(caller, 'b only', Role.SCHEDULER, None, ['b'])}"}
     outcomes = send(client, {"a": NOON, "b": NOON, "unknown": None}, headers=key)
-    assert statuses(outcomes) == [(403, "forbidden"), (200, None), (403, "forbidden")]
+    assert statuses(outcomes) == [(403, "forbidden"), OK, (403, "forbidden")]
     assert outcomes["a"] == outcomes["unknown"]
     assert outcomes["b"]["body"]["issued_by"] == "b only"
 
@@ -161,5 +179,5 @@ def test_an_answer_stops_growing_at_its_limit(client, fleet, monkeypatch):
     monkeypatch.setattr(batches, "GROUP", 1)
     monkeypatch.setattr(batches, "LARGEST_ANSWER", 1)
     outcomes = send(client, dict.fromkeys("abc", NOON))
-    assert statuses(outcomes) == [(200, None), *[(413, "answer_too_large")] * 2]
+    assert statuses(outcomes) == [OK, *[(413, "answer_too_large")] * 2]
     assert fleet[2].get("/forecasts/latest").status_code == 404

@@ -7,7 +7,7 @@ import pytest
 from sqlalchemy import event, update
 
 from loadmix.rules.convex.mlpol import MlPol
-from loadmix.service.state.spacing import RECENT
+from loadmix.service.state.spacing import RECENT, UNCACHED
 from loadmix.service.transaction import Caller
 from loadmix.store import tables
 from tests.support.panels import PARIS, make_panel, play
@@ -85,7 +85,7 @@ def test_a_process_that_has_just_started_replays_only_from_the_last_checkpoint(c
                 connection.execute(update(tables.series).values(revision=None))
             call(DAYS[rank])
 
-    assert per_day(spent, cold)["rounds"] <= RECENT
+    assert per_day(spent, cold)["rounds"] <= UNCACHED
 
 
 def test_a_long_observation_delay_costs_no_more_learning(client, spent, usual):

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
-from loadmix.service.once import Attempt, once
+from loadmix.service.once import Attempt, Once
 from loadmix.service.series.stored import Series
+from loadmix.service.state.read_ahead import read_ahead
 from loadmix.service.transaction import Caller, Transaction
 from loadmix.store import series as series_table
 from loadmix.store.database import UNAVAILABLE
@@ -44,11 +45,14 @@ def apply_together(
     try:
         with caller.write() as transaction:
             rows = series_table.lock_free(transaction.connection, [job.series for job in jobs])
-            free = {row.name: transaction.open(row) for row in rows}
-            waiting, deadline = [job for job in jobs if job.series in free], _deadline()
+            read_ahead(transaction.connection, [transaction.open(row) for row in rows])
+            waiting = [job for job in jobs if job.series in transaction.opened]
+            once = Once(transaction, [job.attempt for job in waiting if job.attempt])
+            deadline = time.monotonic() + LONGEST_GROUP
             while waiting and not (results and time.monotonic() > deadline):
                 job = waiting.pop(0)
-                results[job.series] = _or_undone(transaction, job)
+                results[job.series] = _or_undone(transaction, once, job)
+            once.keep()
     except UNAVAILABLE:
         raise
     except Exception:
@@ -59,17 +63,18 @@ def apply_together(
 
 def apply_alone(caller: Caller, job: Job) -> Outcome:
     with caller.write() as transaction:
-        return _apply(transaction, job)
+        series = transaction.series(job.series)
+        once = Once(transaction, [job.attempt] if job.attempt else [])
+        outcome = _apply(series, once, job)
+        once.keep()
+    return outcome
 
 
-def _deadline() -> float:
-    return time.monotonic() + LONGEST_GROUP
-
-
-def _or_undone(transaction: Transaction, job: Job) -> Outcome | Exception:
+def _or_undone(transaction: Transaction, once: Once, job: Job) -> Outcome | Exception:
+    series = transaction.series(job.series)
     try:
-        with transaction.connection.begin_nested():
-            return _apply(transaction, job)
+        with series.store.link.holding_back():
+            return _apply(series, once, job)
     except UNAVAILABLE:
         raise
     except Exception as error:
@@ -77,11 +82,10 @@ def _or_undone(transaction: Transaction, job: Job) -> Outcome | Exception:
         return error
 
 
-def _apply(transaction: Transaction, job: Job) -> Outcome:
-    series = transaction.series(job.series)
+def _apply(series: Series, once: Once, job: Job) -> Outcome:
     series.source = series.source._replace(reason=job.reason or series.source.reason)
 
     def act() -> tuple[int, bytes]:
         return 200, job.act(series).model_dump_json().encode()
 
-    return Outcome(*(once(transaction, job.attempt, act) if job.attempt else act()))
+    return Outcome(*(once.run(job.attempt, act) if job.attempt else act()))

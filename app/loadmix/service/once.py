@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from loadmix.domain.calendar import DAY
@@ -29,28 +29,50 @@ class Attempt(NamedTuple):
     content: bytes
 
 
+class Once:
+    """Some attempts in one transaction, which holds their locks and calls `keep` at its end."""
+
+    def __init__(self, transaction: Transaction, attempts: Iterable[Attempt]) -> None:
+        self._connection, self._now = transaction.connection, transaction.now()
+        self._caller = transaction.caller.key
+        tokens, since = [_token(self._caller, each) for each in attempts], self._now - REMEMBERED
+        self._first = answers.find(self._connection, tokens, since) if tokens else {}
+        self._new: dict[str, StoredAnswer] = {}
+
+    def run(
+        self, attempt: Attempt, act: Callable[[], tuple[int, bytes]]
+    ) -> tuple[int, bytes, bool]:
+        """The status and body of `act`, or of its first run, and whether they are the latter."""
+        token, request = _token(self._caller, attempt), _hash(attempt.content)
+        if first := self._first.get(token):
+            if first.route != attempt.route:
+                detail = f"This Idempotency-Key was used for {first.route}. Send a new one."
+                raise InvalidInput("idempotency_key_reused", detail, "Idempotency-Key")
+            same = first.request == request or not first.body
+            return first.status, first.body if same else _warned(first.body), True
+        status, body = act()
+        self._new[token] = StoredAnswer(attempt.route, request, status, body)
+        return status, body, False
+
+    def keep(self) -> None:
+        if self._new:
+            answers.add(self._connection, self._new, self._now)
+
+
 def once(
     transaction: Transaction, attempt: Attempt, act: Callable[[], tuple[int, bytes]]
 ) -> tuple[int, bytes, bool]:
-    """The status and body of `act`, or of its first run, and whether they are the latter.
-
-    Two copies of a request run one after the other: with a series, the caller holds its lock.
-    """
-    connection, now = transaction.connection, transaction.now()
-    token = _hash(json.dumps([transaction.caller.key, attempt.scope, attempt.key]).encode())
+    """Two copies of a request run one after the other: with a series, the caller holds its lock."""
     if not attempt.scope:
-        answers.lock(connection, token)
-    if first := answers.find(connection, token, now - REMEMBERED):
-        if first.route != attempt.route:
-            detail = f"This Idempotency-Key was used for {first.route}. Send a new one."
-            raise InvalidInput("idempotency_key_reused", detail, "Idempotency-Key")
-        same = first.request == _hash(attempt.content) or not first.body
-        return first.status, first.body if same else _warned(first.body), True
-    status, body = act()
-    answers.add(
-        connection, token, now, StoredAnswer(attempt.route, _hash(attempt.content), status, body)
-    )
-    return status, body, False
+        answers.lock(transaction.connection, _token(transaction.caller.key, attempt))
+    attempts = Once(transaction, [attempt])
+    found = attempts.run(attempt, act)
+    attempts.keep()
+    return found
+
+
+def _token(caller: str, attempt: Attempt) -> str:
+    return _hash(json.dumps([caller, attempt.scope, attempt.key]).encode())
 
 
 def _hash(content: bytes) -> str:

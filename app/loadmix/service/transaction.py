@@ -15,6 +15,7 @@ from loadmix.service.series.stored import Series
 from loadmix.service.state import cache
 from loadmix.store import series as series_table
 from loadmix.store.database import Database
+from loadmix.store.link import send_held
 from loadmix.store.series import SeriesRow
 
 
@@ -40,7 +41,7 @@ class Transaction:
         source = Source(now, self.caller.key, self.caller.reason)
         series = self.opened[row.name] = Series(self.connection, row, source, now, self.writable)
         if self.writable:
-            series.positions = cache.take(row.summary.revision)
+            series.positions = cache.take(row.name, row.summary.revision)
         return series
 
     def series(self, name: str) -> Series:
@@ -59,8 +60,9 @@ class Transaction:
             if series.changed or summary != series.row.summary or summary.revision is None:
                 summary.revision = secrets.randbits(62) + 1
                 wake = series.config.auto_issue  # a round that is overdue may have its inputs now
-                series_table.set_summary(self.connection, series.row.id, summary, wake)
-            cache.put(summary.revision, series.positions)
+                series_table.set_summary(series.store.link, series.row.id, summary, wake)
+            cache.put(series.name, summary.revision, series.positions)
+        send_held(self.connection, (series.store.link for series in self.opened.values()))
         self.opened = {}
 
 

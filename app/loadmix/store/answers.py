@@ -1,16 +1,18 @@
 """The first answers to requests that came with an Idempotency-Key."""
 
 import zlib
+from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
-from sqlalchemy import Connection, bindparam, delete, func, select
+from sqlalchemy import Connection, Executable, bindparam, delete, func, select
 
 from loadmix.store.database import upsert
 from loadmix.store.tables import answers
 
 _c = answers.c
-_FIND = select(_c.route, _c.request, _c.status, _c.body).where(
-    _c.token == bindparam("token"), _c.at >= bindparam("since")
+_FIND = select(_c.token, _c.route, _c.request, _c.status, _c.body).where(
+    _c.token.in_(bindparam("tokens")), _c.at >= bindparam("since")
 )
 
 
@@ -27,15 +29,24 @@ def lock(connection: Connection, token: str) -> None:
         connection.execute(select(func.pg_advisory_xact_lock(int(token[:15], 16))))
 
 
-def find(connection: Connection, token: str, since: float) -> StoredAnswer | None:
-    row = connection.execute(_FIND, {"token": token, "since": since}).first()
-    return None if row is None else StoredAnswer(*row[:3], zlib.decompress(row.body))
+def find(connection: Connection, tokens: Sequence[str], since: float) -> dict[str, StoredAnswer]:
+    rows = connection.execute(_FIND, {"tokens": tokens, "since": since})
+    return {row.token: StoredAnswer(*row[1:4], zlib.decompress(row.body)) for row in rows}
 
 
-def add(connection: Connection, token: str, now: float, answer: StoredAnswer) -> None:
-    values = answer._asdict() | {"at": now, "body": zlib.compress(answer.body, 1)}
-    query = upsert(connection.dialect.name, answers).values(token=token, **values)
-    connection.execute(query.on_conflict_do_update(index_elements=[_c.token], set_=values))
+def add(connection: Connection, new: Mapping[str, StoredAnswer], now: float) -> None:
+    rows = [
+        own._asdict() | {"token": token, "at": now, "body": zlib.compress(own.body, 1)}
+        for token, own in new.items()
+    ]
+    connection.execute(_put(connection.dialect.name), rows)
+
+
+@cache
+def _put(dialect: str) -> Executable:
+    query = upsert(dialect, answers)
+    changing = {name: query.excluded[name] for name in ("at", *StoredAnswer._fields)}
+    return query.on_conflict_do_update(index_elements=[_c.token], set_=changing)
 
 
 def forget(connection: Connection, before: float) -> None:

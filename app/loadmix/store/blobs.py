@@ -1,6 +1,7 @@
 """Named arrays as bytes, in the safetensors format: a JSON header, then the raw values."""
 
 import json
+import zlib
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import Any
@@ -11,8 +12,11 @@ from numpy.typing import NDArray
 
 from loadmix.arrays import Arrays
 
-UNREADABLE = (safetensors.SafetensorError, KeyError, ValueError)
+UNREADABLE = (safetensors.SafetensorError, zlib.error, KeyError, ValueError)
 """What reading a damaged blob raises."""
+
+_GZIP = b"\x1f\x8b"  # safetensors starts with its header's length, which is even
+_AS_GZIP = zlib.MAX_WBITS | 16
 
 
 def pack(arrays: Arrays) -> bytes:
@@ -20,7 +24,14 @@ def pack(arrays: Arrays) -> bytes:
     return safetensors.numpy.save({k: np.asarray(v, order="C") for k, v in arrays.items()})
 
 
+def pack_small(arrays: Arrays) -> bytes:
+    """For what is kept for good. Rounded values and repeated weights shrink to under a half."""
+    return zlib.compress(pack(arrays), 1, _AS_GZIP)
+
+
 def unpack(blob: bytes) -> Arrays:
+    if blob.startswith(_GZIP):
+        blob = zlib.decompress(blob, _AS_GZIP)
     return safetensors.numpy.load(blob)
 
 

@@ -1,19 +1,31 @@
 """What the rules have learned, and what they forecast in a replay."""
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Container, Iterable, Mapping, Sequence
 from datetime import date
 from functools import cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, Executable, Table, and_, bindparam, delete, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Executable,
+    Table,
+    and_,
+    bindparam,
+    delete,
+    func,
+    select,
+    update,
+)
 
 from loadmix.domain.forecast import Forecast
 from loadmix.engine.snapshot import STATE_FORMAT
 from loadmix.store.blobs import UNREADABLE, pack, unpack
 from loadmix.store.database import upsert
 from loadmix.store.forecasts import arrays_of, forecast_from
-from loadmix.store.repository import DAY, FIRST, LAST, OWNER, Repository
+from loadmix.store.repository import DAY, FIRST, LAST, OWNER, OWNERS, Repository, by_owner
 from loadmix.store.tables import checkpoints, replays
 
 
@@ -31,11 +43,15 @@ _NEWEST = (
     .order_by(_c.date.desc())
     .limit(1)
 )
-_REMOVE = delete(checkpoints).where(*_CURRENT, _c.date.in_(bindparam("dates")))
+_REMOVE = delete(checkpoints).where(*_CURRENT, _c.date == DAY)
 _OUTDATE = delete(checkpoints).where(_c.series_id == OWNER, ~_c.held, _c.date >= FIRST)
 _HOLD = update(checkpoints).where(*_CURRENT, _c.date == DAY).values(held=True)
 _HELD = select(_c.arrays).where(_of_rule(checkpoints), _c.held, _c.date == DAY)
 _RELEASE = delete(checkpoints).where(_c.series_id == OWNER, _c.held, _c.date == DAY)
+_OF_EACH = (_c.series_id.in_(OWNERS), _c.format == STATE_FORMAT, ~_c.held)
+_INDEX = select(_c.series_id, _c.rule, _c.date, func.length(_c.arrays)).where(*_OF_EACH)
+_STATES = select(_c.series_id, _c.rule, _c.arrays).where(*_OF_EACH, _c.date == DAY)
+_LARGEST_AHEAD = 2 * 2**20  # bytes for one series
 _REPLAYS = select(_replay.date, _replay.arrays).where(
     _of_rule(replays), _replay.date.between(FIRST, LAST)
 )
@@ -44,27 +60,46 @@ _REPLAYS = select(_replay.date, _replay.arrays).where(
 class Checkpoints(Repository):
     """A rule is named by its text. A state in another format is as good as absent."""
 
+    # Where read ahead: by key, the dates of every current state, and some of the states.
+    _dates: dict[str, set[date]] | None = None
+    _states: Mapping[tuple[str, date], bytes] = {}
+
     def dates(self, rule: str) -> list[date]:
+        if self._dates is not None:
+            return sorted(self._dates.get(_key(rule), ()))
         return list(self._run(_DATES, key=_key(rule)).scalars())
 
     def newest(self, rule: str, first: date, last: date) -> tuple[date, bytes] | None:
+        if self._dates is not None:
+            if not (dates := [day for day in self.dates(rule) if first <= day <= last]):
+                return None
+            if state := self._states.get((_key(rule), dates[-1])):
+                return dates[-1], state
         row = self._run(_NEWEST, key=_key(rule), first=first, last=last).first()
         return None if row is None else (row.date, row.arrays)
 
     def put(self, rule: str, day: date, state: bytes, held: bool = False) -> None:
         row = _row(rule, day, state) | {"held": held}
-        self._insert(_put(self.connection.dialect.name, checkpoints), [row])
+        self._insert(_put(self.link.dialect, checkpoints), [row])
+        if self._dates is not None and not held:
+            self._dates.setdefault(_key(rule), set()).add(day)
+            self._states = {**self._states, (_key(rule), day): state}
 
     def remove(self, rule: str, dates: Sequence[date]) -> None:
-        self._run(_REMOVE, key=_key(rule), dates=dates)
+        own = {"owner": self.series_id, "key": _key(rule)}
+        self.link.write(_REMOVE, [own | {"day": day} for day in dates])
+        if self._dates is not None:
+            self._dates[_key(rule)] -= set(dates)
 
     def outdate(self, first: date) -> None:
         """Drop every rule's states from a round on, but for those that are held."""
-        self._run(_OUTDATE, first=first)
+        if self._dates is None or any(day >= first for own in self._dates.values() for day in own):
+            self._dates = None
+            self._change(_OUTDATE, first=first)
 
     def keep_only(self, rules: Iterable[str]) -> None:
         """Drop all that other rules, and other formats, have left. Held states stay."""
-        keys = [_key(rule) for rule in rules]
+        keys, self._dates = [_key(rule) for rule in rules], None
         for table in (checkpoints, replays):
             other = table.c.rule.not_in(keys) | (table.c.format != STATE_FORMAT)
             query = delete(table).where(table.c.series_id == OWNER, other)
@@ -72,6 +107,7 @@ class Checkpoints(Repository):
 
     def hold(self, rule: str, day: date) -> bool:
         """Keep a state for its round's pin alone. False if there is none for that date."""
+        self._dates = None
         return self._run(_HOLD, key=_key(rule), day=day).rowcount > 0
 
     def held(self, rule: str, day: date) -> bytes | None:
@@ -92,7 +128,24 @@ class Checkpoints(Repository):
 
     def put_replays(self, rule: str, forecasts: Mapping[date, Forecast]) -> None:
         rows = [_row(rule, day, pack(arrays_of(each))) for day, each in forecasts.items()]
-        self._insert(_put(self.connection.dialect.name, replays), rows)
+        self._insert(_put(self.link.dialect, replays), rows)
+
+
+def read_ahead(connection: Connection, fleet: Sequence[Checkpoints], cold: Container[int]) -> None:
+    """The dates of every state; and for the `cold` series, their newest states if small."""
+    index = by_owner(connection, _INDEX, [own.series_id for own in fleet])
+    wanted: dict[date, dict[int, Checkpoints]] = defaultdict(dict)
+    for own in fleet:
+        own._dates, rows = {}, index[own.series_id]
+        for key, day, _ in rows:
+            own._dates.setdefault(key, set()).add(day)
+        if rows and own.series_id in cold:
+            newest = max(day for _, day, _ in rows)
+            if sum(size for _, day, size in rows if day == newest) <= _LARGEST_AHEAD:
+                wanted[newest][own.series_id] = own
+    for day, owners in wanted.items():
+        for owner, rows in by_owner(connection, _STATES, list(owners), day=day).items():
+            owners[owner]._states = {(key, day): state for key, state in rows}
 
 
 def _key(rule: str) -> str:

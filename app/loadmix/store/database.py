@@ -143,6 +143,8 @@ def _sqlite_engine(url: URL) -> Engine:
         _use_wal(connection)
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA foreign_keys = ON")
+        # Some builds overwrite every freed page, which writes each old checkpoint once more.
+        connection.execute("PRAGMA secure_delete = FAST")
 
     return engine
 

@@ -1,19 +1,21 @@
 """The periods that are left out of learning and scores."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from sqlalchemy import func, insert, select, update
+from sqlalchemy import Connection, func, insert, select, update
 
 from loadmix.domain.round_inputs import Source
-from loadmix.store.repository import OWNER, Repository
+from loadmix.store.repository import OWNER, OWNERS, Repository, by_owner
 from loadmix.store.submissions import source_columns
 from loadmix.store.tables import exclusions
 
 _c = exclusions.c
 _MINE = _c.series_id == OWNER
+_SOURCE = _c.received_at, _c.received_from, _c.reason
 _STANDING = (
-    select(_c.number, _c.start, _c.until, _c.received_at, _c.received_from, _c.reason)
-    .where(_MINE, ~_c.lifted)
+    select(_c.series_id, _c.number, _c.start, _c.until, *_SOURCE)
+    .where(_c.series_id.in_(OWNERS), ~_c.lifted)
     .order_by(_c.start, _c.number)
 )
 
@@ -25,10 +27,16 @@ class Exclusion(NamedTuple):
     source: Source
 
 
+def of_each(connection: Connection, ids: Sequence[int]) -> dict[int, list[Exclusion]]:
+    return {
+        owner: [Exclusion(number, start, until, Source(*by)) for number, start, until, *by in rows]
+        for owner, rows in by_owner(connection, _STANDING, ids).items()
+    }
+
+
 class Exclusions(Repository):
     def standing(self) -> list[Exclusion]:
-        rows = self._run(_STANDING)
-        return [Exclusion(number, start, until, Source(*by)) for number, start, until, *by in rows]
+        return of_each(self.link.connection, [self.series_id])[self.series_id]
 
     def add(self, start: int, until: int, source: Source) -> Exclusion:
         """A number is never used again, so a late retry cannot lift another exclusion."""

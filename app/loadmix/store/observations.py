@@ -1,29 +1,34 @@
-"""What was observed, by instant, and which of it is flagged."""
+"""What was observed, by instant."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from itertools import starmap
+from typing import Any
 
 import numpy as np
-from sqlalchemy import BigInteger, bindparam, delete, insert, select
+from sqlalchemy import BigInteger, Connection, bindparam, delete, insert, select
 
 from loadmix.arrays import Arrays, Floats, Ints
 from loadmix.domain.round_inputs import Readings, Source
 from loadmix.store.blobs import pack, unpack, unpack_joined
-from loadmix.store.repository import OWNER, Repository
+from loadmix.store.repository import OWNER, OWNERS, Repository, by_owner
 from loadmix.store.submissions import source_columns
-from loadmix.store.tables import flags, observations
-
-FlagReasons = Mapping[tuple[int, int], str]
-"""By the start of the slot and the rank of the site."""
+from loadmix.store.tables import observations
 
 _FROM, _UNTIL = bindparam("since", type_=BigInteger), bindparam("until", type_=BigInteger)
 _c = observations.c
-_ADD = insert(observations)
-_BETWEEN = (
-    select(_c.start, _c.arrays, _c.received_at, _c.received_from, _c.reason)
-    .where(_c.series_id == OWNER, _c.start >= _FROM, _c.start < _UNTIL)
-    .order_by(_c.id)
+_ADD = insert(observations).inline()
+_IN_ORDER = select(_c.start, _c.arrays).where(_c.start >= _FROM, _c.start < _UNTIL).order_by(_c.id)
+_VALUES = _IN_ORDER.where(_c.series_id == OWNER)
+_BETWEEN = _IN_ORDER.where(_c.series_id.in_(OWNERS)).with_only_columns(
+    _c.series_id, _c.start, _c.arrays, _c.received_at, _c.received_from, _c.reason
 )
-_VALUES = _BETWEEN.with_only_columns(_c.start, _c.arrays)
+
+
+def of_each(
+    connection: Connection, ids: Sequence[int], start: int, end: int
+) -> dict[int, Iterator[Readings]]:
+    found = by_owner(connection, _BETWEEN, ids, since=start, until=end)
+    return {owner: starmap(_readings, rows) for owner, rows in found.items()}
 
 
 class Observations(Repository):
@@ -41,16 +46,19 @@ class Observations(Repository):
 
     def between(self, start: int, end: int) -> Iterator[Readings]:
         """Those of the rounds between two instants, in the order in which they were received."""
-        for first, blob, *source in self._run(_BETWEEN, since=start, until=end).all():
-            own = unpack(blob)
-            starts, sites = own["offsets"].astype(np.int64) + first, own["sites"].astype(np.int64)
-            yield Readings(starts, sites, own["values"], own["confirmed"], Source(*source))
+        return of_each(self.link.connection, [self.series_id], start, end)[self.series_id]
 
     def add(self, new: Sequence[Readings]) -> None:
         self._insert(_ADD, [_row(each) for each in new])
 
     def clear(self) -> None:
         self._run(delete(observations).where(_c.series_id == OWNER))
+
+
+def _readings(first: int, blob: bytes, *source: Any) -> Readings:
+    own = unpack(blob)
+    starts, sites = own["offsets"].astype(np.int64) + first, own["sites"].astype(np.int64)
+    return Readings(starts, sites, own["values"], own["confirmed"], Source(*source))
 
 
 def _row(readings: Readings) -> dict[str, object]:
@@ -62,28 +70,3 @@ def _row(readings: Readings) -> dict[str, object]:
         "confirmed": readings.confirmed,
     }
     return {"start": first, "arrays": pack(arrays)} | source_columns(readings.source)
-
-
-_f = flags.c
-_WITHIN = (_f.series_id == OWNER, _f.start >= _FROM, _f.start < _UNTIL)
-_FLAGS = select(_f.start, _f.site, _f.reason).where(*_WITHIN).order_by(_f.start, _f.site)
-_ADD_FLAGS, _REMOVE_FLAGS = insert(flags), delete(flags).where(*_WITHIN)
-_END = 2**62
-
-
-class Flags(Repository):
-    def between(self, start: int = -_END, end: int = _END) -> FlagReasons:
-        return {(at, site): why for at, site, why in self._run(_FLAGS, since=start, until=end)}
-
-    def replace(self, since: int, flagged: FlagReasons) -> None:
-        """From an instant on, the flags are these. Writes only from the first that differs."""
-        wanted = {key: why for key, why in flagged.items() if key[0] >= since}
-        if differing := self.between(since).items() ^ wanted.items():
-            first = min(at for (at, _), _ in differing)
-            self._run(_REMOVE_FLAGS, since=first, until=_END)
-            rows = [
-                {"start": at, "site": site, "reason": why}
-                for (at, site), why in wanted.items()
-                if at >= first
-            ]
-            self._insert(_ADD_FLAGS, rows)

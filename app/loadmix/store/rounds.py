@@ -13,7 +13,7 @@ from loadmix.domain.round_inputs import Issuance, RoundInputs
 from loadmix.domain.warning import Note
 from loadmix.store.blobs import pack, unpack
 from loadmix.store.database import upsert
-from loadmix.store.repository import DAY, FIRST, LAST, OWNER, PAGE, Repository
+from loadmix.store.repository import DAY, FIRST, LAST, OWNER, OWNERS, PAGE, Repository, by_owner
 from loadmix.store.tables import rounds, series, versions
 
 _c = rounds.c
@@ -21,6 +21,11 @@ _MINE, _ISSUED = _c.series_id == OWNER, _c.version > _c.withdrawn
 _BETWEEN = (
     select(_c.date, *(_c[name] for name in Issuance._fields))
     .where(_MINE, _c.date.between(FIRST, LAST))
+    .order_by(_c.date)
+)
+_OF_EACH = (
+    select(_c.series_id, *_BETWEEN.selected_columns)
+    .where(_c.series_id.in_(OWNERS), _c.date.between(FIRST, LAST))
     .order_by(_c.date)
 )
 _PAGE = _BETWEEN.limit(PAGE)
@@ -31,6 +36,13 @@ _LAST, _LAST_ISSUED = _BACKWARDS.limit(1), _BACKWARDS.where(_ISSUED).limit(1)
 _LAST_IMPORTED = _BACKWARDS.where(_c.imported).limit(1)
 _PINNED = (_c.date >= FIRST, _c.pinned_format.is_not(None), _c.pin_held == bindparam("held"))
 _PINS = select(_c.date).where(_MINE, *_PINNED).order_by(_c.date)
+
+
+def of_each(
+    connection: Connection, ids: Sequence[int], first: date, last: date
+) -> dict[int, dict[date, Issuance]]:
+    found = by_owner(connection, _OF_EACH, ids, first=first, last=last)
+    return {owner: {row[0]: Issuance(*row[1:]) for row in rows} for owner, rows in found.items()}
 
 
 class Rounds(Repository):
@@ -44,10 +56,10 @@ class Rounds(Repository):
     def put(self, new: Sequence[RoundInputs]) -> None:
         """Rounds that held nothing so far. One that once did keeps its instants."""
         rows = [_instants(each.round) | each.issuance._asdict() for each in new]
-        self._insert(_put(self.connection.dialect.name), rows)
+        self._insert(_put(self.link.dialect), rows)
 
     def change(self, day: date, **issuance: Any) -> None:
-        self._run(_CHANGE, day=day, **issuance)
+        self._change(_CHANGE, day=day, **issuance)
 
     def instants(self, calendar: Calendar, dates: Sequence[date] | None = None) -> Iterator[Round]:
         """Rounds as they were stored; by default, all."""

@@ -1,13 +1,14 @@
 """The list of series."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from datetime import date
 from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, select, update
 
 from loadmix.store.database import upsert
+from loadmix.store.link import Link
 from loadmix.store.repository import OWNER, AnyRow
 from loadmix.store.tables import series, webhooks
 
@@ -23,6 +24,8 @@ class Summary:
     judged_in_format: int | None = None  # the state format whose guards gave the stored flags
     zone_edition: str | None = None  # the zone's rules, when the rounds were last checked
     kept_rounds: list[str] | None = None  # the dates that differ from those rules
+    recent_errors: dict[str, list[float]] | None = None  # each date's part of `recent_rmse`
+    holds_pins: bool | None = None  # False when no round's state is held
 
 
 class SeriesRow(NamedTuple):
@@ -60,10 +63,10 @@ def add(connection: Connection, name: str, config: dict[str, Any], now: float) -
     return connection.scalar(query, values)
 
 
-def set_summary(connection: Connection, series_id: int, summary: Summary, wake: bool) -> None:
+def set_summary(link: Link, series_id: int, summary: Summary, wake: bool) -> None:
     """With `wake`, the worker looks at the series at once."""
-    values = asdict(summary) | ({"check_at": 0} if wake else {})
-    connection.execute(_CHANGE, values | {"owner": series_id})
+    values = vars(summary) | ({"check_at": 0} if wake else {})
+    link.write(_CHANGE, [values | {"owner": series_id}])
 
 
 def set_config(connection: Connection, series_id: int, config: dict[str, Any]) -> None:

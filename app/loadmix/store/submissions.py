@@ -3,22 +3,23 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from typing import NamedTuple
+from itertools import starmap
+from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import delete, insert, select
+from sqlalchemy import Connection, delete, insert, select
 
 from loadmix.arrays import Floats
 from loadmix.domain.round_inputs import Column, Source
-from loadmix.store.blobs import pack, unpack
-from loadmix.store.repository import FIRST, LAST, OWNER, Repository
+from loadmix.store.blobs import pack_small, unpack
+from loadmix.store.repository import FIRST, LAST, OWNER, OWNERS, Repository, by_owner
 from loadmix.store.tables import submissions
 
 _c = submissions.c
-_ADD = insert(submissions)
+_ADD = insert(submissions).inline()
 _BETWEEN = (
-    select(_c.date, _c.arrays, _c.received_at, _c.received_from, _c.reason)
-    .where(_c.series_id == OWNER, _c.date.between(FIRST, LAST))
+    select(_c.series_id, _c.date, _c.arrays, _c.received_at, _c.received_from, _c.reason)
+    .where(_c.series_id.in_(OWNERS), _c.date.between(FIRST, LAST))
     .order_by(_c.date, _c.id)
 )
 
@@ -31,11 +32,17 @@ class Submitted(NamedTuple):
     source: Source
 
 
+def of_each(
+    connection: Connection, ids: Sequence[int], first: date, last: date
+) -> dict[int, Iterator[Submitted]]:
+    found = by_owner(connection, _BETWEEN, ids, first=first, last=last)
+    return {owner: starmap(_submitted, rows) for owner, rows in found.items()}
+
+
 class Submissions(Repository):
     def between(self, first: date, last: date) -> Iterator[Submitted]:
         """In the order in which they were received."""
-        for day, blob, *source in self._run(_BETWEEN, first=first, last=last).all():
-            yield Submitted(day, None if blob is None else _columns(blob), Source(*source))
+        return of_each(self.link.connection, [self.series_id], first, last)[self.series_id]
 
     def add(self, new: Sequence[Submitted]) -> None:
         rows = [
@@ -67,10 +74,12 @@ def source_columns(source: Source) -> dict[str, object]:
 
 def _packed(columns: Mapping[Column, Floats]) -> bytes:
     names = np.frombuffer(json.dumps(list(columns), separators=(",", ":")).encode(), np.uint8)
-    return pack({"columns": names, "values": np.array(list(columns.values()))})
+    return pack_small({"columns": names, "values": np.array(list(columns.values()))})
 
 
-def _columns(blob: bytes) -> dict[Column, Floats]:
+def _submitted(day: date, blob: bytes | None, *source: Any) -> Submitted:
+    if blob is None:
+        return Submitted(day, None, Source(*source))
     arrays = unpack(blob)
-    names = (Column(*pair) for pair in json.loads(arrays["columns"].tobytes()))
-    return dict(zip(names, arrays["values"], strict=True))
+    names = starmap(Column, json.loads(arrays["columns"].tobytes()))
+    return Submitted(day, dict(zip(names, arrays["values"], strict=True)), Source(*source))

@@ -46,6 +46,8 @@ class _Series(TypedColumns):
     judged_in_format = Column(Integer)
     zone_edition = Column(Text)
     kept_rounds: Named[Any] = Column(JSON, nullable=True)
+    recent_errors: Named[Any] = Column(JSON, nullable=True)
+    holds_pins = Column(Boolean)
     # The worker's, explained in `watch.Watch`.
     check_at = Column(BigInteger, nullable=False, server_default="0")
     checked = Column(Date)

@@ -1,17 +1,28 @@
 """What was issued. A row is never changed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
-from sqlalchemy import bindparam, insert, select
+from sqlalchemy import Connection, bindparam, insert, select
 
+from loadmix.arrays import Floats
 from loadmix.domain.calendar import ONE_DAY
 from loadmix.domain.versioning import Version
 from loadmix.domain.warning import Note
-from loadmix.store.blobs import UNREADABLE, pack, pack_names, unpack, unpack_names
+from loadmix.store.blobs import UNREADABLE, pack_names, pack_small, unpack, unpack_names
 from loadmix.store.forecasts import arrays_of, forecast_from
-from loadmix.store.repository import DAY, FIRST, LAST, OWNER, PAGE, AnyRow, Repository
+from loadmix.store.repository import (
+    DAY,
+    FIRST,
+    LAST,
+    OWNER,
+    OWNERS,
+    PAGE,
+    AnyRow,
+    Repository,
+    by_owner,
+)
 from loadmix.store.tables import rounds, versions
 
 _c, _round = versions.c, rounds.c
@@ -19,16 +30,31 @@ _ADD = insert(versions)
 _ALL = select(versions).where(_c.series_id == OWNER).order_by(_c.date, _c.version, _c.rank)
 _ONE = _ALL.where(_c.date == DAY, _c.version == bindparam("number"))
 _PUBLISHED = _ALL.where(_c.date == DAY, _c.rank == 0)
+_OF_ROUND = (_round.series_id == _c.series_id) & (_round.date == _c.date)
 _STANDING = (
-    _ALL.join(rounds, (_round.series_id == _c.series_id) & (_round.date == _c.date))
+    _ALL.join(rounds, _OF_ROUND)
     .where(_c.date.between(FIRST, LAST), _round.date.between(FIRST, LAST))
     .where(_c.version == _round.version, _round.version > _round.withdrawn)
 )
 _STANDING_PUBLISHED = _STANDING.where(_c.rank == 0).limit(PAGE)
 _STANDING_OF_RULE = _STANDING.where(_c.rule == bindparam("text")).limit(PAGE)
+_ARRAYS = select(_c.series_id, _c.version, _c.arrays).where(_c.date == DAY, _c.rank == 0)
+_ONE_ARRAYS = _ARRAYS.where(_c.series_id == OWNER, _c.version == bindparam("number"))
+_NEWEST_ARRAYS = _ARRAYS.join(rounds, _OF_ROUND).where(
+    _c.series_id.in_(OWNERS), _c.version == _round.version
+)
 
 
 class Versions(Repository):
+    _read_ahead: Mapping[tuple[date, int], bytes] = {}
+
+    def values(self, day: date, number: int) -> Floats | None:
+        """Those that were published in a version."""
+        if (blob := self._read_ahead.get((day, number))) is None:
+            row = self._run(_ONE_ARRAYS, day=day, number=number).first()
+            blob = None if row is None else row.arrays
+        return None if blob is None else unpack(blob)["values"]
+
     def add(self, issued: Sequence[Version]) -> None:
         """One version of a round: the published rule, then the challengers."""
         self._insert(_ADD, [_row(each) | {"rank": rank} for rank, each in enumerate(issued)])
@@ -61,6 +87,14 @@ class Versions(Repository):
                 yield row.date, row.version, True
 
 
+def read_ahead(connection: Connection, wanted: Mapping[Versions, date]) -> None:
+    """For `values`: the newest version of one round of each series."""
+    for day in set(wanted.values()):
+        fleet = {own.series_id: own for own in wanted if wanted[own] == day}
+        for owner, rows in by_owner(connection, _NEWEST_ARRAYS, list(fleet), day=day).items():
+            fleet[owner]._read_ahead = {(day, number): blob for number, blob in rows}
+
+
 def _row(version: Version) -> dict[str, object]:
     forecast = version.forecast
     arrays = arrays_of(forecast)
@@ -75,7 +109,7 @@ def _row(version: Version) -> dict[str, object]:
         "learned_until": forecast.learned_until,
         "fingerprint": version.fingerprint,
         "warnings": forecast.notes,
-        "arrays": pack(arrays),
+        "arrays": pack_small(arrays),
     }
 
 

@@ -6,7 +6,7 @@ from sqlalchemy import Connection, select, update
 from loadmix.arrays import Arrays
 from loadmix.domain.sums import with_blank_sites
 from loadmix.store import tables
-from loadmix.store.blobs import pack, unpack
+from loadmix.store.blobs import pack_small, unpack
 
 # For each array that has a row for each slot and site: the axis of those rows, and a blank.
 _SUBMITTED = {"values": (1, np.nan)}
@@ -30,4 +30,4 @@ def widen(connection: Connection, series_id: int, width: int, wanted: int) -> No
                 axis, blank = layout[part]
                 wider = with_blank_sites(arrays[part].swapaxes(0, axis), width, wanted, blank)
                 arrays[part] = wider.swapaxes(0, axis)
-            connection.execute(update(table).where(*this), {"arrays": pack(arrays)})
+            connection.execute(update(table).where(*this), {"arrays": pack_small(arrays)})

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, insert, select
 
 from loadmix.domain.round_inputs import Source
+from loadmix.store.link import Link
 from loadmix.store.tables import writes
 
 EVERY_SERIES = ""  # no name is blank
 
-_ADD = insert(writes)
+_ADD = insert(writes).inline()
 
 
 class WriteRow(NamedTuple):
@@ -21,12 +22,8 @@ class WriteRow(NamedTuple):
     reason: str | None
 
 
-def add(
-    connection: Connection, series: str, source: Source, action: str, detail: dict[str, Any]
-) -> None:
-    connection.execute(
-        _ADD, source._asdict() | {"series": series, "action": action, "detail": detail}
-    )
+def add(link: Link, series: str, source: Source, action: str, detail: dict[str, Any]) -> None:
+    link.write(_ADD, [source._asdict() | {"series": series, "action": action, "detail": detail}])
 
 
 def any_of(connection: Connection, series: str) -> bool:

@@ -1,6 +1,6 @@
 """One series inside one transaction: its settings, its experts and its rounds' inputs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import date, datetime
 from functools import cached_property
@@ -21,9 +21,10 @@ from loadmix.engine.setup import Setup
 from loadmix.errors import NotFound
 from loadmix.service.state.cache import Positions
 from loadmix.store import writes
+from loadmix.store.exclusions import Exclusion
 from loadmix.store.repository import PAGE
 from loadmix.store.series import SeriesRow
-from loadmix.store.series_store import SeriesStore
+from loadmix.store.series_store import Received, SeriesStore, Stretch
 
 
 class Series:
@@ -55,6 +56,17 @@ class Series:
     @cached_property
     def excluded(self) -> list[Window]:
         return union((each.start, each.until) for each in self.store.exclusions.standing())
+
+    def know(self, experts: Iterable[Expert], exclusions: Iterable[Exclusion]) -> None:
+        """As they were read for a whole batch."""
+        self.experts = {expert.name: expert for expert in experts}
+        self.excluded = union((each.start, each.until) for each in exclusions)
+
+    def know_rounds(self, stretch: Stretch, received: Received) -> None:
+        days = range((stretch.last - stretch.first).days + 1)
+        self._known |= dict.fromkeys(stretch.first + step * ONE_DAY for step in days)
+        for inputs in received.inputs(self.calendar, self.setup.width, self.present_names()):
+            self._known[inputs.round.date] = inputs
 
     def expert(self, name: str, field: str = "expert") -> Expert:
         if name not in self.experts:
@@ -108,7 +120,7 @@ class Series:
     def record(self, action: str, **detail: Any) -> None:
         """Put a write on record, under the caller's key."""
         self.changed = True
-        writes.add(self.store.connection, self.name, self.source, action, detail)
+        writes.add(self.store.link, self.name, self.source, action, detail)
 
     def time(self, instant: float | None) -> datetime | None:
         return None if instant is None else self.calendar.local_time(instant)
@@ -117,7 +129,8 @@ class Series:
         return self.config.sites[rank] if self.config.sites else None
 
     def _read(self, first: date, last: date) -> Iterator[RoundInputs]:
-        return self.store.inputs(self.calendar, self.setup.width, first, last, self.present_names)
+        for received in self.store.received(self.calendar, first, last):
+            yield from received.inputs(self.calendar, self.setup.width, self.present_names())
 
     def _with_stored_rounds(self, calendar: Calendar) -> Calendar:
         """Looks for rounds that were stored under other zone rules, once for each edition."""

@@ -2,8 +2,6 @@
 
 from datetime import date
 
-import numpy as np
-
 from loadmix.domain.calendar import ONE_DAY
 from loadmix.domain.outdating import Change, last_informed
 from loadmix.domain.warning import Note, counted
@@ -11,11 +9,11 @@ from loadmix.domain.windows import FOREVER
 from loadmix.engine.learner import NEVER, REVIEW, Learner
 from loadmix.engine.snapshot import STATE_FORMAT
 from loadmix.rules.catalogue import parse_spec
-from loadmix.schemas.series import RECENT_ROUNDS
 from loadmix.service.series.front import Front, coming_round, front_of
 from loadmix.service.series.stored import Series
 from loadmix.service.state.cache import Position
 from loadmix.service.state.pins import release_pins
+from loadmix.service.state.recent_error import outdate_errors, update_rmse
 from loadmix.service.state.rule_state import RuleState, Tick, isolated
 
 
@@ -40,14 +38,16 @@ def catch_up(series: Series, last: date | None = None, tick: Tick | None = None)
                 whole = judged or position.learner.flagged_since == NEVER
                 start = position if whole else Position(state.fresh(), date.min, None)
                 guards, learned_until = judge(state, start, coming)
-                series.store.flags.replace(guards.flagged_since, guards.flagged)
+                first = series.store.flags.replace(guards.flagged_since, guards.flagged)
+                if first is not None:
+                    outdate_errors(series, series.calendar.date_of(first))
                 summary.judged_in_format = STATE_FORMAT
             elif last and _guards_alone(series, rule):
                 _note_own_flags(state, judge(state, position, coming)[0], last)
             _forget_old_flags(position.learner)
     if series.changed:
         release_pins(series, {})
-        summary.recent_rmse = _recent_rmse(series, front.observed_until)
+        update_rmse(series, front.observed_until)
     return learned_until
 
 
@@ -96,19 +96,3 @@ def _forget_old_flags(learner: Learner) -> None:
     """They are final, and stored."""
     since = learner.flagged_since = max(learner.flagged_since, learner.cutoff - REVIEW)
     learner.flagged = {key: why for key, why in learner.flagged.items() if key[0] >= since}
-
-
-def _recent_rmse(series: Series, until: int | None) -> float | None:
-    if until is None:
-        return None
-    last = series.calendar.date_of(until - 1)
-    first = last - (RECENT_ROUNDS - 1) * ONE_DAY
-    rounds = {inputs.round.date: inputs for inputs in series.rounds(first, last)}
-    flagged = series.store.flags.between(series.calendar.round(first).start, until)
-    errors = [np.empty(0)]
-    for version in series.store.versions.standing(first, last):
-        inputs = rounds[version.date]
-        unscored = inputs.within(series.excluded) | inputs.among(flagged)
-        errors.append((version.forecast.values - inputs.observed)[~unscored])
-    squares = np.concatenate(errors) ** 2
-    return None if np.isnan(squares).all() else float(np.sqrt(np.nanmean(squares)))

@@ -8,6 +8,7 @@ from loadmix.domain.outdating import NOTHING, Change, change_between, first_outd
 from loadmix.domain.round_inputs import RoundInputs
 from loadmix.service.series.stored import Series
 from loadmix.service.state.pins import hold_pins
+from loadmix.service.state.recent_error import outdate_errors
 from loadmix.store.submissions import Submitted, renamed
 
 Update = tuple[RoundInputs, RoundInputs]
@@ -25,6 +26,8 @@ def changing(
         series.store.checkpoints.outdate(first)
         series.positions = {k: own for k, own in series.positions.items() if own.date < first}
     series.changed = True
+    if change.observed_from is not None:
+        outdate_errors(series, series.calendar.date_of(change.observed_from - 1))
     yield
     if change.observed_from is not None:
         _pass_on_observations(series, change.observed_from, after)
@@ -61,6 +64,8 @@ def _write(series: Series, updates: Sequence[Update]) -> None:
         fields = {name: value for name, value in new.items() if value != old[name]}
         if fields and not before.is_empty:
             store.rounds.change(day, **fields)
+        if fields:
+            outdate_errors(series, day, day)
         series.remember(after, fields)
     store.submissions.add(submitted)
     store.observations.add(readings)

@@ -67,12 +67,16 @@ def hold_pins(series: Series, first: date, after: Mapping[date, RoundInputs]) ->
 
 def release_pins(series: Series, after: Mapping[date, RoundInputs]) -> None:
     """Let go of the held states that no version can come from any more."""
-    held = series.store.rounds.pinned(date.min, True)
+    if series.summary.holds_pins is False:
+        return
+    held, series.summary.holds_pins = series.store.rounds.pinned(date.min, True), False
     for rank, day in enumerate(reversed(held)):
         if rank >= MOST_HELD or not _is_open(series, after.get(day) or series.inputs(day)):
             series.store.checkpoints.release(day)
             series.store.rounds.change(day, pinned_format=None, pin_held=False)
             series.forget()
+        else:
+            series.summary.holds_pins = True
 
 
 def _is_open(series: Series, inputs: RoundInputs) -> bool:
@@ -88,3 +92,4 @@ def _hold(series: Series, day: date) -> None:
             if not checkpoints.hold(rule, day):
                 checkpoints.put(rule, day, state.packed(learner), held=True)
     series.store.rounds.change(day, pin_held=True)
+    series.summary.holds_pins = True

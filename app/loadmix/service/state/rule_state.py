@@ -133,7 +133,7 @@ class RuleState:
                 log.warning("checkpoint_unreadable", extra={"series": series.name})
             else:
                 if learner.cutoff == series.calendar.round(day).cutoff:  # zone rules may change
-                    return Position(learner, day, day, size=len(blob))
+                    return Position(learner, day, day, size=len(blob), restored=True)
             last = day - ONE_DAY
         return None
 
@@ -142,7 +142,8 @@ class RuleState:
 
         def arrive(day: date) -> None:
             position.date = day
-            if self.saves and position.saved and is_due(day, position.saved, target, stagger):
+            saved = position.saved
+            if self.saves and saved and is_due(day, saved, target, stagger, position.restored):
                 self._save(position)
 
         rounds = self.days(position.date, target - ONE_DAY)

@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from datetime import date
 
 RECENT, OLDER, OLDEST = 4, 16, 128  # days between checkpoints
+UNCACHED = 2  # the same, for a learner that every call has to restore, as in a large fleet
 _EACH = 2  # checkpoints that are kept at each of the first two spacings
 
 
-def is_due(day: date, saved: date, target: date, stagger: int) -> bool:
+def is_due(day: date, saved: date, target: date, stagger: int, restored: bool) -> bool:
     """On the way to `target`. `stagger` spreads the checkpoints of a fleet over the days."""
     age = (target - day).days
+    if restored and not age:
+        return _apart(day, saved, UNCACHED, stagger)
     spacing = RECENT if age <= _EACH * RECENT else OLDER if age <= _EACH * OLDER else OLDEST
     return _apart(day, saved, spacing, stagger)
 

@@ -16,6 +16,7 @@ from loadmix.service.transaction import Transaction
 from loadmix.service.webhooks.urls import check_url, masked, origin
 from loadmix.store import outbox, webhooks, writes
 from loadmix.store import series as series_table
+from loadmix.store.link import Link
 from loadmix.store.outbox import Backlog
 from loadmix.store.webhooks import WebhookRow
 
@@ -84,7 +85,7 @@ def _record(transaction: Transaction, action: str, row: WebhookRow) -> None:
     source = Source(transaction.now(), transaction.caller.key, transaction.caller.reason)
     detail = {"id": row.id, "to": origin(row.url), "events": row.events}
     for name in row.series or [writes.EVERY_SERIES]:
-        writes.add(transaction.connection, name, source, action, detail)
+        writes.add(Link(transaction.connection), name, source, action, detail)
 
 
 def _shown(row: WebhookRow, backlog: Backlog) -> dict[str, Any]:
