@@ -149,7 +149,8 @@ def _missed(schedule: Schedule, causes: Causes) -> Iterator[Event]:
 
 def _stale(schedule: Schedule, status: Status) -> Iterator[Event]:
     """A spell lasts for as long as the observations do not catch up with a deadline."""
-    calendar, until = schedule.calendar, status.observed_until and status.observed_until.timestamp()
+    calendar = schedule.calendar
+    until = status.observed_until.timestamp() if status.observed_until else None
     caught_up = (until or 0) > calendar.round(schedule.checked).cutoff - calendar.resolution
     if status.observations_stale and (caught_up or not schedule.watch.stale):
         yield events.stale(schedule.row.name, calendar, schedule.due, until)

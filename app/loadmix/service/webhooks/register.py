@@ -91,8 +91,12 @@ def _record(transaction: Transaction, action: str, row: WebhookRow) -> None:
 def _shown(row: WebhookRow, backlog: Backlog) -> dict[str, Any]:
     fields = row._asdict() | {"url": masked(row.url), "pending": backlog.pending}
     del fields["secret"]
-    times = {name: fields[name] for name in ("created_at", "last_delivery_at", "last_failure_at")}
+    times = {
+        "created_at": row.created_at,
+        "pending_since": backlog.since,
+        "last_delivery_at": row.last_delivery_at,
+        "last_failure_at": row.last_failure_at,
+    }
     return fields | {
-        name: None if at is None else datetime.fromtimestamp(at, UTC)
-        for name, at in (times | {"pending_since": backlog.since}).items()
+        name: None if at is None else datetime.fromtimestamp(at, UTC) for name, at in times.items()
     }
