@@ -9,6 +9,7 @@ import pytest
 
 from loadmix.logs import JsonFormatter
 from tests.operation.processes import Service, run
+from tests.operation.routes import NOWHERE
 from tests.operation.scraping import scrape
 from tests.support.panels import PARIS, make_panel
 from tests.support.service import Series, in_process, ok, refused
@@ -51,6 +52,9 @@ def test_gauges_follow_a_series_through_a_late_forecast_and_a_missing_expert(cli
         ("observed_until_timestamp_seconds", AWKWARD): at("21T12:00"),
         ("experts_missing", AWKWARD): 1,
         ("expert_missing", "e3", AWKWARD): 1,
+        ("forecast_warnings", AWKWARD): 2,
+        ("forecast_warning", "expert_missing", AWKWARD): 1,
+        ("forecast_warning", "observations_stale", AWKWARD): 1,
         ("recent_rmse", AWKWARD): pytest.approx(30),
     }
     assert [key for key in scrape(client, search="other") if AWKWARD in key] == []
@@ -81,6 +85,7 @@ def test_requests_are_counted_by_route_and_never_by_a_clients_text(client):
 
 
 def test_the_manual_names_every_metric_and_no_other(series):
+    ok(series.client.post("/v1/webhooks", json={"url": NOWHERE}))
     manual = (Path(__file__).parents[2] / "docs/operations.md").read_text()
     served = re.findall(r"# TYPE (\w+)", series.client.get("/metrics").text)
     assert set(re.findall(r"\b(loadmix_[a-z_]+?)(?:_bucket)?\b", manual)) == set(served)
