@@ -57,7 +57,7 @@ _WORDS = {
     "expert_rejected": _Words("warn", "Its values could not be read: ask for them again."),
     "intervals_failing": _Words("warn", WIDER_MARGIN, "interval"),
     "forecast_moved": _Words("warn", "Tell whoever used the last one."),
-    "override_unusual": _Words("warn", "Check its values, and lift it if it is wrong."),
+    "override_unusual": _Words("warn", "Make sure that these values are meant."),
     "observations_stale": _Words("warn", f"{CHECK_METER} Then {_REFRESH.lower()}", "meter", _LATE),
     "correction_degraded": _Words("warn", CHECK_METER, "meter", _LATE),
     "weights_outdated": _Words("warn", _REFRESH, "meter", _LATE),

@@ -92,14 +92,14 @@ export function trustState(concerns) {
   return { tone: concerns[0].level, verdict: `${counted(concerns.length, "thing")} to check` };
 }
 
-function skillText({ score, usual, origin, days, until }, unit, concerns) {
+function skillText({ score, usual, origin, days, until }, { unit, pooled }, concerns) {
   const told = concerns.some(({ topic }) => topic === "interval");
   const source = origin === "issued" ? "" : "in replay ";
   const held = score.intervals?.coverage;
   return [
     "RMSE ",
     el("strong", number(score.rmse, unit)),
-    ` ${source}over the ${days} days to ${dayText(until)}`,
+    ` ${source}over the ${days} days to ${dayText(until)}${pooled ? ", all sites together" : ""}`,
     usual ? `; usually ${number(usual, unit)}.` : ".",
     held != null &&
       !told &&
@@ -107,7 +107,7 @@ function skillText({ score, usual, origin, days, until }, unit, concerns) {
   ];
 }
 
-function trustAnswer(summary, { unit }) {
+function trustAnswer(summary, view) {
   const { round, recent, concerns } = summary;
   const reply = (...parts) => answer("trust", "Can I trust it?", ...parts);
   if (!round)
@@ -119,7 +119,7 @@ function trustAnswer(summary, { unit }) {
   const skill = el(
     "p",
     recent?.score
-      ? skillText(recent, unit, concerns)
+      ? skillText(recent, view, concerns)
       : "No recent forecast has been observed, so its error is unknown.",
   );
   if (round.heading.origin === "replayed") return reply("plain", "Only replays so far", skill);

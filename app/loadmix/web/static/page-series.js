@@ -61,6 +61,7 @@ function viewOf({ config, experts, round }, here) {
     unit: config.unit,
     timezone: config.timezone,
     rules: [config.rule, ...config.challengers],
+    pooled: config.sites.length > 0 && !here.site,
     experts,
     first: leadersOf(round),
     focus: here.expert,
