@@ -80,11 +80,14 @@ def timeline(
     panel, rows = record.panel, slice(site, None, record.width)
     track = track or Forecast(np.full(len(panel.observed), np.nan))
     levels = sorted(track.quantiles)
+    local = wall_clock(record.calendar, panel.times).tolist()
+    flagged = () if record.flagged is None else np.flatnonzero(record.flagged[rows])
     columns = zip(panel.experts, panel.forecasts[rows].T, strict=True) if experts else ()
     return {
-        "local": wall_clock(record.calendar, panel.times).tolist(),
+        "local": local,
         "step": record.calendar.resolution,
-        "observed": _short(panel.observed[rows]),
+        "observed": _short(record.scored_panel.observed[rows]),
+        "flagged": [[local[slot], float(panel.observed[rows][slot])] for slot in flagged],
         "values": _short(track.values[rows]),
         "quantiles": {str(q): _short(track.quantiles[q][rows]) for q in levels[:1] + levels[-1:]},
         "experts": {name: _short(values) for name, values in columns},

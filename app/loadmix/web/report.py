@@ -61,7 +61,10 @@ def _timelines(record: Record, lead: str | None) -> list[figures.Figure]:
     kept = record.panel.times[-(MOST_ROWS_DRAWN // record.width) :]
     part = record.between(int(kept[0])) if len(kept) else record
     track = None if lead is None else part.rules[lead]
-    return [figures.timeline(part, track, site) for site in range(record.width)]
+    lines = [figures.timeline(part, track, site) for site in range(record.width)]
+    for site, line in enumerate(lines if lead in part.intraday else ()):
+        line["intraday"] = figures.timeline(part, part.intraday[lead or ""], site)["values"]
+    return lines
 
 
 def _joined(name: str, seen: set[str]) -> str:

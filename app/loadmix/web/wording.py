@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from loadmix.domain.events import ROUTINE
 from loadmix.domain.warning import Note
 
 Level = Literal["bad", "warn", "note"]  # do not use as it is; check first; good to know
@@ -40,6 +41,7 @@ _TELL_ADMIN = "Tell the administrator."
 _LATE = "It was made without the latest observations."
 
 _WORDS = {
+    **dict.fromkeys(ROUTINE, _Words("note")),
     "withdrawn": _Words("bad", "Do not use it.", fact="This version was withdrawn."),
     "no_awake_expert": _Words("bad", SET_BY_HAND, "holes"),
     "fallback_used": _Words("bad", SET_BY_HAND),
@@ -72,7 +74,6 @@ _WORDS = {
     ),
     "date_far_ahead": _Words("warn", "If the date is a mistake, have the round withdrawn."),
     "slots_left_out": _Words("warn", "Check the times of what was sent."),
-    "slots_left_over": _Words("note"),
     "slots_sealed": _Words(
         "note", fact="Slots that had begun or were observed stay as they were issued."
     ),
@@ -80,11 +81,9 @@ _WORDS = {
         "note", fact="The settings have changed. This round keeps those that it was issued with."
     ),
     "weights_carried_over": _Words("note", fact="It keeps the weights of the version before."),
-    **dict.fromkeys(
-        ("overridden", "expert_deactivated", "expert_new", "expert_retired", "columns_ignored"),
-        _Words("note"),
-    ),
-    **dict.fromkeys(("prior_unused", "covariate_ignored"), _Words("note", _TELL_ADMIN)),
+    "quantiles_suspect": _Words("warn", "Ask for corrected ones. The interval does without them."),
+    "quantiles_crossed": _Words("note"),
+    "quantiles_unused": _Words("note"),
 }
 _UNKNOWN = _Words("warn")
 
@@ -120,15 +119,19 @@ def concerns_of(notes: Iterable[Note], unit: str) -> list[Concern]:
             facts.insert(0, _nothing_from([_unquoted(name) for name in silent]))
         distinct = tuple(dict.fromkeys(facts))
         found.append(Concern(words.topic or code, words.level, distinct, words.advice))
-    return once_each(found)
+    return _once_each(found)
 
 
-def once_each(concerns: Iterable[Concern]) -> list[Concern]:
+def _once_each(concerns: Iterable[Concern]) -> list[Concern]:
     """The gravest first, and of each topic only that."""
     kept: dict[str, Concern] = {}
     for concern in sorted(concerns, key=lambda each: LEVELS.index(each.level)):
         kept.setdefault(concern.topic, concern)
     return list(kept.values())
+
+
+def to_check(concerns: Iterable[Concern]) -> list[Concern]:
+    return [concern for concern in _once_each(concerns) if concern.level != "note"]
 
 
 def in_hindsight(notes: Iterable[Note], unit: str) -> list[Concern]:

@@ -18,6 +18,7 @@ from loadmix.web import assets, views
 from loadmix.web.figures import Figure, as_json
 from loadmix.web.listing import listing
 from loadmix.web.markup import policy, render
+from loadmix.web.summary import summary
 
 router = APIRouter(include_in_schema=False)
 
@@ -72,7 +73,7 @@ def dashboard_summary(
 ) -> Response:
     may_act = key.role in (Role.ADMIN, Role.SCHEDULER)
     with caller.read() as transaction:
-        return _data(views.summary(transaction, series, site) | {"may_act": may_act})
+        return _data(summary(transaction, series, site) | {"may_act": may_act})
 
 
 @router.get(_DATA + "/rounds/{date}")

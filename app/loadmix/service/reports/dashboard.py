@@ -73,11 +73,12 @@ def get_overview(transaction: Transaction, name: str) -> Overview:
     rounds, joined, until = series.store.rounds, series.experts, front_of(series).observed_until
     horizon, first = series.gate.horizon(series.calendar), next(series.rounds(), None)
     near = front_of(series).last_issued or rounds.last_imported(horizon)
+    present = ((own.first_date, name) for name, own in joined.items() if not own.retired)
     return Overview(
         config=series.config,
         status=status,
         now=series.time(int(series.now)),
-        experts=sorted(joined, key=lambda name: (joined[name].first_date, name)),
+        experts=[name for _, name in sorted(present)],
         sites=_largest_first(series),
         sums=series.config.sums,
         first=first.round.date if first else None,

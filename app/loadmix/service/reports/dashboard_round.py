@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from loadmix.domain.round_inputs import OVERRIDE, RoundInputs
 from loadmix.schemas.answer import Time, Values, listed
-from loadmix.schemas.forecasts import Curves, Heading, curves_by_site
+from loadmix.schemas.forecasts import Curves, Heading
 from loadmix.schemas.observations import ExclusionView, Flag
 from loadmix.service.forecasts.read import get_forecast
 from loadmix.service.observations.read import read_flags
@@ -95,7 +95,7 @@ def get_round(
         view.updates = _updates(series, inputs, rows)
     if wanted or inputs.issuance.imported:
         forecast = get_forecast(series, day, wanted or None)
-        by_site = curves_by_site(forecast)
+        by_site = forecast.by_site()
         curves = by_site[site]
         view.parts = _parts(series, inputs, site, by_site)
         view.heading = Heading(**{name: getattr(forecast, name) for name in Heading.model_fields})

@@ -32,7 +32,7 @@ function actButton({ title, form }, context, rank = "") {
 const switching = {
   title: "Switch an expert off or on",
   form({ round, view }) {
-    const names = [...new Set([...Object.keys(round.experts), ...view.experts])].sort();
+    const names = view.experts.toSorted();
     const first = round.sealed.indexOf(false);
     const period = periodFields(round, first, round.times.length - 1, round.sealed, true);
     const isOff = (name) => own(round.switched_off, name)?.slice(first).includes(true);

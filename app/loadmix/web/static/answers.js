@@ -130,7 +130,9 @@ function trustAnswer(summary, view) {
   }
   const { tone, verdict } = trustState(concerns);
   const series = summary.status.series;
-  const way = ({ date, site }) => date && link({ series, date, site }, {}, "Show the latest");
+  const click = () => document.querySelector(".tabs").scrollIntoView();
+  const way = ({ date, site }) =>
+    date && link({ series, date, site }, { click }, "Go to the round");
   return reply(tone, verdict, concernList(concerns, way), skill);
 }
 

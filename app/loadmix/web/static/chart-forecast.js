@@ -29,9 +29,27 @@ export function timelineChart(timeline, name, leaders, view) {
   const xaxis = axis(`Local time (${view.timezone})`, { ...DATE_TICKS, hoverformat });
   const yaxis = valueAxis(curves, view);
   return chart("Forecast and observations", () => ({
-    traces: forecastTraces(x, curves, name, leaders, view),
+    traces: [
+      ...forecastTraces(x, curves, name, leaders, view),
+      ...timelineExtras(timeline, x, pick),
+    ],
     layout: { height: 380, xaxis, yaxis },
   }));
+}
+
+/** A flagged value may be far off the scale, so its cross stands on the forecast. */
+function timelineExtras({ local, values, flagged, intraday }, x, pick) {
+  const read = new Map(flagged);
+  const y = local.map((time, at) => (read.has(time) ? values[at] : null));
+  const crosses = y.some((value) => value != null) && {
+    ...{ x, y: pick(y), name: "Flagged observation", mode: "markers", legendrank: 3 },
+    marker: { color: themed("bad"), symbol: "x", size: 8 },
+    customdata: pick(local.map((time) => read.get(time))),
+    hovertemplate: `%{customdata:${digitsFor(values)}}`,
+  };
+  const line = { color: themed("update"), width: 1.25, dash: "dot" };
+  const update = intraday && { ...curve(x, pick(intraday), line), name: "Intraday", legendrank: 3 };
+  return [update, crosses].filter(Boolean);
 }
 
 /** Adds an empty point in each hole, so that no line is drawn across it. */

@@ -61,6 +61,7 @@ function forecastCard(view) {
     local: cut(whole.local),
     values: cut(whole.values),
     observed: cut(whole.observed),
+    intraday: whole.intraday && cut(whole.intraday),
     quantiles,
   };
   const sites = run.sites.map((name, rank) => [String(rank), name]);
