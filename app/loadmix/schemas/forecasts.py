@@ -118,10 +118,6 @@ class SitesForecastView(_Forecast):
 AnyForecast = ForecastView | SitesForecastView
 
 
-def curves_by_site(view: AnyForecast) -> dict[str | None, Curves]:
-    return view.by_site()
-
-
 class VersionView(Answer):
     version: int
     rule: str
