@@ -9,14 +9,14 @@ from functools import cache
 import numpy as np
 
 from benchmarks import trials
+from benchmarks.faults import faults
+from benchmarks.operators import alarms, operators
 from benchmarks.panels import PANELS, load
-from benchmarks.trials import rmse, run
+from benchmarks.trials import Table, rmse, run
 from loadmix.domain.calendar import DAY, Calendar
 from loadmix.domain.panel import Panel
 from loadmix.engine.setup import DEFAULT_QUANTILES
 from loadmix.engine.snapshot import save
-
-Table = Iterator[list[str]]
 
 LOAD = ("france", "britain")
 HOUR = 3600
@@ -94,6 +94,8 @@ def _variants(name: str) -> Iterator[tuple[str, list[tuple[Panel, Calendar]]]]:
     yield "Hourly means", [_coarser(panel, calendar, HOUR)]
     yield "Daily means", [_coarser(panel, calendar, DAY)]
     yield "`lead_time` PT12H", [(panel, replace(calendar, lead_time=12 * HOUR))]
+    next_day = replace(calendar, lead_time=12 * HOUR, observation_delay=3 * HOUR)
+    yield "The same, with a delay of 3 h", [(panel, next_day)]
     yield "`lead_time` P7D", [(panel, replace(calendar, lead_time=7 * DAY))]
     yield "The best expert alone", [(trials.part(panel, experts=ranked[:1]), calendar)]
     yield "The three best experts", [(trials.part(panel, experts=ranked[:3]), calendar)]
@@ -132,16 +134,6 @@ def intervals() -> Table:
         ]
 
 
-def guards() -> Table:
-    yield ["Change in RMSE", "Guards on clean data", "Broken experts", "Broken meter"]
-    for name in PANELS:
-        (panel, calendar), clean = load(name), _whole(name, "auto")
-        spoiled = (trials.with_broken_experts(panel), trials.with_broken_meter(panel))
-        errors = (clean.observed - run(each, calendar).values for each in spoiled)
-        cost = _change(rmse(clean.errors), rmse(_whole(name, "auto:guard=false").errors))
-        yield [name, cost, *(_change(rmse(each), rmse(clean.errors)) for each in errors)]
-
-
 def _generated(slots: int, experts: int) -> tuple[Panel, Calendar]:
     random, times = np.random.default_rng(0), np.arange(60 * slots) * (DAY // slots)
     observed = 100 + 20 * np.sin(times / DAY * 2 * np.pi)
@@ -167,7 +159,8 @@ def cost() -> Table:
 
 
 TABLES: dict[str, Callable[[], Table]] = {
-    table.__name__: table for table in (peers, parts, freshness, settings, intervals, guards, cost)
+    table.__name__: table
+    for table in (operators, peers, parts, freshness, settings, intervals, faults, alarms, cost)
 }
 
 

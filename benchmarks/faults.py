@@ -1,11 +1,12 @@
 """Spoils a panel as vendors and meters do, and measures what that costs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.trials import rmse, run
+from benchmarks.panels import load
+from benchmarks.trials import Table, best_first, part, rmse, run
 from loadmix.arrays import Bools, Floats
 from loadmix.domain.calendar import DAY, Calendar
 from loadmix.domain.panel import Panel
@@ -63,12 +64,27 @@ def spoiled(
     return with_feed(np.where(bad, faulty, feed)), with_feed(np.where(bad, np.nan, feed))
 
 
-def cost(panel: Panel, calendar: Calendar, fault: str, expert: int | None, seed: int = 0) -> float:
-    """The RMSE with a fault on some days from the second week on, over that with blanks."""
+def costs(
+    panel: Panel, calendar: Calendar, expert: int | None, kinds: Iterable[str], seed: int = 0
+) -> Iterator[float]:
+    """For each fault, on some days from the second week on, the RMSE over that with blanks."""
     count = sum(1 for _ in panel.days(calendar))
     days = np.random.default_rng(seed).choice(np.arange(7, count), round(SHARE * count), False)
-    broken, blank = (
-        rmse(panel.observed - run(each, calendar).values)
-        for each in spoiled(panel, calendar, fault, expert, days.tolist())
-    )
-    return broken / blank
+    blanks: dict[bytes, float] = {}
+    for fault in kinds:
+        broken, blank = spoiled(panel, calendar, fault, expert, days.tolist())
+        if (key := blank.observed.tobytes() + blank.forecasts.tobytes()) not in blanks:
+            blanks[key] = rmse(panel.observed - run(blank, calendar).values)
+        yield rmse(panel.observed - run(broken, calendar).values) / blanks[key]
+
+
+def faults() -> Table:
+    panel, calendar = load("france")
+    ranked, columns = best_first(panel), {}
+    for label, expert in (("Expert", 0), ("Meter", None)):
+        for count in (3, 2, 1):
+            few = part(panel, experts=ranked[:count])
+            columns[f"{label}, {count}"] = list(costs(few, calendar, expert, FAULTS))
+    yield ["Fault", *columns]
+    for fault, *row in zip(FAULTS, *columns.values(), strict=True):
+        yield [fault, *(f"{each - 1:+.1%}" for each in row)]

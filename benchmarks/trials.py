@@ -1,6 +1,6 @@
 """Runs a rule over a panel, as it is or spoiled, and scores the forecasts and the intervals."""
 
-from dataclasses import replace
+from collections.abc import Iterator
 from datetime import date
 from functools import partial
 from typing import NamedTuple
@@ -15,6 +15,8 @@ from loadmix.engine.learner import Learner
 from loadmix.engine.setup import DEFAULT_QUANTILES, Setup
 from loadmix.engine.snapshot import load, save
 from loadmix.rules.catalogue import parse_spec
+
+Table = Iterator[list[str]]
 
 
 class Run(NamedTuple):
@@ -87,27 +89,6 @@ def best_first(panel: Panel) -> Ints:
     errors = (panel.forecasts - panel.observed[:, None])[~np.isnan(panel.observed)]
     losses = (errors**2).mean(axis=0)
     return np.argsort(losses)[: np.count_nonzero(~np.isnan(losses))]
-
-
-def some_days(panel: Panel, seed: int, share: float = 0.02) -> Bools:
-    days = (panel.times - panel.times[0]) // DAY
-    count = int(days[-1]) + 1
-    return np.isin(days, np.random.default_rng(seed).choice(count, round(share * count), False))
-
-
-def with_broken_experts(panel: Panel) -> Panel:
-    """The best expert is multiplied by 1000 on 2% of days, and the next is zero on 2%."""
-    forecasts, ranked = panel.forecasts.copy(), best_first(panel)
-    forecasts[some_days(panel, 0), ranked[0]] *= 1000
-    forecasts[some_days(panel, 1), ranked[1]] = 0
-    return replace(panel, forecasts=forecasts)
-
-
-def with_broken_meter(panel: Panel) -> Panel:
-    observed = panel.observed.copy()
-    observed[some_days(panel, 2)] *= 1000
-    observed[some_days(panel, 3)] = 0
-    return replace(panel, observed=observed)
 
 
 class IntervalScores(NamedTuple):

@@ -4,13 +4,13 @@ from functools import cache
 
 import pytest
 
-from benchmarks import panels, trials
+from benchmarks import faults, operators, panels, trials
 from benchmarks.trials import rmse, run
 from loadmix.engine.setup import DEFAULT_QUANTILES
 from tests.support.panels import needs_shared
 
 pytestmark = needs_shared
-MOST = {"france": 810, "britain": 1025, "prices-de": 5.82, "regional": 960}
+MOST = {"france": 803.5, "britain": 1022, "prices-de": 5.82, "regional": 942.4}
 
 
 @cache
@@ -51,8 +51,18 @@ def test_guards_cost_nothing_on_clean_prices():
     assert rmse(clean("prices-de").errors) <= 1.002 * rmse(unguarded.errors)
 
 
-@pytest.mark.parametrize("name", ["france", "prices-de"])
-def test_broken_experts_cost_under_two_percent(name):
-    panel, calendar = panels.load(name)
-    broken = run(trials.with_broken_experts(panel), calendar)
-    assert rmse(broken.errors) <= 1.02 * rmse(clean(name).errors)
+@pytest.mark.parametrize(("name", "most"), [("eia/BANC", 0.9), ("ercot", 0.945)])
+def test_the_operator_is_beaten_at_its_own_timing(name, most):
+    assert operators.ratio(name) <= most
+
+
+def test_built_in_experts_do_not_hurt():
+    added = operators.ratio("ercot", ("yesterday", "last_week"))
+    assert added <= 1.005 * operators.ratio("ercot")
+
+
+@pytest.mark.parametrize(("expert", "most"), [(0, 1.01), (None, 1.02)])
+def test_a_fault_of_a_fifth_costs_no_more_than_a_blank(expert, most):
+    panel, calendar = panels.load("france")
+    few = trials.part(panel, slice(48 * 200), trials.best_first(panel)[:3])
+    assert max(faults.costs(few, calendar, expert, ["-20%"])) <= most

@@ -13,6 +13,7 @@ from loadmix.engine.guards.verdicts import (
     REPEATS,
     SLOTS,
     SOUND_GAP,
+    VALUE,
     Kind,
     Scene,
     find_breaks,
@@ -83,8 +84,9 @@ def _judge(
         own, due, found, usual = values[j], witness[j], verdicts[j], medians(days[j], LEAST_DAYS)
         for measure in range(REPEATS):
             usual[measure] *= max(1.0, np.sqrt(FEW_SLOTS / slots))
+        previous = latest[j, VALUE]
         find_repeats(own, due, scene, usual, curves[j], latest[j], today[j], found)
-        find_breaks(own, due, scene, usual, kind, slots, latest[j], today[j], found)
+        find_breaks(own, due, scene, usual, kind, slots, previous, latest[j], today[j], found)
         if today[j, SLOTS] >= 0.9 * slots:  # a day, even if the clocks go forward
             for measure in range(SLOTS):
                 push(days[j, measure], today[j, measure])

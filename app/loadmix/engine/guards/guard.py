@@ -92,9 +92,10 @@ class Guard(Stateful):
         doubts[_gross(median, scene.past) & (doubts == STUCK) & scene.steady] = FAR
         far = doubts == FAR
         ratio = float(np.median(median[far] / scene.past[far])) if far.any() else 1.0
-        # Several experts outweigh the past. One does not, unless it announces a shutdown.
+        # Several experts outweigh the past. One does so only to start or end a shutdown.
         dropped = far & (np.count_nonzero(voices == voices, axis=0) == 1)
-        dropped &= not SHUTDOWN[0] < ratio < SHUTDOWN[1]
+        restart = ratio > 1 and scene.level < SHUTDOWN[1] * scene.highest
+        dropped &= not (restart or SHUTDOWN[0] < ratio < SHUTDOWN[1])
         verdicts[dropped & (voices == voices)] = FAR
         return Judged(verdicts.T, doubts * ~dropped)
 
@@ -102,12 +103,11 @@ class Guard(Stateful):
         """Judge the next observations. `given` is `block` before any expert was set aside."""
         expected = medians(_values(block)[:, self.independent], 1)
         scene = self._scene(block, expected)
-        unaided = self.unaided_meter.judge(
-            observed[None], scene.past[None], scene, PAST, keep=True
-        )[0]
+        meter, past = observed[None], scene.past[None]
+        unaided = self.unaided_meter.judge(meter, past, scene, PAST, keep=True)[0]
         vouched = self._vouched(block, given, observed)
         witness = np.where(vouched, observed, expected)
-        verdicts = self.meter.judge(observed[None], witness[None], scene, EXPERTS, keep=True)[0]
+        verdicts = self.meter.judge(meter, witness[None], scene, EXPERTS, keep=True)[0]
         verdicts = np.where(witness == witness, verdicts, unaided)
         verdicts[self._recurring(block, observed, witness, verdicts == FAR)] = SOUND
         believed_from = NO_RUN
@@ -117,12 +117,8 @@ class Guard(Stateful):
             if judge.lasted:
                 believed, believed_from = believed | np.isin(verdicts, (SLIP, FAR)), self.run_start
             verdicts[believed] = SOUND
-            announced = (
-                (verdicts == SOUND)
-                & (unaided > 0)
-                & (np.abs(observed - witness) < np.abs(observed - scene.past) / 2)
-            )
-            self._renew(scene, observed, believed | announced)
+            announced = np.abs(observed - witness) < np.abs(observed - scene.past) / 2
+            self._renew(scene, observed, believed | (announced & (unaided > 0) & (verdicts == 0)))
         self._follow_run(block, observed, verdicts)
         self.past.record(scene, np.where(verdicts, np.nan, observed))
         return Checked(verdicts, believed_from)
@@ -139,8 +135,8 @@ class Guard(Stateful):
         if given is block and not new:
             return np.zeros(len(observed), np.bool_)
         heard = (given.awake > 0) & ((block.awake == 0) | new) & self.independent
-        near = np.abs(given.forecasts - observed[:, None]) <= MATERIAL / 2 * np.abs(given.forecasts)
-        near &= heard
+        reach = np.abs(given.forecasts) * (1 if new else MATERIAL) / 2
+        near = heard & (np.abs(given.forecasts - observed[:, None]) <= reach)
         self.experts.acquit(self.experts.broken & (2 * near.sum(axis=0) > heard.sum(axis=0)))
         vouched: Bools = near.any(axis=1)
         return vouched

@@ -21,10 +21,10 @@ REASONS = {
     STUCK: "frozen, or a copy of the day before",
 }
 
-FAR_GAPS = 1.5  # times the usual worst gap; sound feeds often pass it, but not with a jump
-FAR_JUMPS = 3.0  # times the usual worst jump
+SUDDEN = 3.0  # times the usual worst jump
 MATERIAL = 0.1  # of the expected value; a smaller gap does less harm than a false alarm
 GROSS = 0.8  # of the larger value: a factor of five needs neither a jump nor a history as proof
+SPIKE = 3.0  # times the daily peak, by which sound forecasts of prices may differ
 SLIP_RATIO = 100.0  # times the daily peak: more than a price spike, less than kW for MW
 STUCK_HOURS = 4  # of exact repeats, more than chance gives even to a meter of whole numbers
 LEAST_PATIENCE = 2.5  # days after which a new level is believed: longer than a weekend's fault
@@ -76,34 +76,37 @@ def find_breaks(
     usual: Floats,
     kind: Kind,
     slots: int,
+    previous: float,
     latest: Floats,
     today: Floats,
     verdicts: Ints,
 ) -> None:
-    """Mark one feed's slips, and its runs far from the witness."""
+    """Mark one feed's slips, and its runs far from the witness. It comes from `previous`."""
     level = sizes(witness)[1] if np.isnan(scene.level) else scene.level
     for row, value in enumerate(values):
         if abs(value) > SLIP_RATIO * scene.highest > 0:
             verdicts[row] = SLIP
         gap, past = value - witness[row], scene.past[row]
         novelty = value - past
-        moved = novelty - latest[NOVELTY]
+        moved, step = novelty - latest[NOVELTY], value - previous
+        previous = previous if np.isnan(value) else value
         if not np.isnan(novelty):
             latest[NOVELTY] = novelty
         if np.isnan(gap):
             continue
         jump, size = gap - latest[GAP], max(abs(value), abs(witness[row]))
         material = kind.material * np.fmax(abs(witness[row]), abs(past))
-        far = np.maximum(FAR_GAPS * usual[WORST_GAP], material)
-        sudden = np.maximum(FAR_JUMPS * usual[WORST_JUMP], material)
+        far = np.maximum(usual[WORST_GAP], material)
+        sudden = np.maximum(SUDDEN * usual[WORST_JUMP], material)
         if latest[BROKEN]:
             # A fault ends as it began, with a jump; short of one, it must come twice as close.
-            near = 1.0 if abs(jump) > sudden else 0.5
-            broken = abs(gap) > near * far and abs(gap - latest[SOUND_GAP]) > near * sudden
+            back = abs(gap) < far or abs(gap - latest[SOUND_GAP]) < abs(jump) / 2
+            broken = abs(gap) > far / 2 and not (back and abs(jump) > sudden / 2)
         else:
             # Of a feed and its witness, the one that moved against the past is to blame.
             broken = abs(gap) > max(far, abs(latest[GAP])) and abs(jump) > sudden
-            broken = broken and scene.steady and abs(moved) > abs(moved - jump)
+            blamed = abs(moved) > abs(moved - jump) and abs(step) > 0.75 * sudden
+            broken = broken and blamed and scene.steady
         if _is_gross(value, witness[row], level, scene.steady) and not abs(gap) < far:
             new = abs(gap - latest[SOUND_GAP]) > abs(gap) / 2
             broken = broken or (new and not abs(novelty) < abs(novelty - gap))
@@ -126,7 +129,7 @@ def find_breaks(
 def _is_gross(value: float, due: float, level: float, steady: bool) -> bool:
     """Values near zero differ many times over by chance, so the gap must be large in itself."""
     least, most = min(abs(value), abs(due)), max(abs(value), abs(due))
-    floor = level / 2 if steady or SLIP_RATIO * least < most else FAR_JUMPS * level
+    floor = level / 2 if steady or SLIP_RATIO * least < most else SPIKE * level
     return abs(value - due) > max(GROSS * most, floor)
 
 
@@ -145,15 +148,17 @@ def find_repeats(
 
     A constant value counts only while it is far from what is expected, unlike solar at night.
     """
-    enough = max(STUCK_HOURS * len(curve) / 24, 3) + FAR_GAPS * usual[REPEATS]
+    enough = max(STUCK_HOURS * len(curve) / 24, 3) + 2 * usual[REPEATS]
     first = 0
     for row, value in enumerate(values):
         if np.isnan(value):
             continue
         phase, due = scene.phase[row], witness[row]
+        if not latest[REPEATED] >= enough:  # so that a habit does not add up over days
+            latest[REPEATED] *= 1 - 1 / max(len(curve), 4)
         if value == latest[VALUE]:
             off = np.fmin(abs(value - due), abs(value - scene.past[row]))
-            telling = off > np.fmax(usual[WORST_GAP], MATERIAL * abs(due))
+            telling = off > MATERIAL * np.fmax(abs(due), scene.level)
         elif np.float32(value) == curve[phase]:
             telling = True
         else:

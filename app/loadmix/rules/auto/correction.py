@@ -62,6 +62,11 @@ class Correction(Stateful):
             for model in self.models:
                 model.forget(slice(columns.FIXED + 3 * changed, columns.FIXED + 3 * changed + 3))
 
+    @property
+    def settled(self) -> bool:
+        """Whether the typical error is known."""
+        return bool(self.fits > SETTLED_FITS and self.scale[0])
+
     def lateness(self, block: Block) -> int:
         """Seconds by which the latest observation is older than the series declares."""
         late = self.unobserved * self.frame.resolution + self._unseen(block)
@@ -104,7 +109,7 @@ class Correction(Stateful):
         if memo.shape[1] < first + size:
             memo = np.pad(memo, ((0, 0), (0, first + size - memo.shape[1])))
         self.shift.learn(errors)
-        wild = WILD * self._typical() if self.fits > SETTLED_FITS and self.scale[0] else np.inf
+        wild = WILD * self._typical() if self.settled else np.inf
         self.regressors.record(block, observed, errors, wild, memo[:, ISSUED], memo[:, first:])
         errors = errors.clip(-wild, wild)
         self.blind = _trailing_gap(errors, self.blind)

@@ -14,6 +14,8 @@ from loadmix.rules.auto.covariates import Covariates
 from loadmix.rules.auto.shortlist import Shortlist
 from loadmix.rules.base import Block, Frame, Options, Prediction, Rule
 
+UNITS_APART = 100.0  # times between two experts, which no disagreement explains
+
 
 class AutoOptions(Options):
     guard: bool = Field(True, description="Set plainly broken forecasts and observations aside.")
@@ -69,6 +71,8 @@ class Auto(Rule):
         errors = np.where(block.awake.any(axis=1), observed - memo[:, MIX], np.nan)
         self.blend.learn(weighed, observed, errors)
         errors[~covered] = np.nan
+        if any(not site.settled for site in self.corrections):
+            errors[_in_two_units(weighed)] = np.nan
         for site, own, rows in self._sites(block):
             site.learn(own, observed[rows].copy(), errors[rows].copy(), memo[rows])
         if block.covariates and self.corrections:
@@ -114,3 +118,10 @@ class Auto(Rule):
             f"so the correction {effect}. Send observations sooner, or set observation_delay."
         )
         return (Note("correction_degraded", detail),)
+
+
+def _in_two_units(block: Block) -> Bools:
+    """Rows whose mix means nothing. On a new series no guard can yet say which expert is right."""
+    sizes = np.abs(block.forecasts)
+    least = np.min(sizes, axis=1, where=sizes * block.awake > 0, initial=np.inf)
+    return np.asarray((sizes * (block.awake > 0)).max(axis=1, initial=0) > UNITS_APART * least)

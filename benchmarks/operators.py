@@ -1,0 +1,75 @@
+"""`auto` against the forecasts that operators issued, and what its guards do on real feeds."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+import numpy as np
+
+from benchmarks.panels import OPERATORS, load, load_issued, us_areas
+from benchmarks.trials import Table, rmse
+from loadmix.domain.calendar import DAY
+from loadmix.engine.setup import Setup
+from loadmix.evaluation.backtest import run_backtest
+from loadmix.evaluation.record import Record
+
+ALARMS = (
+    *("expert_suspect", "forecast_doubtful"),
+    *("experts_apart", "correction_large", "intervals_failing"),
+)
+
+
+@cache
+def replayed(name: str, builtins: Sequence[str] = ()) -> Record:
+    panel, calendar, country, *_ = load_issued(name)
+    return run_backtest(panel, Setup(calendar, country=country), ["auto"], builtins=builtins)
+
+
+def errors(name: str, builtins: Sequence[str] = ()) -> tuple[float, float]:
+    """The RMSE of the operator's forecast and of ours, on the slots where it gave one.
+
+    A slot that we leave without a forecast counts at the operator's error.
+    """
+    panel, _, _, reference, truth = load_issued(name)
+    theirs = panel.forecasts[:, panel.experts.index(reference)]
+    ours = replayed(name, builtins).rules["auto"].values
+    ours = np.where(np.isnan(ours + theirs), theirs, ours)
+    return rmse(theirs - truth), rmse(ours - truth)
+
+
+def ratio(name: str, builtins: Sequence[str] = ()) -> float:
+    theirs, ours = errors(name, builtins)
+    return ours / theirs
+
+
+def operators() -> Table:
+    yield ["RMSE", "Operator", "`auto`", "Ratio", "With `yesterday` and `last_week`"]
+    for name in OPERATORS:
+        added = ratio(name, ("yesterday", "last_week"))
+        yield [
+            name,
+            *(f"{each:.1f}" for each in errors(name)),
+            f"{ratio(name):.3f}",
+            f"{added:.3f}",
+        ]
+    ratios = {name: ratio(name) for name in us_areas()}
+    worst = max(ratios, key=ratios.__getitem__)
+    yield [f"{len(ratios)} US areas, median", "", "", f"{np.median([*ratios.values()]):.3f}", ""]
+    yield [f"The worst, {worst}", "", "", f"{ratios[worst]:.3f}", ""]
+
+
+def _clean() -> Iterator[tuple[str, Record]]:
+    for name in (*OPERATORS, "prices-lear"):
+        yield name, replayed(name)
+    for name in ("france", "britain", "prices-de"):
+        panel, calendar = load(name)
+        yield name, run_backtest(panel, Setup(calendar), ["auto"])
+
+
+def alarms() -> Table:
+    yield ["A year", "Flagged observations", *(f"`{code}`" for code in ALARMS)]
+    for name, record in _clean():
+        years = np.ptp(record.panel.times) / (365.25 * DAY)
+        notes = Counter(note.code for note in record.rules["auto"].notes)
+        counts = [np.sum(record.flagged), *(notes[code] for code in ALARMS)]
+        yield [name, *(f"{count / years:.2g}" for count in counts)]
