@@ -24,7 +24,7 @@ from loadmix.domain.panel import Day, Panel
 from loadmix.domain.settings import SeriesConfig
 from loadmix.service.series.settings import checked, put_series
 from loadmix.service.transaction import Caller
-from loadmix.service.transfer.demo import generate_panel
+from loadmix.service.transfer.demo_data import generate_panel
 from loadmix.service.transfer.history import import_panel
 from loadmix.store.database import Database
 
