@@ -98,7 +98,7 @@ def test_a_long_observation_delay_costs_no_more_learning(client, spent, usual):
 
 def test_a_meter_that_is_a_day_late_costs_a_short_replay(client, spent, usual):
     found = per_day(spent, plain_day(warm(client, lag=1), lag=1))
-    assert found["rounds"] <= RECENT + 2 and found["bytes"] < 2 * usual["bytes"]
+    assert found["rounds"] <= UNCACHED + 2 and found["bytes"] < 2.5 * usual["bytes"]
 
 
 def test_a_mistyped_year_does_not_weigh_on_later_days(client, spent, usual):

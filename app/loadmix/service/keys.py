@@ -77,14 +77,14 @@ def revoke_key(caller: Caller, name: str) -> None:
 
 
 def find_key(database: Database, secret: str) -> Key | None:
-    with database.engine.connect() as connection:
+    with database.glance() as connection:
         row = table.find_valid(connection, digest_of(secret))
     return None if row is None else _key(row)
 
 
 def any_key_made(database: Database) -> bool:
     """Revoked keys count, so that revoking the last one does not open the service."""
-    with database.engine.connect() as connection:
+    with database.glance() as connection:
         return table.any_made(connection)
 
 

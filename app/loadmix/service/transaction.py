@@ -39,9 +39,11 @@ class Transaction:
         # The clock is read under the lock, so that a series' writes are in time order.
         now = self.now()
         source = Source(now, self.caller.key, self.caller.reason)
-        series = self.opened[row.name] = Series(self.connection, row, source, now, self.writable)
-        if self.writable:
-            series.positions = cache.take(row.name, row.summary.revision)
+        if series := cache.take(row) if self.writable else None:
+            series.resume(self.connection, row, source, now)
+        else:
+            series = Series(self.connection, row, source, now, self.writable)
+        self.opened[row.name] = series
         return series
 
     def series(self, name: str) -> Series:
@@ -54,15 +56,16 @@ class Transaction:
         return round(self.caller.clock(), 3)
 
     def conclude(self) -> None:
-        """Write what is derived of each series, and hand its learners back."""
+        """Write what is derived of each series, and hand it to the cache."""
         for series in self.opened.values():
             summary = series.summary
             if series.changed or summary != series.row.summary or summary.revision is None:
                 summary.revision = secrets.randbits(62) + 1
                 wake = series.config.auto_issue  # a round that is overdue may have its inputs now
                 series_table.set_summary(series.store.link, series.row.id, summary, wake)
-            cache.put(series.name, summary.revision, series.positions)
         send_held(self.connection, (series.store.link for series in self.opened.values()))
+        for series in self.opened.values():
+            cache.put(series)
         self.opened = {}
 
 

@@ -42,6 +42,7 @@ _NEWEST = (
     .where(*_CURRENT, _c.date.between(FIRST, LAST))
     .order_by(_c.date.desc())
     .limit(1)
+    .execution_options(large_blobs=True)
 )
 _REMOVE = delete(checkpoints).where(*_CURRENT, _c.date == DAY)
 _OUTDATE = delete(checkpoints).where(_c.series_id == OWNER, ~_c.held, _c.date >= FIRST)
@@ -50,7 +51,11 @@ _HELD = select(_c.arrays).where(_of_rule(checkpoints), _c.held, _c.date == DAY)
 _RELEASE = delete(checkpoints).where(_c.series_id == OWNER, _c.held, _c.date == DAY)
 _OF_EACH = (_c.series_id.in_(OWNERS), _c.format == STATE_FORMAT, ~_c.held)
 _INDEX = select(_c.series_id, _c.rule, _c.date, func.length(_c.arrays)).where(*_OF_EACH)
-_STATES = select(_c.series_id, _c.rule, _c.arrays).where(*_OF_EACH, _c.date == DAY)
+_STATES = (
+    select(_c.series_id, _c.rule, _c.arrays)
+    .where(*_OF_EACH, _c.date == DAY)
+    .execution_options(large_blobs=True)
+)
 _LARGEST_AHEAD = 2 * 2**20  # bytes for one series
 _REPLAYS = select(_replay.date, _replay.arrays).where(
     _of_rule(replays), _replay.date.between(FIRST, LAST)
@@ -60,7 +65,7 @@ _REPLAYS = select(_replay.date, _replay.arrays).where(
 class Checkpoints(Repository):
     """A rule is named by its text. A state in another format is as good as absent."""
 
-    # Where read ahead: by key, the dates of every current state, and some of the states.
+    # Once read: by key, the dates of every current state, and some of the states.
     _dates: dict[str, set[date]] | None = None
     _states: Mapping[tuple[str, date], bytes] = {}
 
@@ -83,7 +88,7 @@ class Checkpoints(Repository):
         self._insert(_put(self.link.dialect, checkpoints), [row])
         if self._dates is not None and not held:
             self._dates.setdefault(_key(rule), set()).add(day)
-            self._states = {**self._states, (_key(rule), day): state}
+            self._states = {at: own for at, own in self._states.items() if at[0] != _key(rule)}
 
     def remove(self, rule: str, dates: Sequence[date]) -> None:
         own = {"owner": self.series_id, "key": _key(rule)}
@@ -93,9 +98,15 @@ class Checkpoints(Repository):
 
     def outdate(self, first: date) -> None:
         """Drop every rule's states from a round on, but for those that are held."""
-        if self._dates is None or any(day >= first for own in self._dates.values() for day in own):
-            self._dates = None
+        if self._dates is None:
+            read_ahead(self.link.connection, [self], ())
+        known = self._dates or {}
+        if any(day >= first for own in known.values() for day in own):
+            self._dates = {key: {day for day in own if day < first} for key, own in known.items()}
             self._change(_OUTDATE, first=first)
+
+    def trim(self) -> None:
+        self._states = {}
 
     def keep_only(self, rules: Iterable[str]) -> None:
         """Drop all that other rules, and other formats, have left. Held states stay."""

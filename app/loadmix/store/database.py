@@ -35,6 +35,7 @@ _SESSION = f"""
     WHERE current_setting('synchronous_commit') = 'off'
 """
 _READ_ONLY, _UNTRANSLATABLE = "25006", "22P05"  # SQLSTATE
+_BINARY = 1  # libpq's format of results
 
 
 class Database:
@@ -43,6 +44,9 @@ class Database:
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url)
         self._writer = threading.Lock()
+        self._glancing = self.engine
+        if not self.is_sqlite:
+            self._glancing = self.engine.execution_options(isolation_level="AUTOCOMMIT")
 
     def __str__(self) -> str:
         """Where the database is, without secrets."""
@@ -65,6 +69,11 @@ class Database:
             snapshot = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"
             connection.exec_driver_sql("BEGIN" if self.is_sqlite else snapshot)
             yield connection
+            connection.commit()  # at a rollback, psycopg drops its prepared statements
+
+    def glance(self) -> Connection:
+        """For a single query, which needs no transaction."""
+        return self._glancing.connect()
 
     def close(self) -> None:
         self.engine.dispose()
@@ -109,6 +118,12 @@ def _postgresql_engine(url: URL) -> Engine:
     def configure(connection: Any, _: Any) -> None:
         connection.execute(_SESSION)
         connection.commit()
+
+    @event.listens_for(engine, "do_execute")
+    def fetch_in_binary(cursor: Any, _: str, __: Any, context: Any) -> None:
+        """As text, a blob comes in hexadecimal."""
+        if context is not None and context.execution_options.get("large_blobs"):
+            cursor.format = _BINARY
 
     event.listen(engine, "handle_error", _explain)
     return engine

@@ -17,10 +17,13 @@ class _Write(NamedTuple):
 
 class Link:
     def __init__(self, connection: Connection) -> None:
-        self._connection, self.dialect = connection, connection.dialect.name
+        self.dialect = connection.dialect.name
+        self.attach(connection)
+
+    def attach(self, connection: Connection) -> None:
+        self._connection, self._undoable = connection, False
         self._held: deque[_Write] | None = None
         self._savepoint: NestedTransaction | None = None
-        self._undoable = False
 
     @property
     def connection(self) -> Connection:

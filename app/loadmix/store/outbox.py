@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, delete, exists, func, insert, select, update
 
+from loadmix.store.link import Link
 from loadmix.store.tables import outbox, webhooks
 
 _c = outbox.c
@@ -28,10 +29,9 @@ class Backlog(NamedTuple):
     since: float | None = None
 
 
-def add(connection: Connection, messages: Sequence[Message]) -> None:
+def add(link: Link, messages: Sequence[Message]) -> None:
     """They are due at once on any replica's clock, and ahead of retries."""
-    if messages:
-        connection.execute(_ADD, [each._asdict() | {"due_at": 0} for each in messages])
+    link.write(_ADD, [each._asdict() | {"due_at": 0} for each in messages])
 
 
 def ready(connection: Connection, now: float) -> list[int]:

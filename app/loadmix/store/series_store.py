@@ -64,7 +64,12 @@ class Received(NamedTuple):
 
 class SeriesStore:
     def __init__(self, connection: Connection, series_id: int) -> None:
-        link = self.link = Link(connection)
+        self.link, self._series_id = Link(connection), series_id
+        self.forget()
+
+    def forget(self) -> None:
+        """After a write that went past the repositories, which remember some of what they read."""
+        link, series_id = self.link, self._series_id
         self.experts = Experts(link, series_id)
         self.rounds = Rounds(link, series_id)
         self.submissions = Submissions(link, series_id)

@@ -46,18 +46,20 @@ _NEWEST_ARRAYS = _ARRAYS.join(rounds, _OF_ROUND).where(
 
 
 class Versions(Repository):
-    _read_ahead: Mapping[tuple[date, int], bytes] = {}
+    _known: Mapping[tuple[date, int], Floats] = {}  # of versions just added, or read ahead
 
     def values(self, day: date, number: int) -> Floats | None:
         """Those that were published in a version."""
-        if (blob := self._read_ahead.get((day, number))) is None:
-            row = self._run(_ONE_ARRAYS, day=day, number=number).first()
-            blob = None if row is None else row.arrays
-        return None if blob is None else unpack(blob)["values"]
+        if (day, number) in self._known:
+            return self._known[day, number]
+        row = self._run(_ONE_ARRAYS, day=day, number=number).first()
+        return None if row is None else unpack(row.arrays)["values"]
 
     def add(self, issued: Sequence[Version]) -> None:
         """One version of a round: the published rule, then the challengers."""
         self._insert(_ADD, [_row(each) | {"rank": rank} for rank, each in enumerate(issued)])
+        new = {(own.date, own.number): own.forecast.values for own in issued[:1]}
+        self._known = dict(list(self._known.items())[-2:]) | new
 
     def numbered(self, day: date, number: int) -> list[Version]:
         """The published rule first."""
@@ -92,7 +94,7 @@ def read_ahead(connection: Connection, wanted: Mapping[Versions, date]) -> None:
     for day in set(wanted.values()):
         fleet = {own.series_id: own for own in wanted if wanted[own] == day}
         for owner, rows in by_owner(connection, _NEWEST_ARRAYS, list(fleet), day=day).items():
-            fleet[owner]._read_ahead = {(day, number): blob for number, blob in rows}
+            fleet[owner]._known = {(day, number): unpack(blob)["values"] for number, blob in rows}
 
 
 def _row(version: Version) -> dict[str, object]:

@@ -41,9 +41,14 @@ def every(connection: Connection) -> list[WebhookRow]:
     return [WebhookRow(**row._asdict()) for row in rows]
 
 
-def wishes(connection: Connection) -> list[tuple[int, list[str], set[str]]]:
-    """Each webhook's id, events and series."""
-    return [(row.id, row.events, set(row.series)) for row in connection.execute(_WISHES)]
+class Wish(NamedTuple):
+    webhook: int
+    events: list[str]
+    series: set[str]  # empty for all
+
+
+def wishes(connection: Connection) -> list[Wish]:
+    return [Wish(row.id, row.events, set(row.series)) for row in connection.execute(_WISHES)]
 
 
 def remove(connection: Connection, number: int) -> bool:

@@ -17,6 +17,7 @@ from loadmix.service.transaction import Caller, Transaction
 from loadmix.service.webhooks.outbox import announce
 from loadmix.store import watch
 from loadmix.store.database import UNAVAILABLE
+from loadmix.store.link import Link
 from loadmix.store.schema import check_schema
 from loadmix.store.watch import Watch
 from loadmix.worker.auto_issue import issue_automatically
@@ -129,7 +130,7 @@ def _settle(
             found += [*_missed(each, causes), *_stale(each, status)]
             watches[each.row.id] = Watch(check_at, each.due.date, status.observations_stale)
     if found:
-        announce(transaction.connection, found, transaction.now())
+        announce(Link(transaction.connection), found, transaction.now())
     watch.save(transaction.connection, watches)
 
 

@@ -20,7 +20,9 @@ def enrol(series: Series, names: Iterable[str], first: date, last: date) -> None
     for name in names:
         if (old := known.get(name)) is not None:
             span = min(old.first_date, first), max(old.last_date, last)
-            known[name] = old._replace(first_date=span[0], last_date=span[1])
+            known[name] = old._replace(
+                first_date=span[0], last_date=span[1], submitted_at=series.now
+            )
             continue
         stored_as = name
         while stored_as in taken:  # by an expert that has since been renamed

@@ -142,6 +142,6 @@ def _add_version(
     series.record("issue", date=str(day), version=number)
     if series.row.any_webhook:
         told = events.issued(series.name, series.calendar, versions[0])
-        announce(series.store.connection, told, series.now)
+        announce(series.store.link, told, series.now, series.wishes)
     follow(series, change)
     return versions[0]

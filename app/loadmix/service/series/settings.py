@@ -149,6 +149,7 @@ def _widen(series: Series, config: SeriesConfig) -> None:
         store.checkpoints.release(day)
         store.rounds.change(day, pinned_format=None, pin_held=False)
     widen(store.connection, series.row.id, len(series.config.sites), len(config.sites))
+    store.forget()
 
 
 def _clear(series: Series, config: SeriesConfig, setting: str) -> None:

@@ -1,6 +1,6 @@
 """One series inside one transaction: its settings, its experts and its rounds' inputs."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime
 from functools import cached_property
@@ -19,12 +19,16 @@ from loadmix.domain.windows import Window, union
 from loadmix.domain.zones import zone_edition
 from loadmix.engine.setup import Setup
 from loadmix.errors import NotFound
-from loadmix.service.state.cache import Positions
+from loadmix.service.state.position import Position
 from loadmix.store import writes
 from loadmix.store.exclusions import Exclusion
 from loadmix.store.repository import PAGE
 from loadmix.store.series import SeriesRow
 from loadmix.store.series_store import Received, SeriesStore, Stretch
+from loadmix.store.webhooks import Wish
+
+_DAILY = {"submit", "issue", "observe"}  # the writes that keep what is remembered up to date
+_REMEMBERED = 3  # rounds, between calls: the last issued, and those that are being observed
 
 
 class Series:
@@ -33,13 +37,27 @@ class Series:
     def __init__(
         self, connection: Connection, row: SeriesRow, source: Source, now: float, writable: bool
     ) -> None:
-        self.store, self.row, self.writable = SeriesStore(connection, row.id), row, writable
-        self.name, self.summary, self.source, self.now = row.name, replace(row.summary), source, now
-        self.positions: Positions = {}
-        self.failures: list[Note] = []  # of rules, for the call's warnings
-        self.changed = False
+        self.store, self.writable = SeriesStore(connection, row.id), writable
+        self.positions: dict[str, Position] = {}
         self._known: dict[date, RoundInputs | None] = {}
+        self._begin(row, source, now)
         self.configure(SeriesConfig.model_validate(row.config))
+
+    def resume(self, connection: Connection, row: SeriesRow, source: Source, now: float) -> None:
+        """In a later transaction, if nothing has changed since the last."""
+        self.store.link.attach(connection)
+        self._begin(row, source, now)
+        self.gate = self.gate._replace(now=now)
+
+    def trim(self) -> int:
+        """Keep only what the next call is likely to need. Returns the bytes of its rounds."""
+        if not self._actions <= _DAILY:
+            self.forget()
+        self.store.checkpoints.trim()
+        self._known = dict(sorted(self._known.items())[-_REMEMBERED:])
+        return sum(
+            (len(own.columns) + 2) * own.observed.nbytes for own in self._known.values() if own
+        )
 
     def configure(self, config: SeriesConfig) -> None:
         self.config, self.calendar = config, self._with_stored_rounds(config.calendar)
@@ -120,6 +138,7 @@ class Series:
     def record(self, action: str, **detail: Any) -> None:
         """Put a write on record, under the caller's key."""
         self.changed = True
+        self._actions.add(action)
         writes.add(self.store.link, self.name, self.source, action, detail)
 
     def time(self, instant: float | None) -> datetime | None:
@@ -127,6 +146,13 @@ class Series:
 
     def site(self, rank: int) -> str | None:
         return self.config.sites[rank] if self.config.sites else None
+
+    def _begin(self, row: SeriesRow, source: Source, now: float) -> None:
+        self.row, self.name, self.summary = row, row.name, replace(row.summary)
+        self.source, self.now, self.changed = source, now, False
+        self.failures: list[Note] = []  # of rules, for the call's warnings
+        self.wishes: Sequence[Wish] | None = None  # the webhooks', where a batch has read them
+        self._actions: set[str] = set()
 
     def _read(self, first: date, last: date) -> Iterator[RoundInputs]:
         for received in self.store.received(self.calendar, first, last):

@@ -1,43 +1,27 @@
-"""Learners that a process keeps between calls. Losing one costs a short replay, and nothing else.
+"""Series that a process keeps between calls. Losing one costs a short replay, and nothing else.
 
-They are kept with their series' revision, which every change draws anew at random. So what
-another replica, a rollback or a restored backup has made out of date is never found again.
+Each is kept with its revision, which every change draws anew at random. So what another replica, a
+rollback or a restored backup has made out of date is never found again.
 """
 
-import datetime
 import threading
 import time
 from collections import OrderedDict
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from loadmix.domain.forecast import Forecast
+from loadmix.domain.zones import zone_edition
 from loadmix.engine import snapshot
-from loadmix.engine.learner import Learner
+from loadmix.service.series.stored import Series
+from loadmix.store.series import SeriesRow
 
 MOST_BYTES = 128 * 2**20
-_OVERHEAD = 2  # a learner in memory, against its saved arrays
+_OVERHEAD = 2  # a series in memory, against its arrays
+_LEAST = 64 * 2**10  # for the objects around them
 _IDLE = 26 * 3600  # seconds without a call, after which a series has left its daily cycle
 
 
-@dataclass
-class Position:
-    """A learner about to issue the round of `date`."""
-
-    learner: Learner
-    date: datetime.date
-    saved: datetime.date | None  # of its last checkpoint, else of its first round
-    unsaved: dict[datetime.date, Forecast] = field(default_factory=dict)  # its forecasts since
-    size: int = 0
-    restored: bool = False  # from a checkpoint, in this transaction
-
-
-Positions = dict[str, Position]
-
-
 class _Entry(NamedTuple):
-    revision: int
-    positions: Positions
+    series: Series
     size: int
     used_at: float
 
@@ -47,30 +31,33 @@ _kept: OrderedDict[str, _Entry] = OrderedDict()
 _bytes = 0
 
 
-def take(series: str, revision: int | None) -> Positions:
-    """For the caller alone, until it puts them back."""
+def take(row: SeriesRow) -> Series | None:
+    """For the holder of its lock alone, until that puts it back."""
     with _lock:
-        entry = _drop(series)
-    return entry.positions if entry and entry.revision == revision else {}
+        entry = _drop(row.name)
+    if entry is None or entry.series.summary.revision != row.summary.revision:
+        return None
+    same_rules = row.summary.zone_edition == zone_edition(entry.series.config.timezone)
+    return entry.series if same_rules else None
 
 
-def put(series: str, revision: int, positions: Positions) -> None:
+def put(series: Series) -> None:
     global _bytes
-    for position in positions.values():
-        position.learner.history = None  # it would hold on to a transaction
-        position.restored = False
+    for position in series.positions.values():
+        position.learner.history, position.restored = None, False
         if not position.size:
             position.size = sum(each.nbytes for each in snapshot.save(position.learner).values())
-    size, now = _OVERHEAD * sum(each.size for each in positions.values()), time.monotonic()
-    if not 0 < size <= MOST_BYTES:
+    arrays = series.trim() + sum(each.size for each in series.positions.values())
+    size, now = _LEAST + _OVERHEAD * arrays, time.monotonic()
+    if size > MOST_BYTES:
         return
     with _lock:
-        _drop(series)
+        _drop(series.name)
         while _bytes + size > MOST_BYTES:
             # A fleet comes round once a day, so the one just used is the last to be needed again.
             oldest = next(iter(_kept))
             _drop(oldest if now - _kept[oldest].used_at > _IDLE else next(reversed(_kept)))
-        _kept[series] = _Entry(revision, positions, size, now)
+        _kept[series.name] = _Entry(series, size, now)
         _bytes += size
 
 

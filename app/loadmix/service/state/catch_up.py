@@ -11,8 +11,8 @@ from loadmix.engine.snapshot import STATE_FORMAT
 from loadmix.rules.catalogue import parse_spec
 from loadmix.service.series.front import Front, coming_round, front_of
 from loadmix.service.series.stored import Series
-from loadmix.service.state.cache import Position
 from loadmix.service.state.pins import release_pins
+from loadmix.service.state.position import Position
 from loadmix.service.state.recent_error import outdate_errors, update_rmse
 from loadmix.service.state.rule_state import RuleState, Tick, isolated
 
@@ -60,8 +60,11 @@ def follow(series: Series, change: Change) -> None:
 
 def judge(state: RuleState, start: Position, coming: date) -> tuple[Learner, int | None]:
     """The guards once they have seen every observation, and the last one usable for `coming`."""
-    series, guards = state.series, start.learner.guards_alone()
+    series, learner = state.series, start.learner
     last = series.calendar.date_of((series.summary.observed_until or 1) - 1)
+    if last < start.date and not learner.pending:
+        return learner, learner.learned()
+    guards = learner.guards_alone()
     for _ in guards.replay(state.days(start.date, min(last, coming - ONE_DAY))):
         pass
     guards.advance(series.calendar.round(coming).cutoff)

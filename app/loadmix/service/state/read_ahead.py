@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 from loadmix.domain.calendar import DAY, ONE_DAY
 from loadmix.engine.learner import REVIEW
 from loadmix.service.series.stored import Series
-from loadmix.store import checkpoints, exclusions, experts, flags, versions
+from loadmix.store import checkpoints, exclusions, experts, flags, versions, webhooks
 from loadmix.store.repository import PAGE
 from loadmix.store.series_store import Stretch, received_by_each
 
@@ -23,7 +23,9 @@ def read_ahead(connection: Connection, fleet: Sequence[Series]) -> None:
     """Before anything is written."""
     ids = [series.row.id for series in fleet]
     known, excluded = experts.of_each(connection, ids), exclusions.of_each(connection, ids)
+    wishes = webhooks.wishes(connection) if any(each.row.any_webhook for each in fleet) else []
     for series in fleet:
+        series.wishes = wishes
         series.know(known[series.row.id], excluded[series.row.id])
     cold = {series.row.id for series in fleet if not series.positions}
     checkpoints.read_ahead(connection, [series.store.checkpoints for series in fleet], cold)

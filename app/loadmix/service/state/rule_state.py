@@ -22,7 +22,7 @@ from loadmix.engine.setup import Setup
 from loadmix.errors import LoadmixError
 from loadmix.rules.catalogue import parse_spec
 from loadmix.service.series.stored import Series
-from loadmix.service.state.cache import Position
+from loadmix.service.state.position import Position
 from loadmix.service.state.spacing import is_due, spare
 from loadmix.store.blobs import UNREADABLE, pack, pack_names, unpack, unpack_names
 from loadmix.store.repository import FAILED, PAGE
@@ -56,7 +56,7 @@ class RuleState:
         if position is None or (day - position.date).days > 1:
             first = position.date + ONE_DAY if position else date.min
             position = self._resume(first, last) or position
-        position = position or Position(self.fresh(), date.min, None)
+        position = position or Position(self.fresh(), date.min, None, restored=True)
         position.learner.history = self.days
         if position.date < day:
             self._move(position, day, tick)

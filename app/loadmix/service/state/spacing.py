@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
-RECENT, OLDER, OLDEST = 4, 16, 128  # days between checkpoints
+RECENT, OLDER, OLDEST = 8, 16, 128  # days between checkpoints
 UNCACHED = 2  # the same, for a learner that every call has to restore, as in a large fleet
 _EACH = 2  # checkpoints that are kept at each of the first two spacings
 

@@ -12,8 +12,8 @@ from loadmix.engine.learner import Learner
 from loadmix.engine.snapshot import STATE_FORMAT
 from loadmix.service.series.front import observed_until
 from loadmix.service.series.stored import Series
-from loadmix.service.state.cache import Position
 from loadmix.service.state.catch_up import catch_up, judge
+from loadmix.service.state.position import Position
 from loadmix.service.state.rule_state import RuleState, isolated
 from loadmix.store.blobs import UNREADABLE, unpack
 
@@ -41,6 +41,8 @@ def verify(series: Series) -> list[str]:
 
 def repair(series: Series) -> None:
     """Rebuild all that is derived. Inputs, versions and held states are not touched."""
+    series.store.forget()
+    series.forget()
     try:
         vars(series.summary).update(_summary(series), judged_in_format=None)
     except UNREADABLE:

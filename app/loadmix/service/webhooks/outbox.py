@@ -3,7 +3,7 @@
 import json
 import logging
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -11,8 +11,9 @@ from sqlalchemy import Connection
 from loadmix.domain.calendar import DAY, utc_stamp
 from loadmix.domain.events import Event
 from loadmix.store import outbox, webhooks
+from loadmix.store.link import Link
 from loadmix.store.outbox import Message
-from loadmix.store.webhooks import WebhookRow
+from loadmix.store.webhooks import WebhookRow, Wish
 
 TIMEOUT = 10  # seconds for a whole attempt
 LEASE = TIMEOUT + 5  # after which a message is taken again, as its sender must have died
@@ -28,8 +29,10 @@ class Batch(NamedTuple):
     messages: dict[int, Message]  # by row
 
 
-def announce(connection: Connection, events: Iterable[Event], now: float) -> None:
-    wishes, messages = webhooks.wishes(connection), []
+def announce(
+    link: Link, events: Iterable[Event], now: float, wishes: Sequence[Wish] | None = None
+) -> None:
+    wishes, messages = webhooks.wishes(link.connection) if wishes is None else wishes, []
     for event in events if wishes else ():
         body = json.dumps({"type": event.type, "timestamp": utc_stamp(now), "data": event.data})
         messages += [
@@ -37,7 +40,7 @@ def announce(connection: Connection, events: Iterable[Event], now: float) -> Non
             for webhook, types, names in wishes
             if event.type in types and (not names or event.series in names)
         ]
-    outbox.add(connection, messages)
+    outbox.add(link, messages)
 
 
 def take(connection: Connection, number: int, now: float) -> Batch | None:
