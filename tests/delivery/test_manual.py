@@ -71,3 +71,14 @@ def test_every_link_in_the_manual_leads_somewhere():
         (page, to) for page in pages for to in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text())
     ]
     assert links and [link for link in links if not (link[0].parent / link[1]).exists()] == []
+
+
+def test_the_runbook_has_every_alert_and_every_warning_of_the_service_and_no_other():
+    first_cells = re.findall(r"^\| (.*?) \|", (ROOT / "docs/runbook.md").read_text(), re.MULTILINE)
+    listed = set(re.findall(r"`(\w+)`", " ".join(first_cells)))
+    alerts = set(re.findall(r"- alert: (\w+)", (ROOT / "docs/operations.md").read_text()))
+    folders = ("domain", "rules", "engine", "service", "worker")
+    files = (file for name in folders for file in (ROOT / "app/loadmix" / name).rglob("*.py"))
+    source = "".join(file.read_text() for file in files)
+    assert alerts | set(re.findall(r'Note\(\s*"(\w+)"', source)) <= listed
+    assert [code for code in listed - alerts if f'"{code}"' not in source] == []
