@@ -21,7 +21,10 @@ def direct(url):
 
 
 def facts(database, name):
-    """Each table's rows, without ids and clock readings, and with blobs as digests."""
+    """Each table's rows, without ids and clock readings, and with blobs as digests.
+
+    Which states have a checkpoint depends on the series' id, so `verify` checks those instead.
+    """
     with database.read() as connection:
         owner = connection.scalar(select(tables.series.c.id).where(tables.series.c.name == name))
         wanted = {
@@ -31,8 +34,9 @@ def facts(database, name):
         wanted |= {
             table: table.c.series_id == owner
             for table in tables.metadata.sorted_tables
-            if "series_id" in table.c
+            if "series_id" in table.c and table is not tables.replays
         }
+        wanted[tables.checkpoints] &= tables.checkpoints.c.held
         return {
             table.name: sorted(map(_plain, connection.execute(select(table).where(condition))))
             for table, condition in wanted.items()

@@ -72,7 +72,7 @@ def test_verify_does_not_take_an_empty_database_for_a_good_restore(url, tmp_path
     [
         (update(tables.checkpoints).values(arrays=b"junk"), "repaired"),
         (update(tables.versions).values(arrays=b"junk"), "restore a backup"),
-        (update(tables.rounds).values(submissions=b"junk"), "restore a backup"),
+        (update(tables.submissions).values(arrays=b"junk"), "restore a backup"),
         (delete(tables.versions), "restore a backup"),
     ],
     ids=["state", "versions", "inputs", "versions-lost"],
@@ -81,9 +81,9 @@ def test_verify_repairs_what_is_derived_and_says_when_only_a_backup_helps(
     sqlite_url, tmp_path, damage, verdict
 ):
     with in_process(sqlite_url) as client:
-        Series(client).configure().play(DAYS[:2])
+        Series(client).configure().play(make_panel(days=9).days(PARIS))
         with client.app.state.database.write() as connection:
-            connection.execute(damage)
+            assert connection.execute(damage).rowcount
     assert run(tmp_path, sqlite_url, "verify").code == 1
     repaired = run(tmp_path, sqlite_url, "verify", "--repair")
     assert repaired.output.endswith(f"{verdict}\n") and "Traceback" not in repaired.errors

@@ -35,6 +35,9 @@ _FILE_TYPES = (
     "text/csv",
     "application/xml",
     "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "application/vnd.ms-excel",
+    "application/vnd.oasis.opendocument.spreadsheet",
+    "application/vnd.apache.parquet",
 )
 
 _M = TypeVar("_M", bound=BaseModel)
@@ -71,7 +74,12 @@ def json_or_file(model: type[_M], *query: str) -> Any:
         opening = data[:64].lstrip(b"\xef\xbb\xbf \t\r\n")[:1]
         if opening in (b"{", b"") or (kind.endswith("json") and opening != b"["):
             refuse_query(request)
-            return await _parse(data, model)
+            try:
+                return await _parse(data, model)
+            except InvalidInput as error:
+                if "no such field" in error.detail:
+                    error.detail += " A table in JSON goes as an upload named `file`."
+                raise
         return Upload(data, _options(request.query_params.multi_items(), query))
 
     return _then_queued(read)
@@ -80,6 +88,8 @@ def json_or_file(model: type[_M], *query: str) -> Any:
 def documented(model: type[BaseModel], files: bool = False) -> dict[str, Any]:
     """The OpenAPI description of a body that one of the dependencies above reads."""
     schema = model.model_json_schema(ref_template="#/components/schemas/{model}")
+    fields = schema["properties"]  # a generated class takes its arguments in this order
+    schema["properties"] = dict(sorted(fields.items(), key=lambda pair: pair[0] == "reason"))
     content = {"application/json": {"schema": schema, "example": schema["examples"][0]}}
     extra: dict[str, Any] = {"requestBody": {"required": True, "content": content}}
     if files:
