@@ -29,6 +29,7 @@ MOST_VALUES = 2_500_000
 MOST_STRUCTURES = 200_000  # lists, objects and strings
 MOST_KEYS = 2000  # in one object
 _DEEPEST = 8  # objects within objects; no schema goes as deep
+_PLACE = {"values": -1, "reason": 1}
 _INLINE = 256 * 2**10  # larger bodies are parsed off the event loop
 _FILE_TYPES = (
     "application/octet-stream",
@@ -89,7 +90,7 @@ def documented(model: type[BaseModel], files: bool = False) -> dict[str, Any]:
     """The OpenAPI description of a body that one of the dependencies above reads."""
     schema = model.model_json_schema(ref_template="#/components/schemas/{model}")
     fields = schema["properties"]  # a generated class takes its arguments in this order
-    schema["properties"] = dict(sorted(fields.items(), key=lambda pair: pair[0] == "reason"))
+    schema["properties"] = dict(sorted(fields.items(), key=lambda pair: _PLACE.get(pair[0], 0)))
     content = {"application/json": {"schema": schema, "example": schema["examples"][0]}}
     extra: dict[str, Any] = {"requestBody": {"required": True, "content": content}}
     if files:
