@@ -1,4 +1,5 @@
-"""Times the dashboard on two years of half-hours and 24 experts (france.csv), in Chromium.
+"""Times the dashboard on two years of half-hours and 24 experts (france.csv), in Chromium,
+and its list on a large fleet.
 
 python -m benchmarks.dashboard
 """
@@ -8,6 +9,7 @@ import time
 from pathlib import Path
 from statistics import median
 
+import numpy as np
 from playwright.sync_api import Browser
 
 from benchmarks.browser import CHROMIUM, chromium, until_drawn, until_shown
@@ -15,10 +17,13 @@ from benchmarks.panels import load
 from benchmarks.serving import scratch_database, server
 from loadmix.cli.database import opened
 from loadmix.domain.settings import SeriesConfig
+from loadmix.service.forecasts.submit import Submission, submit_and_issue
 from loadmix.service.series.settings import checked, put_series
 from loadmix.service.transfer.history import import_panel
+from loadmix.web.listing import listing
 
 REPEATS = 5
+FLEET = 10_000
 
 Timing = tuple[float, float, float]  # wall, the server's processor, the page's main thread
 
@@ -59,6 +64,26 @@ def visit(browser: Browser, address: str, pid: int) -> dict[str, Timing]:
     return timings
 
 
+def list_timings() -> dict[str, float]:
+    """Processor seconds for the first page. Each series has issued the round under way."""
+    config = checked(SeriesConfig(timezone="UTC", rule="uniform"))
+    day = config.calendar.date_of(int(time.time()))
+    submission = Submission(day, experts={"only": np.ones(config.calendar.slots_per_day)})
+    timings = {}
+    with scratch_database("SQLite") as url, opened(url) as caller:
+        for first in range(0, FLEET, 100):
+            with caller.write() as transaction:
+                for name in (f"site-{rank}" for rank in range(first, first + 100)):
+                    put_series(transaction, name, config)
+                    submit_and_issue(transaction.series(name), submission)
+        for title in ("when all have changed", "when none has"):
+            start = time.process_time()
+            with caller.read() as transaction:
+                listing(transaction, (), "", 0, 25)
+            timings[f"The list of {FLEET:,} series, {title}"] = time.process_time() - start
+    return timings
+
+
 def main() -> None:
     if CHROMIUM is None:
         raise SystemExit("This needs `chromium` on the PATH.")
@@ -77,6 +102,8 @@ def main() -> None:
     for title in visits[0]:
         columns = zip(*(each[title] for each in visits), strict=True)
         print(f"| {title} | " + " | ".join(f"{median(column):.2f}" for column in columns) + " |")
+    for title, seconds in list_timings().items():
+        print(f"| {title} | | {seconds:.2f} | |")
 
 
 if __name__ == "__main__":

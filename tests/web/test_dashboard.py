@@ -71,7 +71,7 @@ def test_a_clock_change_round_and_its_versions_are_the_apis(reader, load):
 
     moved = np.count_nonzero(np.abs(numbers(second["values"]) - numbers(first["values"])) > 1e-4)
     change = reader.rows("#versions")["Version 2"][2]
-    assert change.startswith(f"Put to sleep on some slots: e1. The forecast moved on {moved} slots")
+    assert change.startswith(f"Left out on some slots: e1. The forecast moved on {moved} slots")
     assert reader.press("Version 1", "link").page.url.endswith("date=2021-10-30&version=1")
     assert reader.traces("#forecast")["Forecast"]["y"] == first["values"]
     assert "Version 1, replaced by 2" in reader.text("#forecast h2")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from loadmix.domain.warning import Note
-from loadmix.web.wording import concerns_of
+from loadmix.web.wording import concerns_of, in_hindsight
 from tests.support.panels import PARIS, make_panel
 from tests.support.service import Series, in_process, nulls, ok
 
@@ -138,6 +138,21 @@ def test_each_cause_is_told_once_in_local_time(desk):
 def test_an_unknown_code_is_told_whole_and_peoples_words_are_kept(code, detail, level, fact):
     (concern,) = concerns_of([Note(code, detail)], "MW")
     assert (concern.level, concern.facts) == (level, (fact,))
+
+
+def test_a_backtests_warnings_keep_their_counts():
+    suspect = "Expert 'a' sleeps on 1 slot from 2021-01-04T19:00:00+01:00: frozen."
+    notes = [
+        Note("experts_apart", "auto: The experts differ by up to 9. Check their units."),
+        Note("experts_apart", "auto: And 40 more of this kind."),
+        Note("expert_suspect", suspect),
+        Note("expert_suspect", "And 5 more of this kind."),
+    ]
+    assert [" ".join(each.facts) for each in in_hindsight(notes, "MW")] == [
+        "auto: The experts differed far more than usual, 41 times.",
+        "Expert “a” is left out on 1 slot from Mon 4 Jan 2021, 19:00: frozen. "
+        "And 5 more of this kind.",
+    ]
 
 
 def test_the_list_puts_trouble_first_across_pages_and_follows_writes_and_the_clock(

@@ -11,7 +11,8 @@ from loadmix.engine.guards.feeds import LEAST_DAYS
 from loadmix.engine.guards.unusual import NOTICEABLE, UNUSUAL
 from loadmix.evaluation.record import Record
 from loadmix.web import figures
-from loadmix.web.wording import CHECK_EXPERTS, SET_BY_HAND, Concern, amount
+from loadmix.web.plain import amount
+from loadmix.web.wording import CHECK_EXPERTS, SET_BY_HAND, Concern
 
 EXCESS = 0.125  # of the peak: so much more than usual is too much, however wide the usual
 APART = 0.4  # of the peak, between experts: a little less than if one were halved

@@ -11,15 +11,13 @@ from loadmix.schemas.scores import Score
 from loadmix.schemas.series import Status
 from loadmix.service.intraday.hint import NOTABLE, SPELL
 from loadmix.web import figures
+from loadmix.web.plain import amount, day_text, time_text
 from loadmix.web.wording import (
     CHECK_METER,
     CONFIRM_OR_EXCLUDE,
     WIDER_MARGIN,
     Concern,
-    amount,
     concerns_of,
-    day_text,
-    time_text,
 )
 
 WORSE_THAN_USUAL = 1.5  # a week's RMSE against the usual one

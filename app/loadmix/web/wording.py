@@ -1,6 +1,5 @@
 """Warnings in the words of the person on duty: once each, in local time, with what to do."""
 
-import ast
 import datetime
 import re
 from collections.abc import Iterable
@@ -8,7 +7,8 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from loadmix.domain.events import ROUTINE
-from loadmix.domain.warning import Note
+from loadmix.domain.warning import Note, counted
+from loadmix.web.plain import NAME, plainly, unquoted, with_first_time
 
 Level = Literal["bad", "warn", "note"]  # do not use as it is; check first; good to know
 LEVELS: tuple[Level, ...] = ("bad", "warn", "note")
@@ -87,20 +87,14 @@ _WORDS = {
 }
 _UNKNOWN = _Words("warn")
 
-# A name as Python quotes it. Whatever is inside is the user's, and stays as it is.
-_NAME = re.compile(r"""(?<!\w)('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)""")
-_SILENT = re.compile(rf"Expert {_NAME.pattern} has sent nothing")
-_ADVICE = re.compile(
-    r"(?<=\.) (?:Check|Allow|Send|If|Unless|PATCH|Retire|In|They are|The server's) .*"
-)
-_STAMP = re.compile(r"\b\d{4}-\d\d-\d\d(?:T\d\d:\d\d[\d:.]*(?:Z|[+-][\d:]*\d)?)?")
-_AMOUNT = re.compile(r"(reaches|by up to|where) (\d+(?:\.\d+)?(?:e[+-]\d+)?)")
-_PLAINER = {
-    " sleeps on ": " is left out on ",
-    "is deactivated": "is switched off",
-    "is awake on": "has a forecast for",
-    "left null": "left empty",
-    "`": "",
+_SILENT = re.compile(rf"Expert {NAME.pattern} has sent nothing")
+_RULES = re.compile(r"(?:[a-z].*?: (?=[A-Z]))?")  # those that raised it, if not all did
+_MORE = re.compile(r"And (\d+) more of this kind")
+_UNDATED = {  # in a backtest, their examples would not say when
+    "correction_degraded": "The latest observations were missing",
+    "correction_large": "The correction was far larger than usual",
+    "experts_apart": "The experts differed far more than usual",
+    "intervals_failing": "The interval had lately been too narrow",
 }
 _MOST_NAMES = 6
 
@@ -116,7 +110,7 @@ def concerns_of(notes: Iterable[Note], unit: str) -> list[Concern]:
         silent = [match[1] for detail in details if (match := _SILENT.match(detail))]
         facts = [words.fact or _fact(code, own, unit) for own in details if not _SILENT.match(own)]
         if silent:
-            facts.insert(0, _nothing_from([_unquoted(name) for name in silent]))
+            facts.insert(0, _nothing_from([unquoted(name) for name in silent]))
         distinct = tuple(dict.fromkeys(facts))
         found.append(Concern(words.topic or code, words.level, distinct, words.advice))
     return _once_each(found)
@@ -135,12 +129,21 @@ def to_check(concerns: Iterable[Concern]) -> list[Concern]:
 
 
 def in_hindsight(notes: Iterable[Note], unit: str) -> list[Concern]:
-    """Of a period that is over, about which there is nothing to do."""
-    found = (concerns_of([note], unit)[0] for note in notes)
-    facts: dict[str, list[str]] = {}
-    for concern in found:
-        facts.setdefault(concern.topic, []).extend(concern.facts)
-    return [Concern(topic, "note", tuple(dict.fromkeys(own))) for topic, own in facts.items()]
+    """Of a period that is over: for each kind, an example and how often it came."""
+    kinds: dict[tuple[str, str], list[str]] = {}
+    for code, detail in notes:
+        rules = _RULES.findall(detail)[0]
+        kinds.setdefault((code, rules), []).append(detail.removeprefix(rules))
+    found = []
+    for (code, rules), details in kinds.items():
+        count = sum(int(more[1]) if (more := _MORE.match(own)) else 1 for own in details)
+        facts = [_fact(code, own, unit) for own in details if not _MORE.match(own)] or [""]
+        if code in _UNDATED:
+            facts = [f"{_UNDATED[code]}, {counted(count, 'time')}."]
+        elif count > 2:
+            facts.insert(1, f"And {count - 1:,} more of this kind.")
+        found.append(Concern(rules + code, "note", (rules + facts[0], *facts[1:])))
+    return found
 
 
 def _nothing_from(names: list[str]) -> str:
@@ -148,47 +151,7 @@ def _nothing_from(names: list[str]) -> str:
     return f"Nothing came from {', '.join(f'“{name}”' for name in names[:_MOST_NAMES])}{more}."
 
 
-def day_text(day: datetime.date) -> str:
-    return f"{day:%a} {day.day} {day:%b %Y}"
-
-
-def time_text(moment: datetime.datetime) -> str:
-    return f"{day_text(moment)}, {moment:%H:%M}"
-
-
-def amount(value: float, unit: str) -> str:
-    return f"{value:,.0f} {unit}".strip() if abs(value) >= 100 else f"{value:.3g} {unit}".strip()
-
-
 def _fact(code: str, detail: str, unit: str) -> str:
     if code == "overridden":  # it ends with a person's own words
-        return _STAMP.sub(_local, detail, count=1)
-    parts = []
-    for rank, part in enumerate(_NAME.split(detail)):
-        if rank % 2:
-            parts.append(f"“{_unquoted(part)}”")
-            continue
-        text, cut = _ADVICE.subn("", part) if code in _WORDS else (part, 0)
-        text = _AMOUNT.sub(lambda found: f"{found[1]} {amount(float(found[2]), unit)}", text)
-        for jargon, plain in _PLAINER.items():
-            text = text.replace(jargon, plain)
-        parts.append(_STAMP.sub(_local, text))
-        if cut:
-            break
-    return "".join(parts)
-
-
-def _local(found: re.Match[str]) -> str:
-    """The service writes times with the series' offset, so their clock is the local one."""
-    try:
-        moment = datetime.datetime.fromisoformat(found[0])
-    except ValueError:
-        return found[0]
-    return time_text(moment) if "T" in found[0] else day_text(moment)
-
-
-def _unquoted(name: str) -> str:
-    try:
-        return str(ast.literal_eval(name))
-    except (SyntaxError, ValueError):
-        return name[1:-1]
+        return with_first_time(detail)
+    return plainly(detail, unit, whole=code not in _WORDS)

@@ -48,7 +48,7 @@ class RoundView(BaseModel):
     exclusions: list[ExclusionView]  # those that touch the round
     excluded: list[bool]  # for each slot, like the next three
     sealed: list[bool]
-    overridden: list[bool]  # as it stands, whatever the version shown
+    overridden: list[bool]  # at any site, whatever the version shown
     switched_off: dict[str, list[bool]]  # the experts that are, on any slot
     experts: dict[str, Values]  # what the version shown was made from
     versions: list[VersionShown]
@@ -86,7 +86,7 @@ def get_round(
         exclusions=exclusions_between(series, at.start, at.end),
         excluded=inputs.within(series.excluded)[rows].tolist(),
         sealed=series.gate.sealed(inputs)[rows].tolist(),
-        overridden=(~np.isnan(override[rows])).tolist(),
+        overridden=(~np.isnan(override)).reshape(at.size, inputs.width).any(axis=1).tolist(),
         switched_off={name: slots.tolist() for name, slots in off.items() if slots.any()},
         experts={name: listed(table[rows, column]) for column, name in enumerate(names)},
         versions=versions_shown(series, stored, rows),

@@ -74,7 +74,8 @@ def fill_demo(caller: Caller) -> None:
     """Import some history, then run the daily cycle up to the round now under way."""
     calendar, now = _NATIONAL.calendar, int(caller.clock())
     today = calendar.date_of(now)
-    stage, panel = _Stage(caller, SERIES, now), generate_panel(calendar, _since(today, 365), today)
+    stage = _Stage(caller, SERIES, now)
+    panel = generate_panel(calendar, _since(today, 365), today, seed=8)
     for age, day in stage.days(_NATIONAL, panel, issued=21):
         _play_national(stage, day, age)
     stage = _Stage(caller, REGIONS, now)

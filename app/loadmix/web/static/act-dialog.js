@@ -7,6 +7,7 @@ import { dayText } from "./format.js";
 const REFUSALS = {
   slots_sealed: "These slots have begun or are observed, so they can no longer change.",
   no_awake_expert: "No expert would be left, and there would be no forecast.",
+  sums_broken: "A sum and all its sites would be set by hand. Lift the earlier override first.",
   no_values: "These slots have no forecast to change. Set them to a value.",
   unreachable: "The service did not answer. Try again: it will not be done twice.",
 };

@@ -53,6 +53,7 @@ function forecastLines(act, before, after, { unit }) {
   return [
     switched,
     `Version ${version} goes out. The forecast moves on ${counted(change.slots, "slot")}${size}.`,
+    act.kind === "override" && after.parts.length > 0 && "Its sites move with it, by their size.",
     peak(before) === peak(after)
       ? `The peak stays ${peak(after)}.`
       : `The peak goes from ${peak(before)} to ${peak(after)}.`,

@@ -136,6 +136,12 @@ function trustAnswer(summary, view) {
   return reply(tone, verdict, concernList(concerns, way), skill);
 }
 
+/** The rule's own: not what was set by hand, nor the whole value of a slot with no expert. */
+function meanCorrection({ correction, override, weights }) {
+  const mixed = (at) => Object.values(weights).some((column) => column[at]);
+  return mean(correction.map((value, at) => (mixed(at) ? value - (override?.[at] ?? 0) : null)));
+}
+
 function listeningAnswer({ round }, { look, unit }) {
   const reply = (...parts) => answer("listening", "Who is it listening to?", "neutral", ...parts);
   const { ranked, own } = heeded(round);
@@ -150,7 +156,7 @@ function listeningAnswer({ round }, { look, unit }) {
       ),
     );
   const rest = ranked.slice(LEADERS);
-  const correction = mean(round.curves.correction);
+  const correction = meanCorrection(round.curves);
   const note = el(
     "p.quiet",
     `${round.heading.origin === "issued" ? "Round" : "Replay"} of ${dayText(round.date)}.`,

@@ -58,7 +58,7 @@ export function activityChart(ranked, lead, weights, { look, focus, unit }) {
       traces.push({ x: xrange, y: [rmse, rmse], name, mode: "lines", line, hoverinfo: "skip" });
     }
     const title = withUnit("RMSE where awake", unit) + (wide ? ", log scale" : "");
-    const scale = wide && { type: "log", dtick: most > 12 * least ? "D2" : "D1" };
+    const scale = wide && { type: "log", tickvals: logTicks(least, most) };
     const yaxis = axis(title, { ...scale, range: yrange, tickformat: ",~r" });
     const xaxis = axis(weights ? "Mean weight" : "Share of slots awake", {
       tickformat: ".0%",
@@ -70,12 +70,20 @@ export function activityChart(ranked, lead, weights, { look, focus, unit }) {
   });
 }
 
+function logTicks(least, most) {
+  const steps = most > 30 * least ? [1, 3] : [1, 1.5, 2, 3, 5, 7];
+  const [first, last] = [least, most].map((value) => Math.floor(Math.log10(value)));
+  const powers = Array.from({ length: last - first + 1 }, (_, at) => 10 ** (first + at));
+  return powers.flatMap((power) => steps.map((step) => step * power));
+}
+
 /** For each point in turn, the nearest free place for its name. One that has none goes without. */
 function labelPlaces(points, box) {
   const taken = points.map(({ x, y }) => ({ left: x - 4, right: x + 4, y, half: 4 }));
   const half = LABEL.height / 2;
+  const reach = box.width > 400 ? 24 : 6; // on a phone, long lines would cross the other names
   return points.flatMap(({ text, x, y }, at) => {
-    for (let step = 0; step <= 24; step++) {
+    for (let step = 0; step <= reach; step++) {
       for (const side of [1, -1]) {
         const dy = (step % 2 ? -1 : 1) * Math.ceil(step / 2) * half;
         const dx = side * (step ? 22 : 10);

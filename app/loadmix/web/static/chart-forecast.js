@@ -48,7 +48,12 @@ function timelineExtras({ local, values, flagged, intraday }, x, pick) {
     hovertemplate: `%{customdata:${digitsFor(values)}}`,
   };
   const line = { color: themed("update"), width: 1.25, dash: "dot" };
-  const update = intraday && { ...curve(x, pick(intraday), line), name: "Intraday", legendrank: 3 };
+  const update = intraday && {
+    ...curve(x, pick(intraday), line),
+    name: "Intraday",
+    visible: false,
+    legendrank: 3,
+  };
   return [update, crosses].filter(Boolean);
 }
 

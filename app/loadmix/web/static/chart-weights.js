@@ -138,7 +138,7 @@ function evened({ dates, weights }) {
     weights: Object.fromEntries(
       Object.entries(weights).map(([name, column]) => [name, means(column)]),
     ),
-    title: step > 1 ? "Round (mean of the week from that date)" : "Round",
+    title: step > 1 ? "Weekly means" : "Round",
   };
 }
 

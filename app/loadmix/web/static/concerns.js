@@ -14,7 +14,7 @@ export function concernList(concerns, extra = () => null) {
       advice && [" ", el("span.advice", advice)],
       " ",
       extra(concern),
-      more.length > 0 && el("details", el("summary", `${more.length} more of this kind`), more),
+      more.length > 0 && el("details", el("summary", "Show more"), more),
     );
   });
   return items.length > 0 && el("ul.concerns", items);

@@ -13,7 +13,6 @@ import {
   extreme,
   listed,
   number,
-  signed,
   slotLabels,
   spanText,
   timeText,
@@ -59,9 +58,9 @@ function strayOf({ experts, curves }) {
   return gaps[at] > STRAY * Math.max(...values.map(Math.abs)) ? [Object.keys(experts)[at]] : [];
 }
 
-function listsExperts({ experts, parts }) {
-  const columns = Object.values(experts);
-  return parts.length ? columns.flat().some((value) => value != null) : columns.length > 0;
+function listsExperts({ experts, parts, switched_off: off }) {
+  if (!parts.length) return Object.keys({ ...experts, ...off }).length > 0;
+  return Object.values(experts).some((values) => values.some((value) => value != null));
 }
 
 function forecastCard(context, leaders, timeline) {
@@ -136,7 +135,9 @@ function keyFigures({ times, curves: { values }, observed, flagged }, { unit }) 
     );
   const sound = (value, at) => value != null && !flagged.some(({ time }) => time === times[at]);
   const last = observed.findLastIndex(sound);
-  const gap = values[last] != null && `${signed(observed[last] - values[last])} on the forecast`;
+  const miss = observed[last] - values[last];
+  const side = miss ? `${number(Math.abs(miss))} ${miss > 0 ? "above" : "below"} the` : "as";
+  const gap = values[last] != null && `${side} forecast`;
   return el(
     "dl.figures",
     figure(times.length > 1 ? "Peak" : "Forecast", extreme(values, 1), values),

@@ -130,7 +130,7 @@ function changeText({ change, rule }, before, unit) {
   const size = change.largest == null ? "" : `, by up to ${signed(change.largest, unit)}`;
   return [
     change.by_hand && "Changed by hand.",
-    change.slept.length > 0 && `Put to sleep on some slots: ${listed(change.slept)}.`,
+    change.slept.length > 0 && `Left out on some slots: ${listed(change.slept)}.`,
     change.woke.length > 0 && `New values from ${listed(change.woke)}.`,
     change.revised.length > 0 && `Revised by ${listed(change.revised)}.`,
     change.relearned && "Weights refreshed from later observations.",

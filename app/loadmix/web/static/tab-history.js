@@ -1,14 +1,15 @@
 // A period: rules, weights, experts, oracles and errors.
 import { change } from "./address.js";
-import { downloadButton, get, seriesReader } from "./api.js";
+import { downloadButton, seriesReader } from "./api.js";
 import { concernList } from "./concerns.js";
 import { card, el, empty, field, fill, table } from "./dom.js";
-import { NONE, addDays, byWeight, counted, number, own, spanText, timeText } from "./format.js";
+import { NONE, addDays, byWeight, counted, number, spanText, timeText } from "./format.js";
 import { withLooks } from "./palette.js";
 import { loadPlotly } from "./plot.js";
 import { oracleCards } from "./section-oracles.js";
 import { expertCards, rulesCard, splitCards, weightsCard } from "./sections.js";
 import { dateInput, setDate } from "./tab-round.js";
+import { withWorth, worthButton, worthReader } from "./worth.js";
 
 const PRESETS = { "30 days": 30, "90 days": 90, "1 year": 365, "2 years": 731, All: "all" };
 const DEFAULT_DAYS = 731;
@@ -16,11 +17,11 @@ const RULES_NOTE = "Each rule is scored on what it issued, and replayed on the o
 
 export function historyTab(series) {
   const [readHistory, readOracles] = [seriesReader(series), seriesReader(series)];
+  const readWorth = worthReader(series);
   const controls = periodControls();
   const body = el("div", empty("Loading…"));
   let drawn;
   let known;
-  let worth;
 
   async function show({ here, summary, view, current, state }) {
     const period = periodOf(here, summary);
@@ -41,23 +42,16 @@ export function historyTab(series) {
     const looks = withLooks({ ...view, leadName: leadName(found.scores) }, leaders);
     const download = downloadButton(series, "scores", period, `${series} scores`);
     const extras = { download, worth: !valued && worthButton() };
-    const finish = drawPeriod(body, valued ? withWorth(found, valued) : found, looks, extras);
+    const finish = drawPeriod(
+      body,
+      valued ? withWorth(found, valued, here.site) : found,
+      looks,
+      extras,
+    );
     const hindsight = finish && (await readOracles("oracles", query, changed));
     if (!current()) return;
     finish?.(hindsight);
     [drawn, known] = [wanted, state];
-  }
-
-  /** The replays take seconds, so an open page asks once for each period. */
-  function readWorth(period) {
-    const key = JSON.stringify(period);
-    const query = { ...period, worth: true, oracles: false, splits: false };
-    if (worth?.key !== key)
-      worth = { key, answer: get(`v1/series/${encodeURIComponent(series)}/scores`, query) };
-    return worth.answer.catch((error) => {
-      worth = null;
-      throw error;
-    });
   }
 
   function refuse(notice) {
@@ -66,25 +60,6 @@ export function historyTab(series) {
   }
 
   return { root: el("div", controls.root, body), show, refuse };
-}
-
-function worthButton() {
-  const click = ({ target }) => {
-    fill(target, "Replaying without each expert…");
-    change({ worth: 1 }, true);
-  };
-  const text = "Work out what each is worth";
-  return el("div.toolbar", el("button", { id: "worth", type: "button", click }, text));
-}
-
-function withWorth(found, { experts, warnings }) {
-  const valued = Object.entries(found.scores.experts).map(([name, score]) => [
-    name,
-    { ...score, worth: own(experts, name)?.worth },
-  ]);
-  const limits = warnings.filter(({ code }) => code.startsWith("worth_"));
-  const scores = { ...found.scores, experts: Object.fromEntries(valued) };
-  return { ...found, scores, limits: limits.map(({ detail }) => el("p.quiet", detail)) };
 }
 
 function periodControls() {
@@ -130,7 +105,7 @@ function drawPeriod(
   const late = el("div", card("loss", "Cumulative loss", null, empty("Working out the oracles…")));
   fill(
     body,
-    el("div.heading", note, download),
+    el("div.heading.period", note, download),
     scoredCards(scores, weights, view, late, [worth, limits]),
     ends,
   );
