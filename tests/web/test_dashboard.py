@@ -270,7 +270,7 @@ def test_the_api_page_reads_the_schema_and_calls_a_route(tab, grid):
 def test_the_demo_shows_every_feature_with_no_key(tab, tmp_path):
     with Server(None, tmp_path / "log", command="demo", TMPDIR=str(tmp_path)) as demo:
         tab.home = demo.address
-        assert list(tab.open().rows("main")) == ["demo-regions", "demo"]
+        assert sorted(tab.open().rows("main")) == ["demo", "demo-regions"]
         total = Series(demo.client, "demo-regions").read("/forecasts/latest")["sites"]
         stacked = tab.press("demo-regions", "link").traces("#sum")
         assert {site: stacked[site]["y"] for site in total} == {

@@ -27,7 +27,9 @@ def embedded(page):
 
 
 def test_the_report_draws_the_backtest_offline_with_names_as_text(tab, tmp_path):
-    record, scores = backtest(odd_panel())
+    panel = odd_panel()
+    panel.forecasts[0, 0] = np.nan
+    record, scores = backtest(panel)
     file = tmp_path / "report.html"
     file.write_text(render_report(record, scores, TITLE, "MW"), encoding="utf-8")
     tab.page.goto(file.as_uri())
@@ -35,6 +37,7 @@ def test_the_report_draws_the_backtest_offline_with_names_as_text(tab, tmp_path)
     rules = {name: row[0] for name, row in tab.rows("#rules").items()}
     assert rules == {name: shown(each.rmse) for name, each in scores.rules.items()}
     assert {head[1:] for head in tab.rows("#experts")} == set(ODD_EXPERTS)
+    assert tab.rows("#experts")[f"1{ODD_EXPERTS[0]}"][1] == "99.8%"
     tab.page.locator("#site").select_option(label=ODD_SITES[1])
     forecast = tab.drawn().traces("#forecast")["mlpol"]
     assert forecast["y"] == pytest.approx(record.rules["mlpol"].values[1::2], rel=1e-5)

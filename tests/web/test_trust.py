@@ -62,6 +62,9 @@ def desk(sqlite_url, clock):
 def test_a_sound_round_has_nothing_to_check_and_a_plausible_slip_has(desk):
     desk = desk().play(DAYS[-8:-1])
     desk.issue(DAYS[-1])
+    mistyped = {"date": "2031-04-17", "experts": {"e0": [1] * 48}}
+    ok(desk.series.post("/forecasts", mistyped))
+    assert ok(desk.client.get("/dashboard/load/summary"))["round"]["date"] == "2021-04-17"
     assert desk.said() == []
     desk.issue(DAYS[-1], e3=0.2)  # which puts the mean 20% under the three others
     _, below = desk.said()
