@@ -40,6 +40,14 @@ CASES = [
         [0, 2],
     ),
     (
+        "ForecastDoubtful",
+        on_replicas("loadmix_forecast_warning", "_ 1 stale", ',code="fallback_used"')
+        | on_replicas("loadmix_forecast_warning", "1 1 1", ',code="expert_new"'),
+        FRANCE | {"code": "fallback_used"},
+        [1],
+        [0, 2],
+    ),
+    (
         "ErrorRising",
         on_replicas("loadmix_recent_rmse", f"100x{WEEK} 140 160"),
         FRANCE,

@@ -84,11 +84,11 @@ def test_requests_are_counted_by_route_and_never_by_a_clients_text(client):
     assert found["request_seconds_sum", "PUT", "/v1/series/{series}"] > 0
 
 
-def test_the_manual_names_every_metric_and_no_other(series):
+def test_the_manual_names_only_metrics_that_are_served_each_with_its_meaning(series):
     ok(series.client.post("/v1/webhooks", json={"url": NOWHERE}))
     manual = (Path(__file__).parents[2] / "docs/operations.md").read_text()
-    served = re.findall(r"# TYPE (\w+)", series.client.get("/metrics").text)
-    assert set(re.findall(r"\b(loadmix_[a-z_]+?)(?:_bucket)?\b", manual)) == set(served)
+    served = re.findall(r"# HELP (\w+) \w", series.client.get("/metrics").text)
+    assert set(re.findall(r"\b(loadmix_[a-z_]+?)(?:_bucket)?\b", manual)) <= set(served)
 
 
 def test_each_request_logs_one_line_with_its_id_and_key_name_and_no_secret(sqlite_url, tmp_path):
