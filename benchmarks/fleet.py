@@ -8,6 +8,7 @@ from datetime import timedelta
 from pathlib import Path
 
 import httpx
+import numpy as np
 from sqlalchemy import func, insert, select, text, true
 
 from benchmarks.serving import (
@@ -32,21 +33,22 @@ from loadmix.store.database import Database
 from loadmix.store.schema import migrate
 
 FEW, CLIENTS, HISTORY, PLAYED, BATCH = 100, 8, 100, 7, 50
+DAYS = UNCACHED  # whose mean is given: in these, each series is due a checkpoint
 READS = ("/v1/series", "/v1/status?offset=900", "/metrics")
 
 
-def play_model(caller: Caller, name: str) -> Bodies:
-    """A series that has lived a week in a fleet too large to cache. Returns its next day."""
-    *week, coming = warmed(caller, name, HISTORY, PLAYED + 1)
+def play_model(caller: Caller, name: str) -> list[Bodies]:
+    """A series that has lived a week in a fleet too large to cache. Returns its next days."""
+    days = warmed(caller, name, HISTORY, PLAYED + DAYS)
     cache.MOST_BYTES = 0
-    for bodies in week:
+    for bodies in days[:PLAYED]:
         noon = validated(parsed(bodies.noon, dict), ForecastRequest)
         meter = validated(parsed(bodies.observations, dict), ObservationRequest)
         with caller.writing(name) as series:
             submit_and_issue(series, submission_of(noon))
         with caller.writing(name) as series:
             observe(series, meter.values, meter.start)
-    return coming
+    return days[PLAYED:]
 
 
 def clone(database: Database, count: int) -> None:
@@ -114,13 +116,14 @@ def read_seconds(client: httpx.Client, path: str) -> float:
 def measure(count: int, batched: bool) -> None:
     with scratch_database("PostgreSQL") as url, closing(Database(url)) as database:
         migrate(database)
-        day, *_ = [play_model(Caller(database), f"model {n}") for n in range(UNCACHED)]
+        days, *_ = [play_model(Caller(database), f"model {n}") for n in range(UNCACHED)]
         clone(database, FEW + count)
         with server(url, "loadmix", "serve", "--workers", "2") as (client, pid):
-            cycle(client, range(FEW), day, batched=False)  # which warms both workers
+            cycle(client, range(FEW), days[0], batched=False)  # which warms both workers
             before = logged_bytes(database)
-            seconds = cycle(client, range(FEW, FEW + count), day, batched)
-            logged = (logged_bytes(database) - before) / count / 1e6
+            names = range(FEW, FEW + count)
+            seconds = np.mean([cycle(client, names, day, batched) for day in days], axis=0)
+            logged = (logged_bytes(database) - before) / count / DAYS / 1e6
             reads = [read_seconds(client, path) for path in READS]
             cells = [f"{count:,}", "batches" if batched else "single"]
             cells += [f"{each:.1f}" for each in (*seconds, sum(seconds))]

@@ -59,8 +59,8 @@ def issue(
     forecasts[rule] = overridden(published, by_hand)
     for text, forecast in forecasts.items() if sealed.any() else ():
         # What was said of a slot before it was sealed is what stays said of it.
-        if old := [each for each in earlier if each.rule == text or text == rule]:
-            forecasts[text] = keeping(forecast, renamed(series, old[0]), sealed)
+        if said := [each for each in earlier if each.rule == text or text == rule]:
+            forecasts[text] = keeping(forecast, renamed(series, said[0]), sealed)
     before = series.inputs(day)
     after = pinned(series, before) if refresh or not earlier else before
     # Schema 0001 stored the built-in experts' values, so they are in its fingerprints.

@@ -47,7 +47,7 @@ class Series:
         """In a later transaction, if nothing has changed since the last."""
         self.store.link.attach(connection)
         self._begin(row, source, now)
-        self.gate = self.gate._replace(now=now)
+        self.gate = Gate(now, self.config.grace_seconds, self.config.enforce_gate)
 
     def trim(self) -> int:
         """Keep only what the next call is likely to need. Returns the bytes of its rounds."""

@@ -1,5 +1,6 @@
 """The RMSE in a series' status. Each round's part is kept, until a change bears on it."""
 
+from contextlib import suppress
 from datetime import date
 
 import numpy as np
@@ -8,6 +9,7 @@ from loadmix.domain.calendar import ONE_DAY
 from loadmix.domain.round_inputs import RoundInputs
 from loadmix.schemas.series import RECENT_ROUNDS
 from loadmix.service.series.stored import Series
+from loadmix.store.blobs import UNREADABLE
 
 
 def outdate_errors(series: Series, first: date, last: date = date.max) -> None:
@@ -29,10 +31,20 @@ def update_rmse(series: Series, observed_until: int | None) -> None:
     summary.recent_errors, summary.recent_rmse = parts, (squares / count) ** 0.5 if count else None
 
 
+def wrong_errors(series: Series) -> list[str]:
+    """The dates whose kept part is not what the records give."""
+    return [
+        day
+        for day, own in (series.summary.recent_errors or {}).items()
+        if not np.allclose(own, _part(series, series.inputs(date.fromisoformat(day))), atol=0)
+    ]
+
+
 def _part(series: Series, inputs: RoundInputs) -> list[float]:
     """The sum of the squared errors of what was issued, and their number."""
-    at, store = inputs.round, series.store
-    values = store.versions.values(at.date, inputs.issuance.version) if inputs.issued else None
+    at, store, values = inputs.round, series.store, None
+    with suppress(*UNREADABLE):  # `verify` reports a damaged version, and it must stop no call
+        values = store.versions.values(at.date, inputs.issuance.version) if inputs.issued else None
     if values is None:
         return [0.0, 0]
     errors, flagged = values - inputs.observed, store.flags.between(at.start, at.end)

@@ -14,6 +14,7 @@ from loadmix.service.series.front import observed_until
 from loadmix.service.series.stored import Series
 from loadmix.service.state.catch_up import catch_up, judge
 from loadmix.service.state.position import Position
+from loadmix.service.state.recent_error import wrong_errors
 from loadmix.service.state.rule_state import RuleState, isolated
 from loadmix.store.blobs import UNREADABLE, unpack
 
@@ -33,6 +34,10 @@ def verify(series: Series) -> list[str]:
         for name, value in summary.items()
         if getattr(series.summary, name) != value
     ]
+    if not problems:  # the versions can be read
+        problems += [f"the recent error of {day} differs" for day in wrong_errors(series)]
+    if series.summary.holds_pins is False and series.store.rounds.pinned(date.min, True):
+        problems.append("holds_pins is False, but the rounds say True")
     for rule in (*series.builtins, *series.config.rules):
         with isolated(series, rule):
             problems += [f"{rule}: {what}" for what in _check_rule(RuleState(series, rule))]
