@@ -1,13 +1,15 @@
 """Intraday updates: their accuracy by lead, and their time over HTTP. For docs/beyond.md."""
 
 import json
+import os
 from contextlib import closing
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 
 from benchmarks.panels import load
-from benchmarks.serving import PARIS, post, scratch_database, server, warmed
+from benchmarks.serving import PARIS, TODAY, post, scratch_database, server, warmed
 from loadmix.domain.calendar import utc_stamp
 from loadmix.engine.intraday.window import WINDOW_DAYS
 from loadmix.engine.setup import Setup
@@ -18,7 +20,7 @@ from loadmix.store.database import Database
 from loadmix.store.schema import migrate
 
 LEADS = ("PT30M", "PT2H", "PT4H", "PT8H", "PT16H")
-PAST_DAYS, TIMED_DAYS = 1096, 3
+PAST_DAYS = 1096
 
 
 def accuracy(name: str) -> None:
@@ -38,32 +40,51 @@ def accuracy(name: str) -> None:
 
 def time_calls(kind: str) -> None:
     """The whole window was issued, and observed one slot at a time: the most there is to read."""
-    seconds, path = [], "/v1/series/long"
-    with scratch_database(kind) as url:
-        with closing(Database(url)) as database:
-            migrate(database)
-            days = warmed(Caller(database), "long", PAST_DAYS, WINDOW_DAYS + TIMED_DAYS)
-        with server(url, "loadmix", "serve") as (client, _):
-            for rank, bodies in enumerate(days):
+    path, seconds, spent = "/v1/series/long", [], 0.0
+    with scratch_database(kind) as url, closing(Database(url)) as database:
+        migrate(database)
+        *days, today = warmed(Caller(database), "long", PAST_DAYS, WINDOW_DAYS + 1)
+        with server(url, "loadmix", "serve") as (client, process):
+            for bodies in days:
                 post(client, f"{path}/forecasts", bodies.noon)
-                day = json.loads(bodies.noon)["date"]
-                starts = PARIS.round(date.fromisoformat(day)).starts
-                for start, value in zip(
-                    starts, json.loads(bodies.observations)["values"], strict=True
-                ):
-                    body = json.dumps({"start": utc_stamp(start), "values": [value]})
-                    post(client, f"{path}/observations", body.encode())
-                    if rank >= WINDOW_DAYS and start < starts[-1]:
-                        seconds.append(post(client, f"{path}/forecasts/{day}/intraday", b""))
-    median, worst = np.percentile(seconds, (50, 95)) * 1000
-    print(f"| {kind} | {median:.0f} | {worst:.0f} |", flush=True)
+                post(client, f"{path}/observations", bodies.observations)
+            _store_slot_by_slot(Caller(database))
+            post(client, f"{path}/forecasts", today.noon)
+            day, values = json.loads(today.noon)["date"], json.loads(today.observations)["values"]
+            starts = PARIS.round(date.fromisoformat(day)).starts
+            for start, value in zip(starts[:-1], values, strict=False):
+                body = json.dumps({"start": utc_stamp(start), "values": [value]})
+                post(client, f"{path}/observations", body.encode())
+                spent -= _processor_seconds(process)
+                seconds.append(post(client, f"{path}/forecasts/{day}/intraday", b""))
+                spent += _processor_seconds(process)
+    figures = min(seconds), np.median(seconds), spent / len(seconds)
+    print(f"| {kind} | {' | '.join(f'{1000 * each:.0f}' for each in figures)} |", flush=True)
+
+
+def _store_slot_by_slot(caller: Caller) -> None:
+    """The rows that thousands of calls would leave. They repeat the values, so nothing moves."""
+    with caller.writing("long") as series:
+        for inputs in list(series.rounds(TODAY)):
+            rows = np.arange(len(inputs.observed))[:, None]
+            series.store.observations.add(
+                [
+                    inputs.readings(row, inputs.observed[row], inputs.confirmed[row], series.source)
+                    for row in rows
+                ]
+            )
+
+
+def _processor_seconds(process: int) -> float:
+    user, system = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
 def main() -> None:
     print(f"| Lead | {' | '.join(LEADS)} |\n|---|" + "--:|" * len(LEADS))
     for name in ("france", "britain"):
         accuracy(name)
-    print("\n| Database | Median, ms | p95, ms |\n|---|--:|--:|")
+    print("\n| Database | Best, ms | Median, ms | Processor, ms |\n|---|--:|--:|--:|")
     for kind in ("SQLite", "PostgreSQL"):
         time_calls(kind)
 

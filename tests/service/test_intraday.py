@@ -12,6 +12,7 @@ from loadmix.domain.calendar import utc_stamp
 from loadmix.engine.setup import Setup
 from loadmix.evaluation.backtest import run_backtest
 from loadmix.evaluation.scores import score
+from loadmix.service.intraday import outcomes
 from loadmix.service.reports import worth
 from loadmix.service.state.verify import verify
 from loadmix.service.transaction import Caller
@@ -107,6 +108,16 @@ def test_a_retry_adds_nothing_but_a_revision_or_a_new_version_does(issued):
     listed = issued.read("/forecasts/latest/intraday")["updates"]
     assert [(each["update"], each["version"]) for each in listed] == [(1, 1), (2, 1), (3, 2)]
     assert listed[0] == first
+
+
+def test_an_update_sees_a_revision_of_an_earlier_round(issued):
+    issued.observe(HIGH, slice(3))
+    first = ok(post(issued))["values"]
+    issued.observe(PAST[-1]._replace(observed=PAST[-1].observed + 400 * (np.arange(24) % 2)))
+    revised = ok(post(issued))
+    assert revised["values"] != first
+    outcomes._kept.clear()
+    assert ok(post(issued)) == revised
 
 
 def test_with_nothing_sound_and_new_it_repeats_the_day_ahead_and_says_why(issued, clock):

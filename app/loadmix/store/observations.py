@@ -5,7 +5,7 @@ from itertools import starmap
 from typing import Any
 
 import numpy as np
-from sqlalchemy import BigInteger, Connection, bindparam, delete, insert, select
+from sqlalchemy import BigInteger, Connection, bindparam, delete, func, insert, select
 
 from loadmix.arrays import Arrays, Floats, Ints
 from loadmix.domain.round_inputs import Readings, Source
@@ -31,7 +31,16 @@ def of_each(
     return {owner: starmap(_readings, rows) for owner, rows in found.items()}
 
 
+_TALLY = _BETWEEN.with_only_columns(
+    func.count(), func.max(_c.id), func.max(_c.received_at)
+).order_by(None)
+
+
 class Observations(Repository):
+    def tally(self, start: int, end: int) -> tuple[object, ...]:
+        """Changes whenever `between` does, as rows are only ever added."""
+        return tuple(self._run(_TALLY, since=start, until=end).one())
+
     def values(self, start: int, end: int) -> tuple[Ints, Ints, Floats]:
         """The starts, sites and values of `between`, end to end."""
         rows = self._run(_VALUES, since=start, until=end).all()
