@@ -12,6 +12,7 @@ from loadmix.domain.calendar import DAY
 from loadmix.engine.setup import Setup
 from loadmix.evaluation.backtest import run_backtest
 from loadmix.evaluation.record import Record
+from loadmix.evaluation.scores import score
 
 ALARMS = (
     *("expert_suspect", "forecast_doubtful"),
@@ -71,5 +72,6 @@ def alarms() -> Table:
     for name, record in _clean():
         years = np.ptp(record.panel.times) / (365.25 * DAY)
         notes = Counter(note.code for note in record.rules["auto"].notes)
-        counts = [np.sum(record.flagged), *(notes[code] for code in ALARMS)]
+        flagged = score(record, oracles=False, splits=False).flagged
+        counts = [flagged, *(notes[code] for code in ALARMS)]
         yield [name, *(f"{count / years:.2g}" for count in counts)]

@@ -49,7 +49,7 @@ class Feeds(Stateful):
 
     def judge(self, values: Floats, witness: Floats, scene: Scene, kind: Kind, keep: bool) -> Ints:
         """A verdict for each [feed, slot]. Only with `keep` are the values remembered."""
-        memory = [self.latest, self.today, self.days, self.curves]
+        memory: list[np.ndarray] = [self.latest, self.today, self.days, self.curves]
         latest, today, days, curves = memory if keep else (each.copy() for each in memory)
         return _judge(values, witness, scene, kind, latest, today, days, curves)
 

@@ -22,6 +22,7 @@ REASONS = {
 }
 
 SUDDEN = 3.0  # times the usual worst jump
+OWN_STEP = 0.75  # of that, by which the value itself must move, as a witness may jump too
 MATERIAL = 0.1  # of the expected value; a smaller gap does less harm than a false alarm
 GROSS = 0.8  # of the larger value: a factor of five needs neither a jump nor a history as proof
 SPIKE = 3.0  # times the daily peak, by which sound forecasts of prices may differ
@@ -105,7 +106,7 @@ def find_breaks(
         else:
             # Of a feed and its witness, the one that moved against the past is to blame.
             broken = abs(gap) > max(far, abs(latest[GAP])) and abs(jump) > sudden
-            blamed = abs(moved) > abs(moved - jump) and abs(step) > 0.75 * sudden
+            blamed = abs(moved) > abs(moved - jump) and abs(step) > OWN_STEP * sudden
             broken = broken and blamed and scene.steady
         if _is_gross(value, witness[row], level, scene.steady) and not abs(gap) < far:
             new = abs(gap - latest[SOUND_GAP]) > abs(gap) / 2

@@ -29,7 +29,8 @@ class Covariates(Stateful):
         """[rows, covariates], with 0 for a hole."""
         spread = np.sqrt(self.moments[_VARIANCE])
         scores = (self._table(block) - self.moments[_MEAN]) / np.where(spread > 0, spread, np.nan)
-        return np.nan_to_num(scores).clip(-WILD, WILD).reshape(len(block.phase), len(self.keys))
+        held: Floats = np.nan_to_num(scores).clip(-WILD, WILD)
+        return held.reshape(len(block.phase), len(self.keys))
 
     def learn(self, block: Block) -> None:
         keys = [_key(name) for name in sorted(block.covariates) if _given(block, name)]
