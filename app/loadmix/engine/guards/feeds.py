@@ -139,10 +139,14 @@ def _sort_known(values: np.ndarray, known: Floats) -> int:
     count = 0
     for value in values:
         if not np.isnan(value):
-            rank = count
-            while rank and known[rank - 1] > value:
-                known[rank] = known[rank - 1]
-                rank -= 1
-            known[rank] = value
+            known[count] = value
             count += 1
+    # Shell's method: as quick as any on a few values, and it loads faster than Numba's own sort.
+    for stride in (132, 57, 23, 10, 4, 1):
+        for first in range(stride, count):
+            value, rank = known[first], first
+            while rank >= stride and known[rank - stride] > value:
+                known[rank] = known[rank - stride]
+                rank -= stride
+            known[rank] = value
     return count
