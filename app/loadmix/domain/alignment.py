@@ -117,10 +117,14 @@ class Aligner:
         if start is not None:
             calendar.locate(start)
         self.round = named_round(calendar, day)
+        self._every_row = np.ones(self.round.size, np.bool_)
 
     def align(self, given: Given, field: str, shared: bool = False) -> Aligned:
         width = len(self.sites) or 1
         rows = self.round.size * width
+        whole = self.start is None and self.present is None and not self.sites
+        if whole and isinstance(given, np.ndarray) and len(given) == rows:
+            return Aligned(given.astype(np.float64), self._every_row)
         aligned = Aligned(np.full(rows, np.nan), np.zeros(rows, np.bool_))
         for site, values in by_site(self.sites, given, field, shared).items():
             ranks, taken = self._overlap(len(values), field)

@@ -22,6 +22,7 @@ ONE_DAY = timedelta(days=1)
 _DURATION = re.compile(r"P(?:(\d{1,9})D)?(?:T(?:(\d{1,9})H)?(?:(\d{1,9})M)?(?:(\d{1,9})S)?)?")
 
 
+@lru_cache(maxsize=256)
 def parse_duration(text: str, name: str) -> int:
     """Seconds in an ISO 8601 duration such as PT30M."""
     match = _DURATION.fullmatch(text.strip().upper())

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import date
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, select, update
@@ -37,6 +38,7 @@ class SeriesRow(NamedTuple):
     any_webhook: bool = True  # read with the lock, to spare a noon call the question
 
 
+_SUMMARY = itemgetter(*(each.name for each in fields(Summary)))
 _FIND = select(series).where(series.c.name == bindparam("name"))
 _ANY_WEBHOOK = select(webhooks.c.id).exists().label("any_webhook")
 _LOCK = _FIND.add_columns(_ANY_WEBHOOK).with_for_update()
@@ -108,6 +110,6 @@ def judged_otherwise(connection: Connection, state_format: int) -> list[str]:
 
 
 def series_of(row: AnyRow) -> SeriesRow:
-    summary = Summary(*(getattr(row, each.name) for each in fields(Summary)))
-    any_webhook = row._mapping.get("any_webhook", True)
-    return SeriesRow(row.id, row.name, row.config, row.created_at, summary, any_webhook)
+    own = row._asdict()
+    stored = own["id"], own["name"], own["config"], own["created_at"]
+    return SeriesRow(*stored, Summary(*_SUMMARY(own)), own.get("any_webhook", True))
