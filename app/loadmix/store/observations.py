@@ -31,18 +31,18 @@ def of_each(
     return {owner: starmap(_readings, rows) for owner, rows in found.items()}
 
 
-_TALLY = _BETWEEN.with_only_columns(
+_TALLY = _VALUES.with_only_columns(
     func.count(), func.max(_c.id), func.max(_c.received_at)
 ).order_by(None)
 
 
 class Observations(Repository):
     def tally(self, start: int, end: int) -> tuple[object, ...]:
-        """Changes whenever `between` does, as rows are only ever added."""
+        """Changes whenever `values` does, as rows are only ever added."""
         return tuple(self._run(_TALLY, since=start, until=end).one())
 
     def values(self, start: int, end: int) -> tuple[Ints, Ints, Floats]:
-        """The starts, sites and values of `between`, end to end."""
+        """The starts, sites and values of rounds between two instants, as they were received."""
         rows = self._run(_VALUES, since=start, until=end).all()
         firsts, done = np.array([row[0] for row in rows], np.int64), 0
         parts = [(firsts[:0], firsts[:0], np.empty(0))]
