@@ -101,15 +101,15 @@ def builtins() -> Iterator[Row]:
     vendor = panel.forecasts[:, [panel.experts.index("vendor")]]
     whole = with_builtins(replace(panel, experts=("vendor",), forecasts=vendor), setup, BUILTINS)
     awake = ~np.isnan(vendor[:, 0])
-    yield "Experts", "The last alone", "`mlpol`", "`auto`", "`auto`, all slots"
+    yield "Experts", "The last alone", "`mlpol`"
     for added in ((), ("yesterday",), ("yesterday", "last_week"), ("forest",), BUILTINS):
         names = ("vendor", *map(builtin_name, added))
         forecasts = whole.forecasts[:, [whole.experts.index(name) for name in names]]
         some = replace(whole, experts=names, forecasts=forecasts)
-        mixes = (_forecasts(some, setup, rule) for rule in ("mlpol", "auto"))
-        errors = [values - panel.observed for values in (forecasts[:, -1], *mixes)]
+        mixed = _forecasts(some, setup, "mlpol")
+        errors = [values - panel.observed for values in (forecasts[:, -1], mixed)]
         label = " + ".join(f"`{name}`" for name in ("vendor", *added))
-        yield label, *(_rmse(each[awake]) for each in errors), _rmse(errors[-1])
+        yield label, *(_rmse(each[awake]) for each in errors)
 
 
 def forecaster() -> Iterator[Row]:
