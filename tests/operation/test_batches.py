@@ -2,11 +2,12 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+from loadmix.store import database
 from tests.operation.processes import Service, wait_until
 from tests.operation.routes import DATE, FLAT
 from tests.operation.test_queueing import locked
 from tests.support.databases import empty_database
-from tests.support.service import Series, ok
+from tests.support.service import Series, in_process, ok
 
 
 def send(client, names, expert="gam"):
@@ -45,3 +46,15 @@ def test_a_batch_holds_no_series_while_it_waits_for_a_locked_one(tmp_path):
                 assert ok(other.post("/forecasts", body))["version"] == 2
             assert not call.done()
         assert call.result() == [1, 1, 1]
+
+
+def test_series_that_stay_locked_get_503_after_one_wait(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(database, "_SESSION", "SET lock_timeout = '100ms'")
+    with empty_database("postgresql", tmp_path) as url, in_process(url) as client:
+        names = [Series(client, n).configure(rule="uniform").name for n in ("s1", "s2", "z")]
+        body = {"series": {name: {"date": DATE, "experts": {"gam": FLAT}} for name in names}}
+        with locked(url, "s_"):
+            outcomes = ok(client.post("/v1/batch/forecasts", json=body))["series"]
+        assert [each["status"] for each in outcomes.values()] == [503, 503, 200]
+        assert caplog.messages.count("database_unavailable") == 1
+        assert send(client, names) == [1, 1, 1]

@@ -131,6 +131,8 @@ def test_a_fault_half_way_is_told_for_the_series_that_it_struck(
     monkeypatch.setattr(batch, "LONGEST_GROUP", 0)
     assert statuses(send(client, dict.fromkeys("abc", NOON))) == [OK, second, third]
     assert [each.get("/forecasts/latest").status_code for each in fleet[:2]] == [200, 404]
+    counted = f'route="/v1/batch/forecasts/{{series}}",status="{second[0]}"'
+    assert counted in client.get("/metrics").text
     again = send(client, dict.fromkeys("abc", NOON))
     assert [each["body"]["version"] for each in again.values()] == [1, 1, 1]
 

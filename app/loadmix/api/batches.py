@@ -65,7 +65,7 @@ class Batch(Generic[_R]):
     ) -> None:
         self.caller = caller._replace(reason=body.reason or write.reason or None)
         self.key, self.write, self.model, self.act = key, write, model, act
-        self.bodies = body.series
+        self.bodies, self.route = body.series, write.request.scope["route"].path
         self.queue: WriteQueue = write.request.app.state.write_queue
         self.outcomes: dict[str, Outcome] = {}
 
@@ -131,8 +131,8 @@ class Batch(Generic[_R]):
             return None
         attempt = None
         if self.write.key:
-            route = f"POST {self.write.request.scope['route'].path}"
-            attempt = Attempt(self.write.key, name, route, json.dumps(document).encode())
+            content = json.dumps(document).encode()
+            attempt = Attempt(self.write.key, name, f"POST {self.route}", content)
         return Job(name, lambda series: self.act(series, body), body.reason, attempt)
 
     def _check_room(self) -> None:
@@ -148,6 +148,8 @@ class Batch(Generic[_R]):
         outcomes = {name: self.outcomes[name] for name in self.bodies}
         if failed := Counter(each.status for each in outcomes.values() if each.status != 200):
             log.warning("batch_partly_failed", extra={"series": len(outcomes), "failed": failed})
+        for status, count in failed.items():
+            self.write.request.app.state.traffic.note_failed_series(self.route, status, count)
         entries = b",".join(
             b'%b:{"status":%d,"body":%b}' % (json.dumps(name).encode(), own.status, own.body)
             for name, own in outcomes.items()

@@ -78,6 +78,10 @@ class Traffic:
         self._count.labels(*labels, status).inc()
         self._seconds.labels(*labels).observe(seconds)
 
+    def note_failed_series(self, route: str, status: int, count: int) -> None:
+        """Those of a batch, whose own 200 would hide them from an alert."""
+        self._count.labels("POST", f"{route}/{{series}}", status).inc(count)
+
     def text(self) -> bytes:
         return generate_latest(self._registry)
 

@@ -48,6 +48,8 @@ def path_of(*parts: str) -> str:
 
 def plain(value: Any) -> Any:
     """A JSON value, from dates, NumPy arrays, pandas series and frames too."""
+    if isinstance(value, float) and math.isfinite(value):  # first, as a fleet has millions
+        return float(value)
     if value is None or isinstance(value, str | bool | int):
         return value
     if isinstance(value, date):
