@@ -81,7 +81,7 @@ def _processor_seconds(process: int) -> float:
 
 
 def main() -> None:
-    print(f"| Lead | {' | '.join(LEADS)} |\n|---|" + "--:|" * len(LEADS))
+    print(f"| Panel | {' | '.join(LEADS)} |\n|---|" + "--:|" * len(LEADS))
     for name in ("france", "britain"):
         accuracy(name)
     print("\n| Database | Best, ms | Median, ms | Processor, ms |\n|---|--:|--:|--:|")
