@@ -11,6 +11,8 @@ ARGUMENTS = {
     "catalogue": [],
     "context": [],
     "quantiles": [],
+    "sums": [],
+    "intraday": [],
     "rule_speed": [],
     "oracle_speed": [],
     "reading": [str(SHARED / "data" / "france.csv"), "Europe/Paris"],
