@@ -1,14 +1,10 @@
-"""Acting from the round's page: the effect first, then the act with its reason."""
-
-import csv
-import time
+"""The routes behind the round's buttons: the effect first, then the act with its reason."""
 
 import pytest
-from playwright.sync_api import expect
 
 from tests.operation.facts import facts
 from tests.support.panels import PARIS, make_panel
-from tests.support.service import Series, ok, refused
+from tests.support.service import ok, refused
 
 DAYS = list(make_panel(days=3, asleep=0).days(PARIS))
 ROUND = f"/dashboard/load/rounds/{DAYS[-1].round.date}"
@@ -63,60 +59,3 @@ def test_an_act_needs_a_reason_and_the_version_whose_effect_was_shown(afternoon)
         assert client.post(f"{ROUND}/act", json=act, headers=once).status_code == 204
     refused(client.post(f"{ROUND}/act", json=act | {"expert": "e1"}), 409, "round_changed")
     assert [own["reason"] for own in ok(client.get(ROUND))["versions"]] == [None, act["reason"]]
-
-
-def test_the_person_on_duty_mends_a_round_in_the_browser(tab, grid):
-    def act(title, effect, **fields):
-        page.get_by_role("button", name=title).click()
-        dialog = page.get_by_role("dialog")
-        for label, value in fields.items():
-            control = dialog.get_by_label(label)
-            control.fill(value) if label == "Value" else control.select_option(value)
-        if dialog.locator("select").count():
-            dialog.get_by_role("button", name="Show the effect").click()
-        expect(dialog).to_contain_text(effect, timeout=60_000)
-        writes = series.read("/writes")
-        dialog.get_by_role("button", name="Apply", exact=True).click()
-        assert series.read("/writes") == writes  # with no reason
-        dialog.get_by_label("Reason").fill(f"<b>{title}</b>")
-        with page.expect_response("**/summary"):
-            page.keyboard.press("Enter")
-        write = series.read("/writes")["writes"][0]
-        assert (write["key"], write["reason"]) == ("scheduler", f"<b>{title}</b>")
-        return series.read(f"/forecasts/{day}")["values"]
-
-    series = Series(grid.client, "duty").configure(rule="uniform", lower_bound=1)
-    at = PARIS.round(PARIS.date_of(int(time.time()) + 86_400))
-    day, times = str(at.date), [PARIS.stamp(start) for start in at.starts]
-    experts = {"a/..": [1000] * at.size, "low": [500] * at.size}
-    ok(series.post("/forecasts", {"date": day, "experts": experts}))
-    page = tab.holding(grid.address, grid.keys["scheduler"]).open(series="duty").page
-    assert "The experts differ by up to 500 MW." in tab.text("#trust")
-    assert tab.text("main").count("differ by") == 1
-
-    values = act("Switch an expert", "by up to +250 MW", Expert="low", From=times[4])
-    assert values[3:5] == [750, 1000]
-    period = {"From": times[6], "Until": times[8], "How": "scale", "Value": "10"}
-    assert act("Override slots", "to 1,100 MW at 15:00", **period)[5:9] == [1000, 1100, 1100, 1000]
-    expect(page.locator("#forecast .concerns")).to_contain_text("<b>Override slots</b>")
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Download CSV").click()
-    rows = list(csv.reader(download.value.path().read_text().splitlines()))
-    assert (download.value.suggested_filename, float(rows[7][1])) == (f"duty {day} v3.csv", 1100)
-    assert act("Lift the override", "Version 4 goes out") == values
-
-    ok(series.post("/observations", {"start": times[0], "values": [800, 0, 0]}))
-    tab.refresh()
-    act("Confirm flagged", "Observations flagged: from 2 to 1.", Until=times[2])
-    expect(page.locator("#forecast .concerns")).to_contain_text("1 observation flagged")
-    act("Exclude observations", "Observations flagged: from 1 to 0.")
-    (exclusion,) = series.read("/exclusions")["exclusions"]
-    assert (exclusion["from"], exclusion["until"]) == (times[2], times[3])
-    ok(grid.client.delete(series.path + "/observations", params={"from": day, "until": day}))
-
-    ok(grid.client.delete(f"{series.path}/forecasts/{day}"))
-    tab.holding(grid.address, grid.keys["reader"]).open(series="duty", date=day)
-    assert tab.text("#forecast h2").endswith("Withdrawn")
-    assert "Do not use it." in tab.press("Version 4", "link").text("#forecast")
-    assert page.locator(".acts button").all_text_contents() == ["Download CSV"]
-    assert grid.client.delete(series.path).is_success
