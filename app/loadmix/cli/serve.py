@@ -49,7 +49,7 @@ def serve(
 
 
 def demo(host: Host = "127.0.0.1", port: Port = 8000) -> None:
-    """Serve a series of generated data, from a temporary database."""
+    """Serve two series of generated data, from a temporary database."""
     from loadmix.service.transfer.demo import fill_demo
 
     with _until_stopped(), TemporaryDirectory(prefix="loadmix-demo-") as folder:
