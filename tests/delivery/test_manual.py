@@ -68,9 +68,21 @@ def test_the_scheduled_job_issues_even_without_the_meter_or_a_vendor(server, tmp
 def test_every_link_in_the_manual_leads_somewhere():
     pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
     links = [
-        (page, to) for page in pages for to in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text())
+        (page, page.parent / (to or page.name), anchor)
+        for page in pages
+        for to, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text())
     ]
-    assert links and [link for link in links if not (link[0].parent / link[1]).exists()] == []
+
+    def anchors(page):
+        titles = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles}
+
+    broken = [
+        (page.name, to.name, anchor)
+        for page, to, anchor in links
+        if not to.exists() or (anchor and anchor not in anchors(to))
+    ]
+    assert links and broken == []
 
 
 def test_the_runbook_has_every_alert_and_every_warning_of_the_service_and_no_other():

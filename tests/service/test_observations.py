@@ -186,3 +186,11 @@ def test_observations_sent_under_a_wrong_date_can_be_taken_back(series, caller, 
     assert series.read("/weights") == before
     assert series.issue(DAYS[2])["values"] == nulls(play(PANEL, "mlpol")[2].values)
     assert verify(caller, "load") == []
+
+
+def test_a_stale_round_says_when_its_observations_came_and_were_flagged(series):
+    series.configure(lower_bound=1).play(DAYS[:1])
+    series.issue(DAYS[1])
+    series.observe(DAYS[1], values=[0] * 48)
+    (warning,) = series.issue(DAYS[2])["warnings"]
+    assert "Later ones are flagged" in warning["detail"]

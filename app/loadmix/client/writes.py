@@ -36,7 +36,7 @@ class Writes(Routes):
     ) -> HistoryReceipt:
         """From a file's path or bytes, or a pandas frame. `options` are the file reader's."""
         if hasattr(table, "to_csv"):
-            dated = hasattr(table.index, "tz")
+            dated = hasattr(getattr(table, "index", None), "tz")
             table = table.to_csv(index=dated, index_label="time").encode()
         file = table if isinstance(table, bytes) else Path(table).read_bytes()
         answer = self._call("POST", path_of(series, "history"), options, file)

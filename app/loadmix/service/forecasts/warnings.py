@@ -69,13 +69,17 @@ def stale_notes(series: Series, inputs: RoundInputs, learned_until: int | None) 
     known = calendar.round(first).start if learned_until is None else learned_until
     if known > at.cutoff - calendar.resolution:
         return []
-    advice = "If they always come this late, raise observation_delay."
+    advice = "If they always come this late, raise observation_delay. Once they are in"
     if series.now < at.cutoff:
-        advice = "The round was issued ahead of its time."
+        advice = "The round was issued ahead of its time. Once they are in"
+    elif series.store.flags.between(known, at.cutoff):
+        advice = "Later ones are flagged. Once they are revised or confirmed"
+    elif any(start < at.cutoff and until > known for start, until in series.excluded):
+        advice = "Later ones are excluded. If that is lifted"
     detail = (
         f"This version has learned from no observation after {calendar.stamp(known)}, though the "
-        f"series declares them up to {calendar.stamp(at.cutoff)}. {advice} Once they are in, "
-        "repeat the noon call with refresh_weights."
+        f"series declares them up to {calendar.stamp(at.cutoff)}. {advice}, repeat the noon call "
+        "with refresh_weights."
     )
     return [Note("observations_stale", detail)]
 
