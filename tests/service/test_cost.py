@@ -76,6 +76,16 @@ def test_a_day_learns_one_round_and_writes_little_more_than_its_own_values(usual
     assert usual["bytes"] < 8 * DAYS[0].forecasts.nbytes
 
 
+def test_a_round_is_predicted_once_unless_its_inputs_change_after_noon(client, monkeypatch):
+    series, predict, calls = warm(client), MlPol.predict, []
+    monkeypatch.setattr(MlPol, "predict", lambda *given: calls.append(1) or predict(*given))
+    series.issue(DAYS[PAST], experts={"e0": [1] * 48})
+    series.play(DAYS[PAST : PAST + 1])
+    following = series.issue(DAYS[PAST + 1])
+    assert len(calls) == 3
+    assert following["values"] == nulls(play(PANEL, "mlpol")[PAST + 1].values)
+
+
 def test_a_process_that_has_just_started_replays_only_from_the_last_checkpoint(client, spent):
     series = warm(client)
 

@@ -27,6 +27,17 @@ def with_awake(block: Block, awake: Floats) -> Block:
     return block._replace(forecasts=np.where(awake > 0, block.forecasts, 0.0), awake=awake)
 
 
+def same_block(one: Block, other: Block) -> bool:
+    if list(one.covariates) != list(other.covariates):
+        return False
+    arrays = (
+        (own.forecasts, own.awake, own.start, *own.covariates.values()) for own in (one, other)
+    )
+    return all(
+        a.shape == b.shape and a.tobytes() == b.tobytes() for a, b in zip(*arrays, strict=True)
+    )
+
+
 def widened(block: Block, experts: int) -> Block:
     """The same block, with those who joined since asleep."""
     extra = ((0, 0), (0, experts - block.awake.shape[1]))

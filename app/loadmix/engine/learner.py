@@ -10,7 +10,7 @@ from loadmix.arrays import Floats, Ints
 from loadmix.domain.calendar import DAY
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day
-from loadmix.engine.blocks import combine, to_block, widened
+from loadmix.engine.blocks import combine, same_block, to_block, widened
 from loadmix.engine.expert_quantiles import mixed_in
 from loadmix.engine.fill import fill_notes, filled
 from loadmix.engine.guards.screen import Screen
@@ -80,6 +80,7 @@ class Learner(Stateful):
         self.cutoff = self.issued_start = self.learned_until = NEVER
         self.flagged: dict[tuple[int, int], str] = {}  # (slot start, site) → why
         self.flagged_since = NEVER  # `flagged` is complete from this instant on
+        self._last: tuple[Block, Prediction] | None = None  # since the rule last learned
         self._layout: tuple[tuple[str, ...], Ints] = ((), np.empty(0, np.int64))
 
     def replay(
@@ -156,7 +157,7 @@ class Learner(Stateful):
         rows = len(day.observed)
         memo = None
         if self.experts or self.rule.standalone:
-            prediction = self.rule.predict(block)
+            prediction = self._predicted(block, keep)
             memo = np.empty((rows, 0)) if prediction.memo is None else prediction.memo
         else:
             prediction = Prediction(np.zeros((rows, 0)))
@@ -197,6 +198,14 @@ class Learner(Stateful):
             forecast = self._finished(forecast, block)
         return forecast, waiting
 
+    def _predicted(self, block: Block, keep: bool) -> Prediction:
+        """The service predicts a round at noon, and issues it only when it comes to learn it."""
+        last, self._last = self._last, None
+        prediction = last[1] if last and same_block(last[0], block) else self.rule.predict(block)
+        if not keep:
+            self._last = block, prediction
+        return prediction
+
     def _finished(self, forecast: Forecast, block: Block) -> Forecast:
         """With a value where every expert sleeps, and with sums that add up."""
         whole = forecast = filled(forecast, block, self.recent)
@@ -222,7 +231,7 @@ class Learner(Stateful):
             known = len(ends) if ends[-1] <= cutoff else int(ends.searchsorted(cutoff, "right"))
             if known > waiting.done:
                 self._learn(waiting, known)
-                learned = True
+                learned, self._last = True, None
             if known < len(ends):
                 break
             self.pending.pop(0)

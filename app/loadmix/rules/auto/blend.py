@@ -7,7 +7,7 @@ is all the slots learned together, as errors within a day are far from independe
 
 import numpy as np
 
-from loadmix.arrays import Floats, Ints
+from loadmix.arrays import Floats, Ints, padded
 from loadmix.compiler import compiled
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.core.state import Stateful
@@ -43,8 +43,7 @@ class Blend(Stateful):
         self.scale = np.zeros(2)  # discounted sums of absolute errors and of rows
 
     def add_experts(self, count: int) -> None:
-        self.regret = np.pad(self.regret, ((0, 0), (0, 0), (0, count)))
-        self.variance = np.pad(self.variance, ((0, 0), (0, 0), (0, count)))
+        self.regret, self.variance = padded(self.regret, count), padded(self.variance, count)
 
     def weights(self, block: Block) -> Floats:
         weights = np.zeros(block.awake.shape)

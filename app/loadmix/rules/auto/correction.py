@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from loadmix.arrays import Bools, Floats, Ints
+from loadmix.arrays import Bools, Floats, Ints, padded
 from loadmix.rules.auto import regressors as columns
 from loadmix.rules.auto.regression import Knots, Regression
 from loadmix.rules.auto.regressors import Regressors
@@ -107,7 +107,7 @@ class Correction(Stateful):
     def learn(self, block: Block, observed: Floats, errors: Floats, memo: Floats) -> None:
         first, size = _CANDIDATES + len(self.models), self.models[0].moment.shape[1]
         if memo.shape[1] < first + size:
-            memo = np.pad(memo, ((0, 0), (0, first + size - memo.shape[1])))
+            memo = padded(memo, first + size - memo.shape[1])
         self.shift.learn(errors)
         wild = WILD * self._typical() if self.settled else np.inf
         self.regressors.record(block, observed, errors, wild, memo[:, ISSUED], memo[:, first:])

@@ -1,12 +1,12 @@
 """Discounted ridge regressions whose coefficients vary with the horizon."""
 
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from loadmix.arrays import Bools, Floats, Ints
+from loadmix.arrays import Bools, Floats, Ints, padded
 from loadmix.compiler import compiled
 from loadmix.rules.core.state import Stateful
 
@@ -24,8 +24,9 @@ class Knots(NamedTuple):
     teach: Floats  # the weight of a horizon's rows at each knot; a day's sum to one
     read: Floats  # linear interpolation between knots
 
-    @classmethod
-    def at(cls, hours: tuple[float, ...], slots: int) -> "Knots":
+    @staticmethod
+    @cache
+    def at(hours: tuple[float, ...], slots: int) -> "Knots":
         """Knots at these hours ahead, pooling more neighbours further out; one knot pools all."""
         ranks = np.unique(np.minimum(np.round(np.array(hours) * slots / 24), slots - 1))
         horizons = np.arange(slots)
@@ -33,7 +34,7 @@ class Knots(NamedTuple):
         width = 0.5 * slots / 24 + 0.1 * ranks if len(ranks) > 1 else np.inf
         apart = np.abs(horizons[:, None] - ranks) / width
         teach = np.exp(-0.5 * apart**2) * (apart < 2.5)
-        return cls(teach / teach.sum(axis=0), read)
+        return Knots(teach / teach.sum(axis=0), read)
 
 
 class Regression(Stateful):
@@ -55,10 +56,12 @@ class Regression(Stateful):
         self.sums = np.zeros((count, 3))  # of days, squared targets and squared residuals
 
     def widen(self, size: int) -> None:
-        extra = ((0, 0), (0, size - self.moment.shape[1]))
-        self.moment = np.pad(self.moment, extra)
-        self.coefficients = np.pad(self.coefficients, extra)
-        self.gram = np.pad(self.gram, ((0, 0), (0, size * (size + 1) // 2 - self.gram.shape[1])))
+        extra = size - self.moment.shape[1]
+        self.moment, self.coefficients = (
+            padded(self.moment, extra),
+            padded(self.coefficients, extra),
+        )
+        self.gram = padded(self.gram, size * (size + 1) // 2 - self.gram.shape[1])
 
     def forget(self, columns: slice) -> None:
         gone = np.zeros(self.moment.shape[1], np.bool_)

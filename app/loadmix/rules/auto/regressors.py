@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from loadmix.arrays import Bools, Floats, Ints
+from loadmix.arrays import Bools, Floats, Ints, padded
 from loadmix.compiler import compiled
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.core.holidays import is_holiday
@@ -71,7 +71,7 @@ class Regressors(Stateful):
 
     def widen(self, listed: int) -> None:
         extra = 1 + len(PAST_DAYS) + listed - self.tail.shape[1]
-        self.tail = np.pad(self.tail, ((0, 0), (0, extra)))
+        self.tail = padded(self.tail, extra)
 
     def forget(self, place: int) -> None:
         self.tail[:, 1 + len(PAST_DAYS) + place] = 0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from loadmix.arrays import Floats
+from loadmix.arrays import Floats, padded
 from loadmix.rules.core.state import Stateful
 
 MOST = 32  # experts
@@ -23,7 +23,7 @@ class Shortlist(Stateful):
         self.merit = np.empty(0)
 
     def add_experts(self, count: int) -> None:
-        self.merit = np.pad(self.merit, (0, count))
+        self.merit = padded(self.merit, count)
 
     def add_covariates(self, total: int) -> None:
         listed = np.count_nonzero(self.columns < 0)
