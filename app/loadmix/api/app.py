@@ -88,7 +88,7 @@ def create_app(
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     database = app.state.database = Database(app.state.settings.database_url)
-    app.state.write_queue = WriteQueue(database.is_sqlite)
+    app.state.write_queue = WriteQueue()
     # A worker that is replaced during an outage must wait like the others, not stop the server.
     with suppress(*UNAVAILABLE):
         migrate(database)

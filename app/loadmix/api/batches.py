@@ -82,13 +82,15 @@ class Batch(Generic[_R]):
 
     async def _together(self, names: list[str]) -> list[str]:
         """Returns those that could not be applied at once."""
-        left = []
+        left, size = [], GROUP
         while names:
             self._check_room()
-            group, names = names[:GROUP], names[GROUP:]
+            group, names = names[:size], names[size:]
             async with self.queue.group_turn():
                 unreached = await run_in_threadpool(self._apply_together, group)
             names = unreached + names
+            # What was read ahead for a series that was not reached is read again, so ask for less.
+            size = len(group) - len(unreached) if unreached else min(2 * size, GROUP)
             left += [name for name in group if name not in (*self.outcomes, *unreached)]
         return left
 

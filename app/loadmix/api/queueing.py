@@ -21,11 +21,11 @@ MOST_WRITERS = CONNECTIONS - 4  # however many series are locked, reads and prob
 class WriteQueue:
     """One for each worker process. First come, first served."""
 
-    def __init__(self, one_writer: bool = False) -> None:
+    def __init__(self) -> None:
         self._series: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         self._writers = asyncio.Semaphore(MOST_WRITERS)
-        # One group computes while another waits for the database. More would only hold more locks.
-        self._groups = asyncio.Semaphore(1 if one_writer else 2)
+        # Two groups at once would share the interpreter, and hold their locks twice as long.
+        self._groups = asyncio.Lock()
 
     def turn(self, series: str) -> AbstractAsyncContextManager[None]:
         """Hold one turn at a time: two calls that each waited for a second could block for good."""
@@ -36,7 +36,7 @@ class WriteQueue:
         return self._behind(self._groups)
 
     @asynccontextmanager
-    async def _behind(self, lock: asyncio.Lock | asyncio.Semaphore) -> AsyncIterator[None]:
+    async def _behind(self, lock: asyncio.Lock) -> AsyncIterator[None]:
         async with AsyncExitStack() as held:
             try:
                 async with asyncio.timeout(LOCK_WAIT):
