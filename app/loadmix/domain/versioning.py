@@ -59,7 +59,7 @@ def keeping(new: Forecast, old: Forecast, rows: Bools) -> Forecast:
         },
         weights=np.where(rows[:, None], old.weights_of(experts), new.weights_of(experts)),
         inputs=inputs,
-        override=override if override.any() else None,
+        override=override if override.any() or new.override is not None else None,
         quantile_weights={
             key: np.where(rows, _quantile_weight(old, *key), _quantile_weight(new, *key))
             for key in {**new.quantile_weights, **old.quantile_weights}

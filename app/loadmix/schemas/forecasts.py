@@ -54,7 +54,9 @@ class Heading(Answer):
     start: Time
     resolution: str
     slot_starts: list[Time] | None = Field(
-        None, exclude_if=absent, description="Of the whole round, if the clocks change in it."
+        None,
+        exclude_if=absent,
+        description="One for each value, if the clocks change in the round.",
     )
     origin: Literal["issued", "replayed"] = Field(
         description="A replay is what the rule would have said; it was never sent out."
@@ -74,9 +76,9 @@ class _Forecast(Heading):
     @property
     def times(self) -> list[datetime.datetime]:
         """The start of each slot."""
-        count = len(next(iter(self.by_site().values())).values)
         if self.slot_starts:
-            return self.slot_starts[-count:]
+            return self.slot_starts
+        count = len(next(iter(self.by_site().values())).values)
         step = datetime.timedelta(seconds=parse_duration(self.resolution, "resolution"))
         return [self.start + slot * step for slot in range(count)]
 

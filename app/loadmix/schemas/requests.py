@@ -78,6 +78,13 @@ class SeriesChanges(SeriesRequest):
 
     timezone: Short = Field("", description="An IANA name, such as Europe/Paris.")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_renaming(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.keys() - {"reason"} == {"name"}:
+            raise ValueError("a series keeps its name. Export it, and import it under the new one")
+        return given
+
 
 class ForecastRequest(Request):
     model_config = _example(

@@ -2,11 +2,13 @@
 
 from datetime import date
 
+from loadmix.domain.expert_quantiles import OWN_INTERVALS
 from loadmix.domain.experts import BUILTINS, Expert, builtin_name
 from loadmix.domain.limits import check_name
 from loadmix.domain.outdating import Change
 from loadmix.domain.warning import Note
 from loadmix.errors import Conflict, InvalidInput
+from loadmix.rules.catalogue import parse_spec
 from loadmix.schemas.experts import ExpertChange
 from loadmix.service.experts.enrol import check_room
 from loadmix.service.series.front import latest_issued
@@ -50,7 +52,7 @@ def _check(series: Series, old: Expert, new: Expert) -> None:
     if old.name in series.builtins or (old.name in builtins and new.name != old.name):
         detail = f"{old.name!r} is a built-in expert. The setting builtin_experts switches it."
         raise Conflict("builtin_expert", detail, "expert")
-    if new.name != old.name and new.name in builtins:
+    if new.name != old.name and new.name in (*builtins, OWN_INTERVALS):
         raise InvalidInput("invalid_name", f"{new.name!r} is a built-in expert's name.", "name")
     if new.name != old.name and new.name in series.experts:
         kind = "a retired expert" if series.experts[new.name].retired else "an expert"
@@ -76,6 +78,13 @@ def _notes(series: Series, old: Expert, new: Expert) -> list[Note]:
             if key.expert == old.name and key.revoked_at is None and in_scope:
                 detail = f"The key {key.name!r} submits as {old.name!r}. Make one for the new name."
                 notes.append(Note("key_names_expert", detail))
+        for rule in series.config.rules:
+            if old.name in dict(getattr(parse_spec(rule).options, "prior", ())):
+                detail = (
+                    f"The prior of {rule} names {old.name!r}. Put the new name in the rule, or "
+                    "the expert's weight there changes."
+                )
+                notes.append(Note("prior_unused", detail))
     return notes
 
 

@@ -54,9 +54,9 @@ def issue(
         enrol(series, [], day, day)
     forecasts = predict(series, day, [] if refresh else earlier)
     rule, published = next(iter(forecasts.items()))
-    _check_awake(series, inputs, published, needs_expert)
     by_hand = spread_override(series.setup.summed, published.values, inputs.columns.get(OVERRIDE))
     forecasts[rule] = overridden(published, by_hand)
+    _check_awake(series, inputs, forecasts[rule], needs_expert)
     for text, forecast in forecasts.items() if sealed.any() else ():
         # What was said of a slot before it was sealed is what stays said of it.
         if said := [each for each in earlier if each.rule == text or text == rule]:

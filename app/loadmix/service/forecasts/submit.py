@@ -167,13 +167,15 @@ def _aligned(
 ) -> tuple[dict[Column, Aligned], list[Note]]:
     speakers, levels = submission.speakers, sum(map(len, submission.quantiles.values()))
     check_round_size(series.config.rows, len(speakers) + len(submission.covariates) + levels)
-    for name in submission.confidence.keys() - speakers.keys():
-        detail = f"confidence.{name} is given without that expert's values. Send them together."
-        raise InvalidInput("invalid_confidence", detail, f"confidence.{name}")
     retired = {name for name, expert in series.experts.items() if expert.retired}
     retired &= speakers.keys()
     sent: dict[Column, Aligned] = {}
     notes = [retired_note(retired)] if retired else []
+    for name in sorted(submission.confidence.keys() - speakers.keys()):
+        detail = f"confidence.{name} is given without that expert's values. Send them together."
+        if not submission.skip_invalid:
+            raise InvalidInput("invalid_confidence", detail, f"confidence.{name}")
+        notes.append(_rejected_note(name, detail))
     for name in [name for name in speakers if name not in retired]:
         try:
             sent |= _of_expert(series, submission, aligner, name, held)

@@ -109,7 +109,9 @@ def _answer(series: Series, own: Update, version: Version, withdrawn: bool = Fal
     weights = day_ahead.weights_of(day_ahead.experts)[-rows:]
     forecast = replace(own.forecast, experts=day_ahead.experts, weights=weights)
     issued = version._replace(issued_at=own.issued_at, issued_by=own.issued_by, forecast=forecast)
-    start = series.calendar.round(own.date).starts[-(rows // series.setup.width)]
+    rest = slice(-(rows // series.setup.width), None)
+    start = series.calendar.round(own.date).starts[rest][0]
     fields = dict(issued_answer(series, issued, withdrawn=withdrawn))
+    fields["slot_starts"] = fields["slot_starts"] and fields["slot_starts"][rest]
     view = SitesUpdateView if series.config.sites else UpdateView
     return view(**fields | {"start": series.time(int(start)), "update": own.number})
