@@ -132,11 +132,24 @@ def backtest(
 ) -> Backtest:
     """Replay rules on past forecasts, as the service would have run them.
 
-    Pass the observations and the forecasts (a column for each expert, NaN where it sleeps), or one
-    frame with the `target` column and the experts'. Times come from `times`, a `time` column or a
-    pandas index. Without any, the rows are consecutive slots, and the first one opens a round.
-    An expert's quantiles are columns such as `vendor@0.1`, or `{'vendor': {0.1: values}}` in
-    `expert_quantiles`.
+    observed, forecasts: A vector, and a matrix, mapping or frame with a column for each expert. Or
+        one frame with both, in which `target` names the observations. NaN, None, NA and masked
+        values are missing.
+    experts: The names of a matrix's columns, or the columns of a frame to use.
+    times: Slot starts, increasing: datetimes, ISO text or seconds since 1970; by default a frame's
+        `time` column or its index. Times with no offset are refused unless `timezone="UTC"`.
+        Without any, the rows are consecutive slots of `resolution` (PT30M), the first one opens a
+        round, and the scores have no splits.
+    covariates: A mapping or frame, or names of columns of the one frame. Columns named
+        `covariate:…` are taken too.
+    confidence: Values in [0, 1], laid out like `forecasts`.
+    expert_quantiles: `{"vendor": {0.1: values}}`. Columns such as `vendor@0.1` are taken too.
+    sites: Names of sites that share the weights. `observed` is then [slots, sites] and `forecasts`
+        [slots, sites, experts].
+
+    The other arguments are the options of `loadmix backtest`. Bad input raises a `LoadmixError`,
+    which is also a `ValueError`. The result has the first rule's `forecast` and `weights`, any
+    rule's under `rules[spec]`, `scores`, `score(start, until)`, `warnings` and `to_frame()`.
 
     >>> run = backtest([10, 10], [[10, 14], [10, 14]], rules="mlpol", update="slot")
     >>> run.forecast.tolist()
