@@ -43,6 +43,11 @@ def test_the_confidence_of_an_absent_expert_does_not_stop_a_call_that_skips(seri
     assert list(answer["weights"]) == ["e0", "e1"]
 
 
+def test_a_call_that_skips_every_expert_says_what_was_wrong(series):
+    body = {"date": str(DAY.round.date), "experts": {"gam": [5e4] * 7}, "on_error": "skip"}
+    assert "has 7 values" in refused(series.post("/forecasts", body), 422, "no_awake_expert")
+
+
 def test_an_override_needs_no_expert(series):
     series.issue(DAY)
     for name in DAY.experts:

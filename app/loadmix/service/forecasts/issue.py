@@ -56,7 +56,7 @@ def issue(
     rule, published = next(iter(forecasts.items()))
     by_hand = spread_override(series.setup.summed, published.values, inputs.columns.get(OVERRIDE))
     forecasts[rule] = overridden(published, by_hand)
-    _check_awake(series, inputs, forecasts[rule], needs_expert)
+    _check_awake(series, inputs, forecasts[rule], needs_expert, notes)
     for text, forecast in forecasts.items() if sealed.any() else ():
         # What was said of a slot before it was sealed is what stays said of it.
         if said := [each for each in earlier if each.rule == text or text == rule]:
@@ -91,7 +91,9 @@ def _fingerprint(series: Series, inputs: RoundInputs) -> str:
     return fingerprint(series.day(inputs), others)
 
 
-def _check_awake(series: Series, inputs: RoundInputs, forecast: Forecast, needed: bool) -> None:
+def _check_awake(
+    series: Series, inputs: RoundInputs, forecast: Forecast, needed: bool, notes: Sequence[Note]
+) -> None:
     """Values that only a guard put to sleep are stored all the same, and the warnings say why."""
     builtins = forecast.inputs_of(tuple(series.builtins))
     if series.day(inputs).awake().any() or not np.isnan(builtins).all():
@@ -102,7 +104,9 @@ def _check_awake(series: Series, inputs: RoundInputs, forecast: Forecast, needed
             "or activate an expert; or set issue_without_experts on the series to use past "
             "observations."
         )
-        raise InvalidInput("no_awake_expert", detail, "experts")
+        # A refusal has no warnings, so it must say itself why what was sent does not count.
+        causes = [own.detail for own in notes if own.code in ("expert_rejected", "expert_retired")]
+        raise InvalidInput("no_awake_expert", " ".join([*causes[:1], detail]), "experts")
 
 
 def _same(series: Series, rule: str, forecast: Forecast, version: Version) -> bool:
