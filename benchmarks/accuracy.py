@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from benchmarks import trials
-from benchmarks.faults import faults
+from benchmarks.faults import faults, lone
 from benchmarks.operators import alarms, operators
 from benchmarks.panels import PANELS, load
 from benchmarks.trials import Table, rmse, run
@@ -160,7 +160,10 @@ def cost() -> Table:
 
 TABLES: dict[str, Callable[[], Table]] = {
     table.__name__: table
-    for table in (operators, peers, parts, freshness, settings, intervals, faults, alarms, cost)
+    for table in (
+        *(operators, peers, parts, freshness, settings, intervals),
+        *(faults, lone, alarms, cost),
+    )
 }
 
 

@@ -88,3 +88,19 @@ def faults() -> Table:
     yield ["Fault", *columns]
     for fault, *row in zip(FAULTS, *columns.values(), strict=True):
         yield [fault, *(f"{each - 1:+.1%}" for each in row)]
+
+
+def lone() -> Table:
+    """How often the best expert's fault, on one day in 23, is warned of when it has no peer."""
+    kinds, codes = ("+30%", "-20%"), ("forecast_doubtful", "expert_suspect")
+    yield ["Days warned of", *kinds, "Clean, a year"]
+    for name in ("france", "britain"):
+        panel, calendar = load(name)
+        panel = part(panel, experts=best_first(panel)[:1])
+        days = list(range(7, sum(1 for _ in panel.days(calendar)) - 2, 23))
+        panels = [*(spoiled(panel, calendar, kind, 0, days)[0] for kind in kinds), panel]
+        rounds = [run(each, calendar, "uniform:guard=true").issued for each in panels]
+        *faulty, clean = np.array(
+            [[any(note.code in codes for note in day.notes) for day in each] for each in rounds]
+        )
+        yield [name, *(f"{each[days].mean():.0%}" for each in faulty), f"{365 * clean.mean():.1f}"]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks import wind
 from benchmarks.faults import FAULTS, spoiled
 from benchmarks.trials import rmse, run
 from loadmix.domain.calendar import Calendar
@@ -155,6 +156,18 @@ def test_a_heat_wave_passes(experts_see_it):
 def test_nothing_is_set_aside_on_solar(experts):
     result = run(solar(days=60, experts=experts), PARIS, GUARDED)
     assert not result.learner.flagged and not suspect_rounds(result)
+
+
+@pytest.mark.parametrize("experts", [1, 2, 3])
+@pytest.mark.parametrize("seed", [7, 10, 51, 93])
+def test_a_first_storm_puts_no_expert_to_sleep(seed, experts):
+    panel = wind.wind(30, seed)
+    names = panel.experts[:experts]
+    medians = np.column_stack([panel.expert_quantiles[name, 0.5] for name in names])
+    panel = replace(panel, experts=names, forecasts=medians, expert_quantiles={})
+    result = run(panel, wind.CALENDAR, GUARDED)
+    np.testing.assert_allclose(result.values, medians.mean(axis=1))
+    assert not result.learner.flagged
 
 
 @pytest.mark.parametrize("factor", [0, 0.001, 1000])

@@ -1,6 +1,7 @@
 """Warnings on a forecast that is unusual, though nothing in it is broken."""
 
 import numpy as np
+import pytest
 
 from benchmarks.trials import run
 from loadmix.engine.guards.unusual import move_notes
@@ -39,3 +40,11 @@ def test_a_move_between_versions_is_measured_against_each_sites_own_size():
     assert move_notes(before, before + np.array([40, 0, 0, 0]), 2) == ()
     (note,) = move_notes(before, before + np.array([40, 2, 0, 0]), 2)
     assert note.code == "forecast_moved" and "up to 2." in note.detail
+
+
+@pytest.mark.parametrize("factor", [0.8, 1.3])
+@pytest.mark.parametrize("first_slot", [0, 24])
+def test_a_lone_experts_step_is_warned_of_on_its_day_alone(factor, first_slot):
+    panel = drifting(days=12, experts=1)
+    panel.forecasts[48 * 8 + first_slot : 48 * 9] *= factor
+    assert warned(panel, "forecast_doubtful") + warned(panel, "expert_suspect") == [8]

@@ -14,6 +14,7 @@ from loadmix.domain.calendar import DAY
 from loadmix.domain.experts import is_builtin
 from loadmix.engine.guards.feeds import Feeds, medians, witnesses
 from loadmix.engine.guards.past import WEEK, Past
+from loadmix.engine.guards.steps import Steps
 from loadmix.engine.guards.verdicts import (
     EXPERTS,
     FAR,
@@ -24,6 +25,7 @@ from loadmix.engine.guards.verdicts import (
     PEERS,
     SLIP,
     SOUND,
+    STEP,
     STUCK,
     WORST_JUMP,
     Scene,
@@ -47,12 +49,16 @@ class Checked(NamedTuple):
 
 
 class Guard(Stateful):
-    saved = ("past", "experts", "median", "meter", "unaided_meter", "weeks_far", "run_start")
+    saved = (
+        *("past", "experts", "median", "steps", "meter", "unaided_meter"),
+        *("weeks_far", "run_start"),
+    )
 
     def __init__(self, slots: int) -> None:
         self.past = Past(slots)
         self.experts, self.meter = Feeds(slots, 0), Feeds(slots)
         self.median, self.unaided_meter = Feeds(slots), Feeds(slots)
+        self.steps = Steps()
         self.independent = np.empty(0, np.bool_)  # a built-in expert only echoes the past
         self.weeks_far = np.zeros((WEEK, slots), np.int8)  # in a row, at each time of the week
         self.run_start = NO_RUN  # of the observations flagged since the last sound one
@@ -87,8 +93,9 @@ class Guard(Stateful):
         doubts = self.median.judge(median[None], scene.past[None], scene, PAST, keep)[0]
         if keep and self.median.lasted:
             self.median.acquit()
+        stepped = self.steps.find(median, np.ascontiguousarray(block.start), scene, keep)
         if not doubts.any():
-            return Judged(verdicts.T, doubts)
+            return Judged(verdicts.T, STEP * stepped)
         doubts[_gross(median, scene.past) & (doubts == STUCK) & scene.steady] = FAR
         far = doubts == FAR
         ratio = float(np.median(median[far] / scene.past[far])) if far.any() else 1.0
@@ -96,6 +103,8 @@ class Guard(Stateful):
         dropped = far & (np.count_nonzero(voices == voices, axis=0) == 1)
         restart = ratio > 1 and scene.level < SHUTDOWN[1] * scene.highest
         dropped &= not (restart or SHUTDOWN[0] < ratio < SHUTDOWN[1])
+        # A past of a day or two outweighs nobody.
+        dropped &= not np.isnan(self.unaided_meter.usual(WORST_JUMP))
         verdicts[dropped & (voices == voices)] = FAR
         return Judged(verdicts.T, doubts * ~dropped)
 

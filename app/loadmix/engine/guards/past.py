@@ -27,9 +27,10 @@ class Past(Stateful):
         day = medians(self.week, 1)
         low, level = sizes(day)
         steady = low > STEADY_LOW * level and not usual_jump > STEADY_JUMP * level
-        if np.isnan(level):
-            least, most = sizes(expected)
-            steady = least > STEADY_LOW * most
+        if np.isnan(self.week[:, 0]).all():
+            # The median of a few days of wind can look like load, so all of them must.
+            least, most = sizes(expected if np.isnan(level) else self.week.ravel().astype(float))
+            steady = bool(steady or np.isnan(level)) and least > STEADY_LOW * most
         return Scene(phase, day[phase], level, float(np.fmax(level, self.highest[0])), steady)
 
     def record(self, scene: Scene, observed: Floats) -> None:

@@ -9,7 +9,7 @@ from loadmix.arrays import Bools, Floats
 from loadmix.domain.warning import Note
 from loadmix.engine.blocks import with_awake
 from loadmix.engine.guards.guard import NO_RUN, Guard
-from loadmix.engine.guards.verdicts import FAR, REASONS, SLIP, STUCK
+from loadmix.engine.guards.verdicts import FAR, REASONS, SLIP, STEP, STUCK
 from loadmix.engine.setup import Setup
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.core.state import Stateful
@@ -18,6 +18,7 @@ _OUT_OF_BOUNDS = "outside the series' bounds"
 _DOUBTS = {
     FAR: "depart abruptly from the last week. Unless that is planned, check their inputs",
     STUCK: "are frozen, or a copy of the day before. Check that they were updated",
+    STEP: "step abruptly from the slot before. Unless that is planned, check them from there on",
 }
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from loadmix.arrays import Floats, Ints
 from loadmix.compiler import compiled
 
-SOUND, SLIP, FAR, STUCK = range(4)
+SOUND, SLIP, FAR, STUCK, STEP = range(5)  # a step is only ever a doubt
 REASONS = {
     SLIP: "many times too large, like a unit slip",
     FAR: "abruptly far from what is expected",
