@@ -13,9 +13,10 @@ from benchmarks.faults import faults, lone
 from benchmarks.operators import alarms, operators
 from benchmarks.panels import PANELS, load
 from benchmarks.trials import Table, rmse, run
-from loadmix.domain.calendar import DAY, Calendar
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.durations import DAY
 from loadmix.domain.panel import Panel
-from loadmix.engine.setup import DEFAULT_QUANTILES
+from loadmix.domain.settings import DEFAULT_QUANTILES
 from loadmix.engine.snapshot import save
 
 LOAD = ("france", "britain")

@@ -15,7 +15,8 @@ import numpy as np
 
 from benchmarks.panels import PANELS, load
 from loadmix.arrays import Floats
-from loadmix.domain.calendar import DAY, Calendar
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.durations import DAY
 from loadmix.domain.experts import BUILTINS, builtin_name
 from loadmix.domain.panel import Panel
 from loadmix.engine import snapshot

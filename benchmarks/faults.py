@@ -8,7 +8,8 @@ import numpy as np
 from benchmarks.panels import load
 from benchmarks.trials import Table, best_first, part, rmse, run
 from loadmix.arrays import Bools, Floats
-from loadmix.domain.calendar import DAY, Calendar
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.durations import DAY
 from loadmix.domain.panel import Panel
 
 Fault = Callable[[Floats, int], Floats]

@@ -21,7 +21,7 @@ from benchmarks.serving import (
     server,
     warmed,
 )
-from loadmix.api.bodies import parsed, validated
+from loadmix.api.strict_json import parsed, validated
 from loadmix.schemas.requests import ForecastRequest, ObservationRequest
 from loadmix.service.forecasts.submit import submission_of, submit_and_issue
 from loadmix.service.observations.observe import observe

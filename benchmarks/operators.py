@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.panels import OPERATORS, load, load_issued, us_areas
 from benchmarks.trials import Table, rmse
-from loadmix.domain.calendar import DAY
+from loadmix.domain.durations import DAY
 from loadmix.engine.setup import Setup
 from loadmix.evaluation.backtest import run_backtest
 from loadmix.evaluation.record import Record

@@ -9,7 +9,8 @@ from benchmarks import wind
 from benchmarks.panels import SHARED
 from benchmarks.wind import LEVELS
 from loadmix.arrays import Floats
-from loadmix.domain.calendar import DAY, Calendar
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.durations import DAY
 from loadmix.domain.panel import Panel
 from loadmix.engine.setup import Setup
 from loadmix.evaluation.backtest import run_backtest

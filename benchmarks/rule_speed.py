@@ -14,8 +14,9 @@ from benchmarks.panels import load
 from loadmix.arrays import Floats
 from loadmix.domain.calendar import Calendar
 from loadmix.domain.panel import Panel
+from loadmix.domain.settings import DEFAULT_QUANTILES
 from loadmix.engine.learner import Learner
-from loadmix.engine.setup import DEFAULT_QUANTILES, Setup
+from loadmix.engine.setup import Setup
 from loadmix.rules.catalogue import parse_spec
 
 FIXED_EWA = "ewa:eta=1e-8,gradient=false"

@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints
-from loadmix.domain.calendar import DAY, Calendar
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.durations import DAY
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day, Panel
+from loadmix.domain.settings import DEFAULT_QUANTILES
 from loadmix.engine.learner import Learner
-from loadmix.engine.setup import DEFAULT_QUANTILES, Setup
+from loadmix.engine.setup import Setup
 from loadmix.engine.snapshot import load, save
 from loadmix.rules.catalogue import parse_spec
 

@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 from benchmarks.trials import interval_scores, run
 from loadmix.domain.calendar import Calendar
-from loadmix.engine.setup import DEFAULT_QUANTILES
+from loadmix.domain.settings import DEFAULT_QUANTILES
 from tests.support.panels import PARIS
 from tests.support.weather import drifting, rows_of
 

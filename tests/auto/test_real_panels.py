@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks import faults, operators, panels, trials
 from benchmarks.trials import rmse, run
-from loadmix.engine.setup import DEFAULT_QUANTILES
+from loadmix.domain.settings import DEFAULT_QUANTILES
 from tests.support.panels import needs_shared
 
 pytestmark = needs_shared

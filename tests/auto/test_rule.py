@@ -9,7 +9,7 @@ import pytest
 from benchmarks.trials import part, rmse, run
 from loadmix.domain.calendar import Calendar
 from loadmix.domain.panel import Panel
-from loadmix.engine.setup import DEFAULT_QUANTILES
+from loadmix.domain.settings import DEFAULT_QUANTILES
 from loadmix.engine.snapshot import save
 from loadmix.rules.auto import shortlist
 from tests.support.panels import PARIS, make_panel

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.trials import run
+from loadmix.domain.settings import DEFAULT_QUANTILES
 from loadmix.engine.guards.unusual import move_notes
-from loadmix.engine.setup import DEFAULT_QUANTILES
 from tests.support.panels import PARIS
 from tests.support.weather import codes, drifting, rows_of
 

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from loadmix.domain.calendar import Calendar, format_duration, instant_of, parse_duration
+from loadmix.domain.calendar import Calendar, instant_of
+from loadmix.domain.durations import format_duration, parse_duration
 from loadmix.domain.windows import union, without
 from loadmix.errors import InvalidInput
 

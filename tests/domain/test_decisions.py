@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from loadmix.domain.alignment import Aligned, Aligner, round_meant
-from loadmix.domain.calendar import DAY, Calendar
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.durations import DAY
 from loadmix.domain.experts import closest_name
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.outdating import NOTHING, Change, change_between, first_outdated

@@ -9,7 +9,8 @@ from datetime import date, timedelta
 
 import pytest
 
-from loadmix.api.bodies import LARGEST_JSON, LARGEST_UPLOAD
+from loadmix.api.bodies import LARGEST_UPLOAD
+from loadmix.api.strict_json import LARGEST_JSON
 from loadmix.domain.calendar import Calendar
 from tests.operation.processes import Service
 from tests.support.databases import empty_database

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from sqlalchemy import event, text
 
-from loadmix.domain.calendar import DAY, Calendar
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.durations import DAY
 from loadmix.worker import auto_issue, deadlines
 from tests.support.panels import PARIS, make_panel, play
 from tests.support.service import Series, codes, nulls, numbers, ok, refused

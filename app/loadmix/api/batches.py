@@ -14,7 +14,7 @@ from fastapi import Depends, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel
 
-from loadmix.api import bodies
+from loadmix.api import bodies, strict_json
 from loadmix.api.access import check_scope
 from loadmix.api.problems import Busy, problem_of
 from loadmix.api.queueing import WriteQueue
@@ -39,14 +39,16 @@ _R = TypeVar("_R", bound=requests.Request)
 
 async def _read(request: Request) -> BatchRequest:
     bodies.refuse_query(request)
-    return await run_in_threadpool(_parse, await bodies.receive(request, bodies.LARGEST_JSON))
+    return await run_in_threadpool(_parse, await bodies.receive(request, strict_json.LARGEST_JSON))
 
 
 batch_body = Depends(_read)
 
 
 def _parse(data: bytes) -> BatchRequest:
-    batch = bodies.validated(bodies.with_objects(bodies.parsed(data, tuple), 2), BatchRequest)
+    batch = strict_json.validated(
+        strict_json.with_objects(strict_json.parsed(data, tuple), 2), BatchRequest
+    )
     if len(batch.series) > MOST_SERIES_IN_BATCH:
         detail = f"A batch has at most {MOST_SERIES_IN_BATCH:,} series. Send it in several calls."
         raise TooLarge("body_too_large", detail, "series")
@@ -126,8 +128,8 @@ class Batch(Generic[_R]):
         try:
             check_scope(self.key, name)
             check_name(name, "series", slash=False)
-            document = bodies.with_objects(self.bodies[name])
-            body = bodies.validated(document, self.model)
+            document = strict_json.with_objects(self.bodies[name])
+            body = strict_json.validated(document, self.model)
         except LoadmixError as error:
             self.outcomes[name] = _failed(error)
             return None

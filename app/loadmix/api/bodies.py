@@ -4,7 +4,6 @@ FastAPI's own body handling reads all of a body before the key is checked, and k
 two equal JSON keys without a word; so routes take their body through these dependencies.
 """
 
-import json
 import zlib
 from collections.abc import AsyncGenerator, Awaitable, Callable, Iterable
 from io import BytesIO
@@ -18,17 +17,12 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 
 from loadmix.api.problems import UnsupportedMedia, invalid
 from loadmix.api.queueing import WaitForTurn
-from loadmix.errors import InvalidInput, TooLarge
+from loadmix.api.strict_json import LARGEST_JSON, as_model, check_size
+from loadmix.errors import InvalidInput
 from loadmix.formats.options import ReadOptions
 from loadmix.service.transfer.uploads import Upload
 
-LARGEST_JSON = 16 * 2**20
 LARGEST_UPLOAD = 64 * 2**20
-# Once parsed, a short item weighs 20 times its text, so items are counted before parsing.
-MOST_VALUES = 2_500_000
-MOST_STRUCTURES = 200_000  # lists, objects and strings
-MOST_KEYS = 2000  # in one object
-_DEEPEST = 8  # objects within objects; no schema goes as deep
 _PLACE = {"values": -1, "reason": 1}
 _INLINE = 256 * 2**10  # larger bodies are parsed off the event loop
 _FILE_TYPES = (
@@ -56,7 +50,7 @@ def json_body(model: type[_M]) -> Any:
 async def optional_body(request: Request, model: type[_M]) -> _M | None:
     """For a DELETE, which may say why. Another body there means nothing, as in HTTP."""
     data = await receive(request, _INLINE)
-    return _model(data, model) if b'"reason"' in data else None
+    return as_model(data, model) if b'"reason"' in data else None
 
 
 def json_or_file(model: type[_M], *query: str) -> Any:
@@ -132,11 +126,11 @@ async def receive(request: Request, most: int) -> bytes:
         detail = f"Content-Encoding {encoding!r} is not supported. Use gzip, or none."
         raise UnsupportedMedia("unsupported_encoding", detail)
     declared = request.headers.get("content-length", "")
-    _check_size(int(declared) if declared.isdecimal() else 0, most)
+    check_size(int(declared) if declared.isdecimal() else 0, most)
     buffer = BytesIO()  # which hands its bytes over without a copy
     async for chunk in request.stream():
         buffer.write(chunk)
-        _check_size(buffer.tell(), most)
+        check_size(buffer.tell(), most)
     data = buffer.getvalue()
     if encoding != "identity":
         data = await run_in_threadpool(_inflate, data, most)
@@ -150,70 +144,16 @@ def _inflate(data: bytes, most: int) -> bytes:
         plain = unpacker.decompress(data, most + 1)
     except zlib.error:
         plain = b""
-    _check_size(len(plain), most)
+    check_size(len(plain), most)
     if not unpacker.eof or unpacker.unused_data:
         raise InvalidInput("invalid_body", "The body is not one whole gzip stream.", "body")
     return plain
 
 
-def _check_size(size: int, most: int) -> None:
-    if size > most:
-        detail = f"The body is over {most // 2**20} MiB. Send it in several calls."
-        raise TooLarge("body_too_large", detail, "body")
-
-
-def _check_count(count: int, most: int, things: str) -> None:
-    if count > most:
-        detail = f"The body holds over {most:,} {things}. Send it in several calls."
-        raise TooLarge("body_too_large", detail, "body")
-
-
 async def _parse(data: bytes, model: type[_M]) -> _M:
     if len(data) <= _INLINE:
-        return _model(data, model)
-    return await run_in_threadpool(_model, data, model)
-
-
-def _model(data: bytes, model: type[_M]) -> _M:
-    return validated(parsed(data, _object), model)
-
-
-def parsed(data: bytes, objects: Callable[[list[tuple[str, Any]]], object]) -> Any:
-    _check_size(len(data), LARGEST_JSON)
-    _check_count(data.count(b","), MOST_VALUES, "values")
-    structures = data.count(b"[") + data.count(b"{") + data.count(b'"') // 2
-    _check_count(structures, MOST_STRUCTURES, "lists, objects and strings")
-    try:
-        # NaN and Infinity come as text, so that the model can say where they are.
-        return json.loads(data, object_pairs_hook=objects, parse_int=float, parse_constant=str)
-    except RecursionError:
-        raise InvalidInput("invalid_json", "The body is nested too deeply.", "body") from None
-    except (json.JSONDecodeError, UnicodeDecodeError) as error:
-        raise InvalidInput("invalid_json", f"The body is not JSON: {error}.", "body") from None
-
-
-def with_objects(value: Any, depth: int = _DEEPEST) -> Any:
-    """What was parsed with objects as tuples of pairs, with dicts down to a depth."""
-    if not depth or not isinstance(value, tuple):
-        return value
-    return _object([(key, with_objects(own, depth - 1)) for key, own in value])
-
-
-def validated(document: Any, model: type[_M]) -> _M:
-    try:
-        return model.model_validate(document)
-    except ValidationError as error:
-        raise invalid(error.errors(include_input=False)) from None
-
-
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    _check_count(len(pairs), MOST_KEYS, "keys in one object")
-    found: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in found:
-            raise InvalidInput("duplicate_key", f"{key[:60]!r} is given twice. Keep one.", key)
-        found[key] = value
-    return found
+        return as_model(data, model)
+    return await run_in_threadpool(as_model, data, model)
 
 
 async def _form(request: Request) -> tuple[bytes, list[tuple[str, str]]]:

@@ -9,7 +9,7 @@ from pydantic_core import to_json
 from rich.table import Table
 
 from loadmix.cli.printing import open_console, plain, table
-from loadmix.domain.calendar import format_clock, format_duration
+from loadmix.domain.durations import format_clock, format_duration
 from loadmix.domain.warning import Note
 from loadmix.evaluation.record import Record
 from loadmix.schemas.scores import Score, Scores

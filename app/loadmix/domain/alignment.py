@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.arrays import Bools, Floats
-from loadmix.domain.calendar import DAY, ONE_DAY, Calendar, Round, check_date, format_duration
+from loadmix.domain.calendar import ONE_DAY, Calendar, Round, check_date
+from loadmix.domain.durations import DAY, format_duration
 from loadmix.domain.limits import MOST_ROUNDS_IN_CALL, MOST_VALUES_IN_IMPORT
 from loadmix.domain.warning import Note, counted
 from loadmix.errors import InvalidInput

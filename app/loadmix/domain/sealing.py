@@ -8,7 +8,8 @@ import numpy as np
 
 from loadmix.arrays import Bools, Floats
 from loadmix.domain.alignment import Aligned
-from loadmix.domain.calendar import DAY, ONE_DAY, Calendar, Round
+from loadmix.domain.calendar import ONE_DAY, Calendar, Round
+from loadmix.domain.durations import DAY
 from loadmix.domain.round_inputs import Column, RoundInputs
 from loadmix.domain.warning import Note, counted
 from loadmix.errors import Conflict

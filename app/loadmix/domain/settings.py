@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictFloat
 
-from loadmix.domain.calendar import DAY, Calendar, format_clock, format_duration, parse_duration
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.durations import DAY, format_clock, format_duration, parse_duration
 from loadmix.domain.experts import BUILTINS
 from loadmix.domain.limits import (
     LONGEST_RULE,

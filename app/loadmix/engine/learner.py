@@ -7,7 +7,7 @@ from itertools import takewhile
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
-from loadmix.domain.calendar import DAY
+from loadmix.domain.durations import DAY
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day
 from loadmix.engine.blocks import combine, same_block, to_block, widened

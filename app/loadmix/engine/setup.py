@@ -6,7 +6,7 @@ from math import inf
 
 from loadmix.domain.calendar import Calendar
 from loadmix.domain.limits import MOST_QUANTILES
-from loadmix.domain.settings import DEFAULT_QUANTILES as DEFAULT_QUANTILES
+from loadmix.domain.settings import DEFAULT_QUANTILES
 from loadmix.domain.sums import Sums, with_sums
 from loadmix.errors import InvalidInput
 from loadmix.rules.base import Frame

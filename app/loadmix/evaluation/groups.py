@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.arrays import Ints
-from loadmix.domain.calendar import DAY, Calendar, format_clock
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.durations import DAY, format_clock
 from loadmix.evaluation.record import Record
 from loadmix.rules.core.holidays import is_holiday
 

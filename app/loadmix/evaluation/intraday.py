@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from loadmix.arrays import Floats
-from loadmix.domain.calendar import DAY, Calendar, Round, format_duration, parse_duration
+from loadmix.domain.calendar import Calendar, Round
+from loadmix.domain.durations import DAY, format_duration, parse_duration
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day, Panel
 from loadmix.engine.intraday.revisions import revisions

@@ -11,9 +11,9 @@ import numpy as np
 from loadmix.arrays import Floats
 from loadmix.domain.calendar import FIRST_DATE, Calendar
 from loadmix.domain.forecast import Forecast
-from loadmix.domain.settings import DEFAULT_RULE
+from loadmix.domain.settings import DEFAULT_QUANTILES, DEFAULT_RULE
 from loadmix.domain.warning import Note
-from loadmix.engine.setup import DEFAULT_QUANTILES, Setup
+from loadmix.engine.setup import Setup
 from loadmix.errors import InvalidInput
 from loadmix.evaluation.backtest import Progress, Update, run_backtest
 from loadmix.evaluation.inputs import to_panel

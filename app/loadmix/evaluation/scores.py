@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
-from loadmix.domain.calendar import DAY
+from loadmix.domain.durations import DAY
 from loadmix.domain.expert_quantiles import by_expert, in_order
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.warning import Note

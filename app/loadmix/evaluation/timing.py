@@ -7,14 +7,8 @@ from typing import Any
 import numpy as np
 
 from loadmix.arrays import Ints
-from loadmix.domain.calendar import (
-    DAY,
-    Calendar,
-    check_date,
-    format_clock,
-    format_duration,
-    instant_of,
-)
+from loadmix.domain.calendar import Calendar, check_date, instant_of
+from loadmix.domain.durations import DAY, format_clock, format_duration
 from loadmix.domain.warning import Note
 from loadmix.errors import InvalidInput
 from loadmix.evaluation.record import Record

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
-from loadmix.domain.calendar import DAY, Calendar, find_zone, format_duration
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.durations import DAY, format_duration
 from loadmix.domain.panel import Panel
 from loadmix.domain.warning import Note
+from loadmix.domain.zones import find_zone
 from loadmix.errors import InvalidInput
 from loadmix.formats.account import Account, listed
 from loadmix.formats.containers.detect import read_cells

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from loadmix.domain.calendar import parse_duration
+from loadmix.domain.durations import parse_duration
 from loadmix.domain.warning import Note
 from loadmix.schemas.answer import Answer, Time, Values, ValuesBySite, Warnings, absent
 from loadmix.schemas.frames import frame_by_time

@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from loadmix.domain.calendar import DAY
+from loadmix.domain.durations import DAY
 from loadmix.errors import InvalidInput
 from loadmix.service.transaction import Transaction
 from loadmix.store import answers

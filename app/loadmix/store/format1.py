@@ -15,7 +15,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from loadmix.domain.calendar import DAY, Calendar, Round, round_between
+from loadmix.domain.calendar import Calendar, Round, round_between
+from loadmix.domain.durations import DAY
 from loadmix.store.blobs import UNREADABLE, pack, unpack, unpack_names
 
 Plain = dict[str, Any]

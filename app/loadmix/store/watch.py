@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, select, update
 
-from loadmix.domain.calendar import DAY
+from loadmix.domain.durations import DAY
 from loadmix.domain.round_inputs import Issuance
 from loadmix.store.repository import OWNER
 from loadmix.store.series import SeriesRow, series_of

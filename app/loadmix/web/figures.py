@@ -10,7 +10,7 @@ import numpy as np
 from pydantic_core import to_json
 
 from loadmix.arrays import Floats, Ints
-from loadmix.domain.calendar import DAY, format_clock
+from loadmix.domain.durations import DAY, format_clock
 from loadmix.domain.forecast import Forecast
 from loadmix.evaluation.groups import wall_clock
 from loadmix.evaluation.metrics import ratio

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 
-from loadmix.domain.calendar import DAY, ONE_DAY, Round
+from loadmix.domain.calendar import ONE_DAY, Round
+from loadmix.domain.durations import DAY
 from loadmix.domain.round_inputs import Issuance
 from loadmix.domain.settings import SeriesConfig
 from loadmix.engine.snapshot import STATE_FORMAT

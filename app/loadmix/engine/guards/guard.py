@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints
-from loadmix.domain.calendar import DAY
+from loadmix.domain.durations import DAY
 from loadmix.domain.experts import is_builtin
 from loadmix.engine.guards.feeds import Feeds, medians, witnesses
 from loadmix.engine.guards.past import WEEK, Past

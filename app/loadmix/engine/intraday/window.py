@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints
-from loadmix.domain.calendar import DAY
+from loadmix.domain.durations import DAY
 from loadmix.engine.setup import Setup
 
 WINDOW_DAYS = 56  # four weeks are too few for a dozen coefficients, and sixteen add nothing

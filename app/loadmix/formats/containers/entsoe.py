@@ -4,7 +4,8 @@ import re
 from datetime import datetime, timedelta, tzinfo
 from typing import TYPE_CHECKING
 
-from loadmix.domain.calendar import DAY, format_duration, instant_of, parse_duration, utc_stamp
+from loadmix.domain.calendar import instant_of, utc_stamp
+from loadmix.domain.durations import DAY, format_duration, parse_duration
 from loadmix.errors import InvalidInput, TooLarge
 from loadmix.formats import limits
 from loadmix.formats.account import Account, listed, shown, unreadable

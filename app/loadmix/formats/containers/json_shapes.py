@@ -4,7 +4,8 @@ from collections import Counter
 from datetime import datetime
 from typing import Any
 
-from loadmix.domain.calendar import DAY, instant_of, parse_duration, utc_stamp
+from loadmix.domain.calendar import instant_of, utc_stamp
+from loadmix.domain.durations import DAY, parse_duration
 from loadmix.formats import limits
 from loadmix.formats.account import listed, unreadable
 from loadmix.formats.spelling.numeric_times import number_as_label

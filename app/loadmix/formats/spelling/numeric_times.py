@@ -2,7 +2,8 @@
 
 import re
 
-from loadmix.domain.calendar import DAY, utc_stamp
+from loadmix.domain.calendar import utc_stamp
+from loadmix.domain.durations import DAY
 
 _COUNT = re.compile(r"\s*(?:h|he|hr|hour|sp)? ?(\d{1,4})(?:\.0+)? ?(dst|[abx*])?\s*", re.IGNORECASE)
 _SHEET_1970 = 25_569

@@ -5,7 +5,8 @@ from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 from loadmix.arrays import Ints
-from loadmix.domain.calendar import DAY, utc_stamp
+from loadmix.domain.calendar import utc_stamp
+from loadmix.domain.durations import DAY
 from loadmix.formats.spelling.vocabulary import fold
 
 

@@ -6,7 +6,7 @@ from datetime import datetime, tzinfo
 import numpy as np
 
 from loadmix.arrays import Bools, Ints
-from loadmix.domain.calendar import DAY
+from loadmix.domain.durations import DAY
 from loadmix.errors import InvalidInput
 from loadmix.formats.account import shown
 from loadmix.formats.cells import distinct

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.arrays import Ints
-from loadmix.domain.calendar import DAY, format_duration
+from loadmix.domain.durations import DAY, format_duration
 from loadmix.errors import InvalidInput
 from loadmix.formats.account import shown
 from loadmix.formats.options import option

@@ -5,7 +5,8 @@ from datetime import tzinfo
 import numpy as np
 
 from loadmix.arrays import Ints
-from loadmix.domain.calendar import DAY, Calendar
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.durations import DAY
 from loadmix.formats.account import shown
 from loadmix.formats.spelling import vocabulary as words
 from loadmix.formats.times.wall_clock import NO_OFFSET, TimeCells, Walls

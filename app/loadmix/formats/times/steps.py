@@ -5,7 +5,7 @@ from datetime import tzinfo
 import numpy as np
 
 from loadmix.arrays import Bools, Ints
-from loadmix.domain.calendar import DAY
+from loadmix.domain.durations import DAY
 from loadmix.formats.times.zones import offsets_at
 
 _LONGEST_OWN_STEP = 3600

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.arrays import Bools, Ints
-from loadmix.domain.calendar import DAY, Calendar, format_duration, parse_duration
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.durations import DAY, format_duration, parse_duration
 from loadmix.errors import InvalidInput
 from loadmix.formats.account import Account, listed, shown
 from loadmix.formats.cells import POINT, distinct

@@ -7,7 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from loadmix.arrays import Bools, Ints
-from loadmix.domain.calendar import DAY, parse_duration
+from loadmix.domain.durations import DAY, parse_duration
 from loadmix.errors import InvalidInput
 from loadmix.formats.account import Account, shown
 from loadmix.formats.cells import coded

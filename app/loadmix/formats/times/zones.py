@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.arrays import Bools, Ints
-from loadmix.domain.calendar import DAY, find_zone
+from loadmix.domain.durations import DAY
+from loadmix.domain.zones import find_zone
 from loadmix.errors import InvalidInput
 from loadmix.formats.spelling.times import ZONE_HOURS
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
-from loadmix.domain.calendar import Calendar, format_duration
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.durations import format_duration
 from loadmix.domain.panel import LARGEST_VALUE
 from loadmix.errors import InvalidInput
 from loadmix.formats.account import Account, listed, shown

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints
-from loadmix.domain.calendar import DAY, Calendar, format_duration
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.durations import DAY, format_duration
 from loadmix.errors import InvalidInput
 from loadmix.formats import limits
 from loadmix.formats.cells import distinct

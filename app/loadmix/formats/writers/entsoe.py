@@ -10,7 +10,8 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 
 from loadmix.arrays import Floats
-from loadmix.domain.calendar import DAY, Round
+from loadmix.domain.calendar import Round
+from loadmix.domain.durations import DAY
 from loadmix.errors import Conflict, InvalidInput
 from loadmix.formats.account import shown
 from loadmix.formats.spelling.units import ENTSOE_UNITS, known_unit

@@ -71,18 +71,18 @@ class QuantileMix(Stateful):
         trust = np.where(np.isnan(candidates), 0.0, offers.confidence[:, :, source, None])
 
         # Our own intervals start with a third of the weight, however many experts there are.
-        speakers = (trust[:, :, 1 : 1 + count] > 0).sum(axis=2, keepdims=True)
-        prior = np.concatenate([trust[:, :, :1], divided(trust[:, :, 1:], speakers)], axis=2)
+        offering = (trust[:, :, 1 : 1 + count] > 0).sum(axis=2, keepdims=True)
+        prior = np.concatenate([trust[:, :, :1], divided(trust[:, :, 1:], offering)], axis=2)
         weights = self.weights.weigh(ranks, prior)
         middle = (weights * np.nan_to_num(medians)).sum(axis=2)
         roots = (weights * _power(np.nan_to_num(candidates - medians), ROOT)).sum(axis=2)
         distance = np.where(weights.any(axis=2), _power(roots, 1 / ROOT), np.nan)
 
-        sizes, offered = np.abs(offers.values), speakers.any(axis=(2, 3))[..., None]
+        sizes, offered = np.abs(offers.values), offering.any(axis=(2, 3))[..., None]
         issued = middle + self.calibration.corrected(distance, sizes, 1 - weights[:, :, 0])
         issued = _rounded(issued, np.abs(middle) + np.abs(np.nan_to_num(distance)))
         issued = np.where(offered, np.clip(issued, least, offers.most), offers.quantiles[:, :, 0])
-        mixed = np.where(speakers[:, :, 0] > 0, middle + distance, np.nan)
+        mixed = np.where(offering[:, :, 0] > 0, middle + distance, np.nan)
         scales = self.calibration.scales(distance)
         by_source = weights[:, :, : 1 + count].copy()
         by_source[:, :, 1:] += weights[:, :, 1 + count :]

@@ -41,7 +41,7 @@ class Submission:
     quantiles: Mapping[str, Levels] = field(default_factory=dict)
 
     @property
-    def speakers(self) -> dict[str, None]:
+    def expert_names(self) -> dict[str, None]:
         """The experts that sent values or quantiles, in order."""
         return dict.fromkeys(
             [*self.experts, *(name for name, own in self.quantiles.items() if own)]
@@ -81,7 +81,7 @@ def submit_and_issue(series: Series, submission: Submission, refresh: bool = Fal
 
 def submit(series: Series, submission: Submission) -> Receipt:
     """One expert's submission. Reissues the round if it is out."""
-    (name,), aligner = submission.speakers, _aligner(series, submission)
+    (name,), aligner = submission.expert_names, _aligner(series, submission)
     if name in series.experts and series.experts[name].retired:
         raise Conflict(*retired_note([name]), "expert")
     before = series.inputs(day := aligner.round.date)
@@ -165,18 +165,18 @@ def _store(
 def _aligned(
     series: Series, submission: Submission, aligner: Aligner, held: RoundInputs
 ) -> tuple[dict[Column, Aligned], list[Note]]:
-    speakers, levels = submission.speakers, sum(map(len, submission.quantiles.values()))
-    check_round_size(series.config.rows, len(speakers) + len(submission.covariates) + levels)
+    expert_names, levels = submission.expert_names, sum(map(len, submission.quantiles.values()))
+    check_round_size(series.config.rows, len(expert_names) + len(submission.covariates) + levels)
     retired = {name for name, expert in series.experts.items() if expert.retired}
-    retired &= speakers.keys()
+    retired &= expert_names.keys()
     sent: dict[Column, Aligned] = {}
     notes = [retired_note(retired)] if retired else []
-    for name in sorted(submission.confidence.keys() - speakers.keys()):
+    for name in sorted(submission.confidence.keys() - expert_names.keys()):
         detail = f"confidence.{name} is given without that expert's values. Send them together."
         if not submission.skip_invalid:
             raise InvalidInput("invalid_confidence", detail, f"confidence.{name}")
         notes.append(_rejected_note(name, detail))
-    for name in [name for name in speakers if name not in retired]:
+    for name in [name for name in expert_names if name not in retired]:
         try:
             sent |= _of_expert(series, submission, aligner, name, held)
         except InvalidInput as error:

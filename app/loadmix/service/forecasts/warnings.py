@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from loadmix.domain.calendar import DAY, Round
+from loadmix.domain.calendar import Round
+from loadmix.domain.durations import DAY
 from loadmix.domain.experts import BUILTINS, builtin_name
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.round_inputs import OVERRIDE, RoundInputs

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from loadmix.domain.calendar import DAY
+from loadmix.domain.durations import DAY
 from loadmix.domain.limits import MOST_EXCLUSIONS
 from loadmix.domain.outdating import Change
 from loadmix.domain.warning import Note

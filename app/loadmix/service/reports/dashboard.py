@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
-from loadmix.domain.calendar import DAY
+from loadmix.domain.durations import DAY
 from loadmix.domain.settings import SeriesConfig
 from loadmix.errors import NotFound
 from loadmix.evaluation.record import Record

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from datetime import UTC, date, datetime
 
-from loadmix.domain.calendar import DAY, ONE_DAY, Round
+from loadmix.domain.calendar import ONE_DAY, Round
+from loadmix.domain.durations import DAY
 from loadmix.domain.sealing import Gate
 from loadmix.domain.settings import SeriesConfig
 from loadmix.schemas.series import Status, StatusPage

@@ -9,7 +9,8 @@ from datetime import date
 
 from sqlalchemy import Connection
 
-from loadmix.domain.calendar import DAY, ONE_DAY
+from loadmix.domain.calendar import ONE_DAY
+from loadmix.domain.durations import DAY
 from loadmix.engine.learner import REVIEW
 from loadmix.service.series.stored import Series
 from loadmix.store import checkpoints, exclusions, experts, flags, versions, webhooks

@@ -5,7 +5,8 @@ from datetime import date
 
 import numpy as np
 
-from loadmix.domain.calendar import DAY, ONE_DAY
+from loadmix.domain.calendar import ONE_DAY
+from loadmix.domain.durations import DAY
 from loadmix.domain.panel import Day
 from loadmix.domain.versioning import close, condensed, matches
 from loadmix.engine.learner import Learner

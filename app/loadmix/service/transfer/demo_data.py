@@ -5,7 +5,8 @@ import datetime
 import numpy as np
 
 from loadmix.arrays import Floats
-from loadmix.domain.calendar import DAY, ONE_DAY, Calendar
+from loadmix.domain.calendar import ONE_DAY, Calendar
+from loadmix.domain.durations import DAY
 from loadmix.domain.panel import Panel
 
 _SHARES = {"north": 0.42, "east": 0.33, "south": 0.25}

@@ -12,7 +12,8 @@ import numpy as np
 
 from loadmix.arrays import Floats
 from loadmix.domain.alignment import Given
-from loadmix.domain.calendar import DAY, Calendar, check_date
+from loadmix.domain.calendar import Calendar, check_date
+from loadmix.domain.durations import DAY
 from loadmix.domain.expert_quantiles import by_expert
 from loadmix.domain.limits import MOST_ROUNDS_IN_CALL
 from loadmix.domain.panel import Panel

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from loadmix.domain.calendar import DAY, utc_stamp
+from loadmix.domain.calendar import utc_stamp
+from loadmix.domain.durations import DAY
 from loadmix.domain.events import Event
 from loadmix.store import outbox, webhooks
 from loadmix.store.link import Link
