@@ -105,6 +105,18 @@ def test_an_override_that_cannot_add_up_is_refused(series):
     assert values(ok(override(series, **by_hand, total=[12_500])))[0, 3] == 12_500
 
 
+def test_a_sealed_override_that_new_sums_contradict_blocks_nothing(series):
+    play(series)
+    ok(override(series, north=[9000], east=[3000], total=[12_500]))
+    observe(series, DAYS[-1], slots=slice(1))
+    ok(series.client.patch(series.path, json={"sums": {"total": ["north", "east"]}}))
+    sites = issue(series, DAYS[-1], refresh_weights=True)["sites"]
+    found = np.column_stack([sites[name]["values"] for name in PANEL.sites])
+    assert_allclose(found[0], [9000, 3000, 500, 12_500])
+    assert_allclose(found[1:, 3], found[1:, :2].sum(axis=1))
+    ok(series.post(f"{ROUND}/intraday", None))
+
+
 def test_a_sum_can_be_added_to_a_series_that_has_run(client):
     series = Series(client).configure(resolution="PT1H", sites=ZONES)
     assert "sums" not in series.read()

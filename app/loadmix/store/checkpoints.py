@@ -88,7 +88,7 @@ class Checkpoints(Repository):
         self._insert(_put(self.link.dialect, checkpoints), [row])
         if self._dates is not None and not held:
             self._dates.setdefault(_key(rule), set()).add(day)
-            self._states = {at: own for at, own in self._states.items() if at[0] != _key(rule)}
+        self._states = {at: own for at, own in self._states.items() if at[0] != _key(rule)}
 
     def remove(self, rule: str, dates: Sequence[date]) -> None:
         own = {"owner": self.series_id, "key": _key(rule)}

@@ -54,7 +54,8 @@ def issue(
         enrol(series, [], day, day)
     forecasts = predict(series, day, [] if refresh else earlier)
     rule, published = next(iter(forecasts.items()))
-    by_hand = spread_override(series.setup.summed, published.values, inputs.columns.get(OVERRIDE))
+    given = inputs.columns.get(OVERRIDE)
+    by_hand = spread_override(series.setup.summed, published.values, given, sealed)
     forecasts[rule] = overridden(published, by_hand)
     _check_awake(series, inputs, forecasts[rule], needs_expert, notes)
     for text, forecast in forecasts.items() if sealed.any() else ():

@@ -61,8 +61,9 @@ def _rest_of_round(series: Series, at: Round, version: Version, outcomes: Outcom
     window = Window(setup, at.date, outcomes.by_round)
     new = update(window, Forecast(ruled.values, ruled.correction, ruled.quantiles), setup, at.end)
     if version.forecast.override is not None:
-        by_hand = series.inputs(at.date).columns.get(OVERRIDE)
-        new = overridden(new, spread_override(setup.summed, new.values, by_hand))
+        inputs = series.inputs(at.date)
+        by_hand, sealed = inputs.columns.get(OVERRIDE), series.gate.sealed(inputs)
+        new = overridden(new, spread_override(setup.summed, new.values, by_hand, sealed))
     # Each site's own last sound observation, as far as the day-ahead forecast did not know it.
     fresh = window.latest[-1][window.latest[-1] >= window.settled]
     learned_until = int(window.ends[fresh.max()]) if len(fresh) else ruled.learned_until
