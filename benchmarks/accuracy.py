@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks import trials
 from benchmarks.faults import faults, lone
-from benchmarks.operators import alarms, operators
+from benchmarks.operators import alarms, operators, weak
 from benchmarks.panels import PANELS, load
 from benchmarks.trials import Table, rmse, run
 from loadmix.domain.calendar import Calendar
@@ -162,7 +162,7 @@ def cost() -> Table:
 TABLES: dict[str, Callable[[], Table]] = {
     table.__name__: table
     for table in (
-        *(operators, peers, parts, freshness, settings, intervals),
+        *(operators, weak, peers, parts, freshness, settings, intervals),
         *(faults, lone, alarms, cost),
     )
 }

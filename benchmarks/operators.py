@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -41,6 +42,24 @@ def errors(name: str, builtins: Sequence[str] = ()) -> tuple[float, float]:
 def ratio(name: str, builtins: Sequence[str] = ()) -> float:
     theirs, ours = errors(name, builtins)
     return ours / theirs
+
+
+def weak_cost(name: str) -> float:
+    """RMSE with the load of two and seven days earlier as further experts, over that without."""
+    panel, calendar, country, reference, truth = load_issued(name)
+    lags = (days * calendar.slots_per_day for days in (2, 7))
+    past = [np.concatenate([np.full(lag, np.nan), panel.observed[:-lag]]) for lag in lags]
+    experts = (*panel.experts, "two_days", "a_week")
+    wider = replace(panel, experts=experts, forecasts=np.column_stack([panel.forecasts, *past]))
+    ours = run_backtest(wider, Setup(calendar, country=country), ["auto"]).rules["auto"].values
+    given = ~np.isnan(panel.forecasts[:, panel.experts.index(reference)])
+    return rmse((ours - truth)[given]) / errors(name)[1]
+
+
+def weak() -> Table:
+    yield ["RMSE", "With two weak experts"]
+    for name in ("fr-rte", "be-load", "ercot"):
+        yield [name, f"{weak_cost(name) - 1:+.1%}"]
 
 
 def operators() -> Table:

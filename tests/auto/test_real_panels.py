@@ -56,6 +56,10 @@ def test_the_operator_is_beaten_at_its_own_timing(name, most):
     assert operators.ratio(name) <= most
 
 
+def test_stale_experts_do_not_outvote_the_one_that_sees_a_cold_monday():
+    assert operators.weak_cost("fr-rte") <= 1.04
+
+
 def test_built_in_experts_do_not_hurt():
     added = operators.ratio("ercot", ("yesterday", "last_week"))
     assert added <= 1.005 * operators.ratio("ercot")

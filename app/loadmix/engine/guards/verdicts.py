@@ -107,7 +107,9 @@ def find_breaks(
             # Of a feed and its witness, the one that moved against the past is to blame.
             broken = abs(gap) > max(far, abs(latest[GAP])) and abs(jump) > sudden
             blamed = abs(moved) > abs(moved - jump) and abs(step) > OWN_STEP * sudden
-            broken = broken and blamed and scene.steady
+            # Peers that had already drifted further apart than this jump differ in opinion.
+            drifted = kind.peers and abs(latest[GAP]) > abs(jump)
+            broken = broken and blamed and scene.steady and not drifted
         if _is_gross(value, witness[row], level, scene.steady) and not abs(gap) < far:
             new = abs(gap - latest[SOUND_GAP]) > abs(gap) / 2
             broken = broken or (new and not abs(novelty) < abs(novelty - gap))
