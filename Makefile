@@ -13,6 +13,7 @@ run: .venv/.run
 demo: .venv/.run
 	$(BIN)/loadmix demo $(ARGS)
 
+test: export OPENBLAS_NUM_THREADS ?= 1
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 

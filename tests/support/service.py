@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from functools import cache
 from urllib.parse import quote
 
 import httpx
@@ -27,9 +28,16 @@ class Clock:
         return time.time() if self.now is None else self.now
 
 
+@cache
+def _routes():
+    """They hold no state, and preparing them again would cost each test a third of a second."""
+    return create_app(Settings(database_url="sqlite:///unused.db")).router.routes
+
+
 @contextmanager
 def in_process(url, clock=time.time, worker=False, **settings):
     app = create_app(Settings(database_url=url, **settings), clock, worker)
+    app.router.routes[:] = _routes()
     with TestClient(app, base_url="http://127.0.0.1", client=("127.0.0.1", 50_000)) as client:
         yield client
 
