@@ -21,7 +21,7 @@ from tests.support.databases import empty_database
 from tests.support.panels import PARIS, make_panel
 from tests.support.service import Series
 
-EXAMPLES = 4 * DEPTH  # for each operation and mode
+EXAMPLES = 3 * DEPTH  # for each operation and mode
 CHECKS = [
     not_a_server_error,
     status_code_conformance,

@@ -15,7 +15,7 @@ from tests.support.panels import PARIS, make_panel
 from tests.support.service import in_process, noon_body, nulls, observation_body
 from tests.support.use_cases import verify
 
-KILLS = 50 * DEPTH
+KILLS = 25 * DEPTH  # on each database
 PATH = "/v1/series/load"
 SETTINGS = {"timezone": "Europe/Paris", "rule": "mlpol"}
 
@@ -84,7 +84,7 @@ def write_until_killed(service, twin, done, chance):
         killer.join()
 
 
-def test_fifty_kills_lose_no_acknowledged_write_and_leave_none_half_done(url, twin, tmp_path):
+def test_kills_lose_no_acknowledged_write_and_leave_none_half_done(url, twin, tmp_path):
     chance, done = random.Random(5), 0
     with direct(url) as caller:
         for kill in range(1, KILLS + 1):

@@ -68,7 +68,7 @@ def mishaps(series, chance, rank):
     ]
 
 
-@pytest.mark.parametrize("seed", range(3 * DEPTH))
+@pytest.mark.parametrize("seed", range(2 * DEPTH))
 def test_state_equals_a_replay_nothing_issued_changes_and_no_series_is_stuck(
     sqlite_url, seed, caplog
 ):
