@@ -24,7 +24,7 @@ _IMPORT = re.compile(r"^from (loadmix[\w.]*) import (\([^)]*\)|.*)", re.MULTILIN
 
 def compiled(function: _F, **options: Any) -> _F:
     """Compile on first use. The loop releases the GIL."""
-    dispatcher = njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     dispatcher._cache = _Cache(function)
     return cast(_F, dispatcher)
 

@@ -1,8 +1,10 @@
 """The compiled regression against plain linear algebra."""
 
 import numpy as np
+import pytest
 
 from loadmix.rules.auto.regression import Knots, Regression
+from loadmix.rules.auto.triangles import add_products, solve, whole_strides
 
 RANDOM = np.random.default_rng(0)
 TABLE = RANDOM.normal(size=(4800, 5))
@@ -35,3 +37,18 @@ def test_a_forgotten_regressor_is_like_one_that_was_always_zero():
     model.forget(slice(3, 5))
     expected = np.linalg.lstsq(TABLE[:, :3], TABLE.sum(axis=1), rcond=None)[0]
     np.testing.assert_allclose(model.fit(np.ones(5), EVERY)[0], [*expected, 0, 0], atol=1e-3)
+
+
+@pytest.mark.parametrize("size", [1, 15, 16, 17, 32, 93])
+@pytest.mark.parametrize("rows", [0, 1, 50])
+def test_triangles_add_up_and_solve_like_whole_matrices(size, rows):
+    random, lower = np.random.default_rng(size), np.tril_indices(size)
+    table, weights = random.normal(size=(rows, whole_strides(size))), random.random(rows)
+    packed = np.eye(size, dtype=np.float32)[lower]
+    add_products(packed, 0.5, table, weights, size)
+    whole = np.eye(size) / 2 + (table[:, :size].T * weights) @ table[:, :size]
+    np.testing.assert_allclose(packed, whole[lower], rtol=1e-6, atol=1e-12)
+    diagonal, vector = random.random(size), random.normal(size=size)
+    expected = np.linalg.solve(whole + np.diag(diagonal), vector)
+    solve(packed, diagonal, vector)
+    np.testing.assert_allclose(vector, expected, atol=1e-4)

@@ -194,6 +194,19 @@ def test_solar_stays_at_zero_by_night_and_is_never_negative():
     assert np.abs(joined(result, "correction")).max() > 1
 
 
+def test_rounding_does_not_take_a_mix_of_many_experts_below_zero():
+    """Once below zero, by however little, a forecast's quantiles are no longer held at zero."""
+    panel = solar()
+    noise = np.random.default_rng(0).uniform(0, 300, (len(panel.times), 24))
+    forecasts = np.tile(panel.forecasts, 24)[:, :24] + noise
+    result = run(
+        replace(panel, experts=tuple(map(str, range(24))), forecasts=forecasts),
+        PARIS,
+        levels=DEFAULT_QUANTILES,
+    )
+    assert result.values.min() == np.nanmin(result.quantiles) == 0
+
+
 @pytest.mark.parametrize("factor", [1e-9, 1.5e10, -1.0])
 def test_the_unit_and_the_sign_do_not_matter(factor):
     panel = drifting(days=14)

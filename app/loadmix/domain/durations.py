@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from loadmix.errors import InvalidInput
 
-DAY = 86_400
+HOUR, DAY = 3600, 86_400
 _DURATION = re.compile(r"P(?:(\d{1,9})D)?(?:T(?:(\d{1,9})H)?(?:(\d{1,9})M)?(?:(\d{1,9})S)?)?")
 
 

@@ -1,4 +1,4 @@
-"""From a round's facts to the arrays that rules take, and back to one forecast."""
+"""From a round's facts to the arrays that rules take."""
 
 import numpy as np
 
@@ -54,17 +54,3 @@ def _spread(given: Floats, trust: Floats, columns: Ints, forecasts: Floats, awak
             if confidence > 0 and not np.isnan(given[row, j]):
                 forecasts[row, columns[j]] = given[row, j]
                 awake[row, columns[j]] = confidence
-
-
-@compiled
-def combine(weights: Floats, forecasts: Floats, awake: Floats, values: Floats) -> int:
-    """Write Σ weight × forecast, NaN where nobody is awake. Counts the rows left without value."""
-    silent = 0
-    for row in range(weights.shape[0]):
-        total, mass = 0.0, 0.0
-        for j in range(weights.shape[1]):
-            total += weights[row, j] * forecasts[row, j]
-            mass += awake[row, j]
-        values[row] = total if mass > 0 else np.nan
-        silent += not np.isfinite(values[row])
-    return silent

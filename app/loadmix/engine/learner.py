@@ -10,7 +10,7 @@ from loadmix.arrays import Floats, Ints
 from loadmix.domain.durations import DAY
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day
-from loadmix.engine.blocks import combine, same_block, to_block, widened
+from loadmix.engine.blocks import same_block, to_block, widened
 from loadmix.engine.expert_quantiles import mixed_in
 from loadmix.engine.fill import fill_notes, filled
 from loadmix.engine.guards.screen import Screen
@@ -22,6 +22,7 @@ from loadmix.rules.base import Block, Options, Prediction, Rule
 from loadmix.rules.baselines import Uniform
 from loadmix.rules.core.recent import Recent
 from loadmix.rules.core.state import Stateful
+from loadmix.rules.core.vectors import combine
 from loadmix.rules.quantile.mix import Mixed, QuantileMix
 
 NEVER = -(2**62)

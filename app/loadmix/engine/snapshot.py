@@ -13,7 +13,7 @@ from loadmix.engine.blocks import with_awake
 from loadmix.engine.learner import REVIEW, Learner, Pending
 from loadmix.rules.quantile.mix import Mixed
 
-STATE_FORMAT = 2
+STATE_FORMAT = 3
 """Raise it in a release that changes what a rule saves or computes: older states are replayed."""
 
 

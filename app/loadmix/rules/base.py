@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 from pydantic import BaseModel, ConfigDict, Field
 
 from loadmix.arrays import Floats, Ints
+from loadmix.domain.durations import DAY
 from loadmix.domain.warning import Note
 from loadmix.rules.core.state import Stateful
 
@@ -21,7 +22,7 @@ class Frame(NamedTuple):
 
     @property
     def slots_per_day(self) -> int:
-        return 86_400 // self.resolution
+        return DAY // self.resolution
 
 
 class Block(NamedTuple):

@@ -20,6 +20,7 @@ from loadmix.engine.guards.verdicts import (
     find_repeats,
 )
 from loadmix.rules.core.state import Stateful
+from loadmix.rules.core.vectors import push
 
 DAYS = 14  # over which "usual" is a median: short enough to follow the seasons
 LEAST_DAYS = 4  # before anything is usual, so that guards work from a series' second week
@@ -47,11 +48,17 @@ class Feeds(Stateful):
         """The first feed's median day, NaN while it has too few."""
         return float(medians(self.days[0], LEAST_DAYS)[measure])
 
-    def judge(self, values: Floats, witness: Floats, scene: Scene, kind: Kind, keep: bool) -> Ints:
-        """A verdict for each [feed, slot]. Only with `keep` are the values remembered."""
-        memory: list[np.ndarray] = [self.latest, self.today, self.days, self.curves]
-        latest, today, days, curves = memory if keep else (each.copy() for each in memory)
-        return _judge(values, witness, scene, kind, latest, today, days, curves)
+    def judge(self, values: Floats, witness: Floats, scene: Scene, kind: Kind) -> Ints:
+        """A verdict for each [feed, slot]. The values are remembered."""
+        memory = self.latest, self.today, self.days, self.curves
+        return _judge(values, witness, scene, kind, *memory)
+
+    def copy(self) -> "Feeds":
+        """To judge values that are not to be remembered."""
+        twin = object.__new__(Feeds)
+        twin.slots, twin.latest, twin.today = self.slots, self.latest.copy(), self.today.copy()
+        twin.days, twin.curves = self.days.copy(), self.curves.copy()
+        return twin
 
     @property
     def lasted(self) -> bool:
@@ -92,14 +99,6 @@ def _judge(
                 push(days[j, measure], today[j, measure])
             today[j] = 0
     return verdicts
-
-
-@compiled
-def push(window: np.ndarray, value: float) -> None:
-    """Drop the oldest value, and append this one."""
-    for rank in range(1, len(window)):
-        window[rank - 1] = window[rank]
-    window[-1] = value
 
 
 @compiled

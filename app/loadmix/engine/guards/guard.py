@@ -5,11 +5,12 @@ to the past where there is none. Verdicts never depend on the rule.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints
+from loadmix.compiler import compiled
 from loadmix.domain.durations import DAY
 from loadmix.domain.experts import is_builtin
 from loadmix.engine.guards.feeds import Feeds, medians, witnesses
@@ -32,6 +33,7 @@ from loadmix.engine.guards.verdicts import (
 )
 from loadmix.rules.base import Block
 from loadmix.rules.core.state import Stateful
+from loadmix.rules.core.vectors import kernel
 
 SHUTDOWN = (0.01, 0.25)  # of the usual value: above a dead feed, below a factor of two or three
 RECURRING = 2  # weeks in a row, after which the same break at the same time is no accident
@@ -70,31 +72,32 @@ class Guard(Stateful):
 
     def screen(self, block: Block, keep: bool) -> Judged:
         """Judge a round's forecasts. Only with `keep` does the state change."""
-        values = np.ascontiguousarray(_values(block).T)
-        voices = np.where(self.independent[:, None], values, np.nan)
+        values, voices, speakers = _voices(block.forecasts, block.awake, self.independent)
         median = medians(np.ascontiguousarray(voices.T), 1)
-        scene = self._scene(block, median)
-        kind = PEERS if np.count_nonzero((voices == voices).any(axis=1)) > 2 else ONE_PEER
-        # A majority does not outvote the past, if any expert sides with the past.
-        wild = _gross(values, scene.past) & scene.steady
-        wild &= ((voices == voices) & ~wild).any(axis=0)
-        witness = witnesses(values, np.where(wild, np.nan, voices))
-        verdicts = self.experts.judge(values, witness, scene, kind, keep=False)
-        if verdicts.any():  # a broken expert is no witness
-            witness = witnesses(values, np.where(verdicts, np.nan, voices))
-        if verdicts.any() or keep:
-            verdicts = self.experts.judge(values, witness, scene, kind, keep)
-        if verdicts.any():
+        scene, kind = self._scene(block, median), PEERS if speakers > 2 else ONE_PEER
+        experts = self.experts.copy()
+        witness = witnesses(values, _credible(voices, scene.past) if scene.steady else voices)
+        verdicts = experts.judge(values, witness, scene, kind)
+        if np.count_nonzero(verdicts):
+            # A broken expert is no witness.
+            experts, witness = (
+                self.experts.copy(),
+                witnesses(values, np.where(verdicts, np.nan, voices)),
+            )
+            verdicts = experts.judge(values, witness, scene, kind)
             # What is broken at noon is broken at dawn too, where the proof is weaker.
             gross = _gross(values, witness) & (verdicts == SOUND)
             verdicts = np.where(gross, verdicts.max(axis=1)[:, None], verdicts)
             voices[verdicts > 0] = np.nan
             median = medians(np.ascontiguousarray(voices.T), 1)
-        doubts = self.median.judge(median[None], scene.past[None], scene, PAST, keep)[0]
+        if keep:
+            self.experts = experts
+        judge = self.median if keep else self.median.copy()
+        doubts = judge.judge(median[None], scene.past[None], scene, PAST)[0]
         if keep and self.median.lasted:
             self.median.acquit()
         stepped = self.steps.find(median, np.ascontiguousarray(block.start), scene, keep)
-        if not doubts.any():
+        if not np.count_nonzero(doubts):
             return Judged(verdicts.T, STEP * stepped)
         doubts[_gross(median, scene.past) & (doubts == STUCK) & scene.steady] = FAR
         far = doubts == FAR
@@ -110,17 +113,18 @@ class Guard(Stateful):
 
     def check(self, block: Block, given: Block, observed: Floats, confirmed: Bools) -> Checked:
         """Judge the next observations. `given` is `block` before any expert was set aside."""
-        expected = medians(_values(block)[:, self.independent], 1)
+        voices = _voices(block.forecasts, block.awake, self.independent)[1]
+        expected = medians(np.ascontiguousarray(voices.T), 1)
         scene = self._scene(block, expected)
         meter, past = observed[None], scene.past[None]
-        unaided = self.unaided_meter.judge(meter, past, scene, PAST, keep=True)[0]
+        unaided = self.unaided_meter.judge(meter, past, scene, PAST)[0]
         vouched = self._vouched(block, given, observed)
         witness = np.where(vouched, observed, expected)
-        verdicts = self.meter.judge(meter, witness[None], scene, EXPERTS, keep=True)[0]
+        verdicts = self.meter.judge(meter, witness[None], scene, EXPERTS)[0]
         verdicts = np.where(witness == witness, verdicts, unaided)
-        verdicts[self._recurring(block, observed, witness, verdicts == FAR)] = SOUND
+        _excuse_recurring(self.weeks_far, block.local, block.phase, observed, witness, verdicts)
         believed_from = NO_RUN
-        if verdicts.any() or unaided.any():
+        if np.count_nonzero(verdicts) or np.count_nonzero(unaided):
             judge = self.meter if (witness == witness).any() else self.unaided_meter
             believed = confirmed & (verdicts > 0)
             if judge.lasted:
@@ -128,7 +132,7 @@ class Guard(Stateful):
             verdicts[believed] = SOUND
             announced = np.abs(observed - witness) < np.abs(observed - scene.past) / 2
             self._renew(scene, observed, believed | (announced & (unaided > 0) & (verdicts == 0)))
-        self._follow_run(block, observed, verdicts)
+        self.run_start = _run_start(self.run_start, block.start, observed, verdicts)
         self.past.record(scene, np.where(verdicts, np.nan, observed))
         return Checked(verdicts, believed_from)
 
@@ -150,15 +154,6 @@ class Guard(Stateful):
         vouched: Bools = near.any(axis=1)
         return vouched
 
-    def _recurring(self, block: Block, observed: Floats, witness: Floats, far: Bools) -> Bools:
-        """Where the meter was as far on the last weeks too: a pattern that the experts miss."""
-        cells = block.local // DAY % WEEK, block.phase
-        weeks = self.weeks_far[cells] * far
-        far = far & ~_gross(observed, witness)
-        self.weeks_far[cells] = np.minimum(weeks + 1, RECURRING) * far
-        recurring: Bools = far & (weeks == RECURRING)
-        return recurring
-
     def _renew(self, scene: Scene, observed: Floats, news: Bools) -> None:
         """Sound observations that the past contradicts show that the past is out of date."""
         self.past.replace(scene.phase[news], observed[news])
@@ -166,19 +161,68 @@ class Guard(Stateful):
             for feeds in (self.meter, self.unaided_meter, self.median):
                 feeds.acquit()
 
-    def _follow_run(self, block: Block, observed: Floats, verdicts: Ints) -> None:
-        sound = np.flatnonzero((verdicts == 0) & (observed == observed))
-        after = sound[-1] + 1 if len(sound) else 0
-        if after:
-            self.run_start = NO_RUN
-        if verdicts[after:].any():
-            self.run_start = min(self.run_start, int(block.start[after]))
+
+@compiled
+def _voices(forecasts: Floats, awake: Floats, independent: Bools) -> tuple[Floats, Floats, int]:
+    """[experts, rows], NaN where asleep: of all, and of the independent; and how many of these."""
+    values, speakers = np.full((awake.shape[1], len(awake)), np.nan), 0
+    voices = values.copy()
+    for j in range(len(values)):
+        spoke = False
+        for row in range(len(awake)):
+            if awake[row, j] > 0:
+                values[j, row] = forecasts[row, j]
+                if independent[j]:
+                    voices[j, row], spoke = forecasts[row, j], True
+        speakers += spoke
+    return values, voices, speakers
 
 
-def _values(block: Block) -> Floats:
-    return np.where(block.awake > 0, block.forecasts, np.nan)
+@compiled
+def _credible(voices: Floats, past: Floats) -> Floats:
+    """A majority does not outvote the past, if any expert sides with the past."""
+    credible = voices.copy()
+    for row in range(len(past)):
+        sided = False
+        for value in voices[:, row]:
+            sided |= not (np.isnan(value) or _gross(value, past[row]))
+        for j in range(len(voices) * sided):
+            if _gross(voices[j, row], past[row]):
+                credible[j, row] = np.nan
+    return credible
 
 
-def _gross(one: Floats, other: Floats) -> Bools:
-    apart: Bools = np.abs(one - other) > GROSS * np.fmax(np.abs(one), np.abs(other))
-    return apart
+@compiled
+def _excuse_recurring(
+    weeks_far: np.ndarray,
+    local: Ints,
+    phase: Ints,
+    observed: Floats,
+    witness: Floats,
+    verdicts: Ints,
+) -> None:
+    """Where the meter was as far on the last weeks too: a pattern that the experts miss."""
+    before = weeks_far.copy()  # as a cell comes twice when the clocks go back
+    for row in range(len(verdicts)):
+        cell = local[row] // DAY % WEEK, phase[row]
+        far = verdicts[row] == FAR and not _gross(observed[row], witness[row])
+        weeks_far[cell] = min(before[cell] + 1, RECURRING) * far
+        if far and before[cell] == RECURRING:
+            verdicts[row] = SOUND
+
+
+@compiled
+def _run_start(start: int, starts: Ints, observed: Floats, verdicts: Ints) -> int:
+    after = 0  # the last sound observation
+    for row in range(len(starts)):
+        if verdicts[row]:
+            start = min(start, starts[after])
+        elif not np.isnan(observed[row]):
+            start, after = NO_RUN, row + 1
+    return start
+
+
+@kernel
+def _gross(one: Any, other: Any) -> Any:
+    """Of numbers, or of arrays."""
+    return np.abs(one - other) > GROSS * np.fmax(np.abs(one), np.abs(other))

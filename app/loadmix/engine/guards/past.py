@@ -4,9 +4,10 @@ import numpy as np
 
 from loadmix.arrays import Floats, Ints
 from loadmix.compiler import compiled
-from loadmix.engine.guards.feeds import LEAST_DAYS, medians, push
+from loadmix.engine.guards.feeds import LEAST_DAYS, medians
 from loadmix.engine.guards.verdicts import Scene, sizes
 from loadmix.rules.core.state import Stateful
+from loadmix.rules.core.vectors import push
 
 WEEK = 7
 KEPT = 0.99  # of the highest level, each day
@@ -24,19 +25,11 @@ class Past(Stateful):
 
     def scene(self, phase: Ints, usual_jump: float, expected: Floats) -> Scene:
         """`expected` tells whether the series is steady for as long as nothing is observed."""
-        day = medians(self.week, 1)
-        low, level = sizes(day)
-        steady = low > STEADY_LOW * level and not usual_jump > STEADY_JUMP * level
-        if np.isnan(self.week[:, 0]).all():
-            # The median of a few days of wind can look like load, so all of them must.
-            least, most = sizes(expected if np.isnan(level) else self.week.ravel().astype(float))
-            steady = bool(steady or np.isnan(level)) and least > STEADY_LOW * most
-        return Scene(phase, day[phase], level, float(np.fmax(level, self.highest[0])), steady)
+        highest = self.highest[0]
+        return Scene(phase, *_scene(self.week, highest, phase, usual_jump, expected))
 
     def record(self, scene: Scene, observed: Floats) -> None:
-        if known := _record(self.week, scene.phase, observed):
-            settled = not np.isnan(self.week[scene.phase, -LEAST_DAYS]).all()
-            self.highest[0] = scene.highest * KEPT ** (known / len(self.week)) if settled else 0.0
+        _record(self.week, self.highest, scene.highest, scene.phase, observed)
 
     def replace(self, phase: Ints, observed: Floats) -> None:
         """Take these observations as what is usual at their times of day."""
@@ -44,10 +37,29 @@ class Past(Stateful):
 
 
 @compiled
-def _record(week: np.ndarray, phase: Ints, observed: Floats) -> int:
-    known = 0
+def _scene(
+    week: np.ndarray, highest: float, phase: Ints, usual_jump: float, expected: Floats
+) -> tuple[Floats, float, float, bool]:
+    day, past = medians(week, 1), np.empty(len(phase))
+    low, level = sizes(day)
+    steady = low > STEADY_LOW * level and not usual_jump > STEADY_JUMP * level
+    if np.isnan(sizes(week[:, 0])[1]):
+        # The median of a few days of wind can look like load, so all of them must.
+        least, most = sizes(expected) if np.isnan(level) else sizes(week.reshape(-1))
+        steady = (steady or np.isnan(level)) and least > STEADY_LOW * most
+    for row in range(len(phase)):
+        past[row] = day[phase[row]]
+    return past, level, np.fmax(level, highest), steady
+
+
+@compiled
+def _record(week: np.ndarray, highest: Floats, level: float, phase: Ints, observed: Floats) -> None:
+    known, settled = 0, False
     for row, value in enumerate(observed):
         if not np.isnan(value):
             push(week[phase[row]], value)
             known += 1
-    return known
+    for own in phase:
+        settled |= not np.isnan(week[own, -LEAST_DAYS])
+    if known:
+        highest[0] = level * KEPT ** (known / len(week)) if settled else 0.0

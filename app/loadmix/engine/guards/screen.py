@@ -52,11 +52,14 @@ class Screen(Stateful):
             block = with_awake(block, block.awake * ~outside)
         if not (faults or self.guards):
             return Screened(block)
-        verdicts, doubts = np.zeros(block.awake.shape, np.int64), np.zeros_like(block.phase)
-        for site, guard in enumerate(self.guards if block.awake.any() else ()):
+        verdicts, doubts = (
+            np.zeros(block.awake.shape, np.int64),
+            np.zeros(len(block.phase), np.int64),
+        )
+        for site, guard in enumerate(self.guards if np.count_nonzero(block.awake) else ()):
             rows = slice(site, None, len(self.guards))
             verdicts[rows], doubts[rows] = guard.screen(self._of_site(block, site), keep)
-        if verdicts.any():
+        if np.count_nonzero(verdicts):
             faults += [(why, verdicts == code) for code, why in REASONS.items()]
             block = with_awake(block, block.awake * (verdicts == 0))
         notes = [
@@ -67,7 +70,7 @@ class Screen(Stateful):
             for why, broken in faults
             for j in np.flatnonzero(broken.any(axis=0))
         ]
-        if not doubts.any():
+        if not np.count_nonzero(doubts):
             return Screened(block, tuple(notes))
         for code in np.unique(doubts[doubts > 0]):
             where = self.where(block, doubts == code)
@@ -104,7 +107,7 @@ class Screen(Stateful):
             for key in [key for key in flagged if key[1] == site] if since != NO_RUN else ():
                 if key[0] >= max(since, oldest) and flagged[key] in (REASONS[SLIP], REASONS[FAR]):
                     del flagged[key]
-            for slot in np.flatnonzero(verdicts):
+            for slot in verdicts.nonzero()[0]:
                 flagged[int(own.start[slot]), site] = REASONS[int(verdicts[slot])]
                 observed[slot * width + site] = np.nan
         return observed

@@ -7,9 +7,10 @@ import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints
 from loadmix.compiler import compiled
-from loadmix.engine.guards.feeds import DAYS, FEW_SLOTS, LEAST_DAYS, medians, push
+from loadmix.engine.guards.feeds import DAYS, FEW_SLOTS, LEAST_DAYS, medians
 from loadmix.engine.guards.verdicts import MATERIAL, SUDDEN, Scene
 from loadmix.rules.core.state import Stateful
+from loadmix.rules.core.vectors import push
 
 # The last slot's value and start, and the last round's step, as a share, which this one may undo.
 _VALUE, _START, _OPEN = range(3)

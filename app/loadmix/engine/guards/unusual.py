@@ -5,11 +5,12 @@ import numpy as np
 from loadmix.arrays import Floats
 from loadmix.compiler import compiled
 from loadmix.domain.warning import Note
-from loadmix.engine.guards.feeds import DAYS, LEAST_DAYS, medians, push
+from loadmix.engine.guards.feeds import DAYS, LEAST_DAYS, medians
 from loadmix.engine.guards.verdicts import MATERIAL
 from loadmix.engine.setup import Setup
 from loadmix.rules.base import Block
 from loadmix.rules.core.state import Stateful
+from loadmix.rules.core.vectors import push
 
 UNUSUAL = 3.0  # times the usual worst of a round
 NOTICEABLE = MATERIAL / 2  # of the round's peak, for a correction or a move between versions

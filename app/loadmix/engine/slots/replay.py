@@ -6,7 +6,6 @@ from loadmix.arrays import Bools, Floats, Ints
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day, Panel
 from loadmix.domain.warning import Note
-from loadmix.engine.blocks import combine
 from loadmix.engine.fill import filled
 from loadmix.engine.learner import Learner
 from loadmix.engine.slots.intervals import quantiles_of_every_slot
@@ -14,6 +13,7 @@ from loadmix.engine.slots.timeline import timeline
 from loadmix.rules.base import Block
 from loadmix.rules.core.every_slot import weigh_every_slot
 from loadmix.rules.core.recursive import Recursive
+from loadmix.rules.core.vectors import combine
 
 
 def replay_slots(learner: Learner, panel: Panel) -> Forecast | None:

@@ -46,46 +46,70 @@ class Blend(Stateful):
         self.regret, self.variance = padded(self.regret, count), padded(self.variance, count)
 
     def weights(self, block: Block) -> Floats:
-        weights = np.zeros(block.awake.shape)
-        _weigh(self._masses(), self.cells, block.phase, block.awake, weights)
-        return weights
+        masses = _masses(self.regret, self.variance, self.typical)
+        return _weigh(masses, self.cells, block.phase, block.awake)
 
     def learn(self, block: Block, observed: Floats, errors: Floats) -> None:
         """`errors` are those of the published mix, NaN where unknown."""
-        known = np.count_nonzero(errors == errors)
-        days = known / self.rows_per_day
-        self.scale = self.scale * SCALE_DISCOUNT**days + (np.nansum(np.abs(errors)), known)
-        if not (known and self.scale[0]):
+        known = np.abs(errors[errors == errors])
+        days = len(known) / self.rows_per_day
+        self.scale = self.scale * SCALE_DISCOUNT**days + (known.sum(), len(known))
+        if not (len(known) and self.scale[0]):
             return
-        masses = self._masses()
-        step = np.zeros(masses.shape)
-        forecasts, awake = block.forecasts, block.awake
-        _regrets(masses, self.cells, self.reach, block.phase, forecasts, awake, observed, step)
+        masses, awake = _masses(self.regret, self.variance, self.typical), block.awake
+        step = _regrets(
+            masses, self.cells, self.reach, block.phase, block.forecasts, awake, observed
+        )
         step *= self.scale[1] / self.scale[0]
-        squares = step * step
-        present = masses * awake.sum(axis=0) * (step != 0)
-        typical = (present * squares).sum(axis=2) / (present.sum(axis=2) + 1e-300)
-        kept = self.discounts[:, None, None] ** days
-        self.regret = kept * self.regret + step
-        self.variance = kept * self.variance + squares
-        self.typical = kept[:, 0] * self.typical + typical
-
-    def _masses(self) -> Floats:
-        spread = np.sqrt(self.variance + FLOOR * self.typical[:, :, None]) + 1e-100
-        masses: Floats = np.exp((SHARPNESS * self.regret / spread).clip(-100, 100)) / spread
-        return masses
+        _add(self.regret, self.variance, self.typical, self.discounts**days, step, masses, awake)
 
 
 @compiled
-def _weigh(masses: Floats, cells: Ints, phase: Ints, awake: Floats, weights: Floats) -> None:
-    mixes = masses.shape[0] * cells.shape[1]
+def _masses(regret: Floats, variance: Floats, typical: Floats) -> Floats:
+    masses = np.empty(regret.shape)
+    for rate, cell, j in np.ndindex(regret.shape):
+        spread = np.sqrt(variance[rate, cell, j] + FLOOR * typical[rate, cell]) + 1e-100
+        exponent: float = SHARPNESS * regret[rate, cell, j] / spread
+        masses[rate, cell, j] = np.exp(min(max(exponent, -100.0), 100.0)) / spread
+    return masses
+
+
+@compiled
+def _weigh(masses: Floats, cells: Ints, phase: Ints, awake: Floats) -> Floats:
+    weights, mixes = np.zeros(awake.shape), masses.shape[0] * cells.shape[1]
     for row in range(len(phase)):
         for rate in range(masses.shape[0]):
-            for cell in cells[phase[row]]:
+            for kind in range(cells.shape[1]):
+                cell = cells[phase[row], kind]
                 total = dot(masses[rate, cell], awake[row]) * mixes
                 if total > 0:
                     for j in range(awake.shape[1]):
                         weights[row, j] += masses[rate, cell, j] * awake[row, j] / total
+    return weights
+
+
+@compiled
+def _add(
+    regret: Floats,
+    variance: Floats,
+    typical: Floats,
+    kept: Floats,
+    step: Floats,
+    masses: Floats,
+    awake: Floats,
+) -> None:
+    presence = np.zeros(awake.shape[1])
+    for row, j in np.ndindex(awake.shape):
+        presence[j] += awake[row, j]
+    for rate, cell in np.ndindex(typical.shape):
+        mass = squares = 0.0
+        for j in range(len(presence)):
+            own = step[rate, cell, j]
+            weight = masses[rate, cell, j] * presence[j] * (own != 0)
+            mass, squares = mass + weight, squares + weight * own**2
+            regret[rate, cell, j] = kept[rate] * regret[rate, cell, j] + own
+            variance[rate, cell, j] = kept[rate] * variance[rate, cell, j] + own**2
+        typical[rate, cell] = kept[rate] * typical[rate, cell] + squares / (mass + 1e-300)
 
 
 @compiled
@@ -97,10 +121,9 @@ def _regrets(
     forecasts: Floats,
     awake: Floats,
     observed: Floats,
-    step: Floats,
-) -> None:
+) -> Floats:
     """Sum each mix's regrets against its own forecast."""
-    experts = awake.shape[1]
+    step, experts = np.zeros(masses.shape), awake.shape[1]
     for row in range(len(phase)):
         if np.isnan(observed[row]):
             continue
@@ -118,3 +141,4 @@ def _regrets(
                         slope = share * (mix - observed[row])
                         for j in range(experts):
                             step[rate, cell, j] += slope * (mix - forecasts[row, j]) * awake[row, j]
+    return step

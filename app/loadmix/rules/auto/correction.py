@@ -1,8 +1,12 @@
 """One site's correction: a forecast of the error that the mix is about to make."""
 
+from math import sqrt
+
 import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints, padded
+from loadmix.compiler import compiled
+from loadmix.domain.durations import HOUR
 from loadmix.rules.auto import regressors as columns
 from loadmix.rules.auto.regression import Knots, Regression
 from loadmix.rules.auto.regressors import Regressors
@@ -10,6 +14,7 @@ from loadmix.rules.auto.shift import Shift
 from loadmix.rules.auto.trust import Trust
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.core.state import Stateful
+from loadmix.rules.core.vectors import copy
 
 KNOT_HOURS = (0, 1, 3, 6, 9.5, 13.5, 17.5, 20.5, 23.5)
 SLOW, FAST = (0.999, 60.0), (0.96, 30.0)  # the discount for a day, and the penalty
@@ -21,7 +26,6 @@ EAGER_FITS, SLOW_EVERY = 90, 3  # once settled, the slow model is refitted one t
 LARGEST = 4.0  # typical errors: for a regressor, and for a forecast beyond the mix and the past
 WILD, SETTLED_FITS = 8.0, 7  # typical errors, past which one teaches no more after the first week
 
-_HOUR = 3600
 MIX, ISSUED, _OPEN, _CANDIDATES = range(4)  # the memo's columns; the regressors follow
 
 
@@ -38,7 +42,7 @@ class Correction(Stateful):
         knots = Knots.at(KNOT_HOURS, self.slots)
         self.regressors = Regressors(frame)
         ahead = frame.gap + frame.resolution * np.arange(1, self.slots + 1)
-        guess = np.exp(-ahead / (PERSISTENCE * _HOUR))
+        guess = np.exp(-ahead / (PERSISTENCE * HOUR))
         self.models = [Regression(knots, *SLOW, guess)]
         if fast:
             self.models.append(Regression(Knots.at((0,), self.slots), *FAST, guess))
@@ -82,13 +86,14 @@ class Correction(Stateful):
         """The memo to learn from, which holds the correction. It is 0 on rows not `covered`."""
         # Nor is anything corrected where all say zero (solar at night).
         is_open, typical = covered & (mix != 0), self._typical()
-        departures = departures * np.where(unitless, typical, 1.0)
+        if unitless.any():
+            departures = departures * np.where(unitless, typical, 1.0)
         regressors = self.regressors.table(block, mix * is_open, departures)
-        limit = LARGEST * typical
-        bounded, horizon = regressors.clip(-limit, limit), self._horizon(block)
-        candidates, stale = np.empty((len(mix), len(self.models))), self.stands_down(block)
+        limit, horizon, stale = LARGEST * typical, self._horizon(block), self.stands_down(block)
+        bounded, size = regressors.clip(-limit, limit), regressors.shape[1]
+        candidates = np.empty((len(mix), len(self.models)))
         for rank, model in enumerate(self.models):
-            coefficients, size = model.coefficients, regressors.shape[1]
+            coefficients = model.coefficients
             if stale:
                 coefficients = model.fit(columns.priors(size), columns.lasting(size))
             candidates[:, rank] = model.predict(bounded, horizon, coefficients)
@@ -96,13 +101,7 @@ class Correction(Stateful):
         if not stale and (belief := self.shift.belief(regressors[0, columns.LAST_DAY])):
             step = regressors[:, [columns.LAST_DAY, columns.YESTERDAY]].mean(axis=1)
             correction += belief * (step - correction)
-        # The last day and the last week show how far from the mix the truth can be.
-        seen = regressors[:, columns.OWN : columns.FIXED : 3]
-        low, high = seen.min(axis=1, initial=0) - limit, seen.max(axis=1, initial=0) + limit
-        correction = np.where(is_open, correction.clip(low, high), 0.0)
-        if not self.negative:
-            correction = np.where(mix >= 0, np.maximum(correction, -mix), correction)
-        return np.column_stack([mix, correction, is_open, candidates, regressors])
+        return _memo(mix, correction, is_open, candidates, regressors, limit, self.negative)
 
     def learn(self, block: Block, observed: Floats, errors: Floats, memo: Floats) -> None:
         first, size = _CANDIDATES + len(self.models), self.models[0].moment.shape[1]
@@ -110,32 +109,30 @@ class Correction(Stateful):
             memo = padded(memo, first + size - memo.shape[1])
         self.shift.learn(errors)
         wild = WILD * self._typical() if self.settled else np.inf
-        self.regressors.record(block, observed, errors, wild, memo[:, ISSUED], memo[:, first:])
-        errors = errors.clip(-wild, wild)
+        issued, regressors = memo[:, ISSUED].copy(), memo[:, first:].copy()
+        self.regressors.record(block, observed, errors, wild, issued, regressors)
         self.blind = _trailing_gap(errors, self.blind)
         self.unobserved = _trailing_gap(observed, self.unobserved)
         self.negative = self.negative or bool((observed < 0).any())
-        rows = np.flatnonzero((errors == errors) & (memo[:, _OPEN] > 0))
-        if len(rows) and (unit := self._unit(errors[rows])):
-            self._train(memo[rows] / unit, errors[rows] / unit, self._horizon(block)[rows])
+        rows = ((errors == errors) & (memo[:, _OPEN] > 0)).nonzero()[0]
+        if len(rows) and (unit := self._unit(known := errors[rows].clip(-wild, wild))):
+            self._train(*_lessons(memo, rows, known, first, unit), self._horizon(block)[rows])
         self.unfitted += len(errors)
         if 2 * self.unfitted >= self.slots:
             self.unfitted, self.fits = 0, self.fits + 1
             resting = self.fits > EAGER_FITS and self.fits % SLOW_EVERY > 0
+            priors, every = columns.priors(size), np.ones(size, np.bool_)
             for model in self.models[resting:]:
-                model.coefficients = model.fit(columns.priors(size), np.ones(size, np.bool_))
+                model.coefficients = model.fit(priors, every)
 
-    def _train(self, memo: Floats, errors: Floats, horizon: Ints) -> None:
-        first, days = _CANDIDATES + len(self.models), len(errors) / self.slots
-        regressors = memo[:, first:].clip(-LARGEST, LARGEST)
-        candidates = memo[:, _CANDIDATES:first]
+    def _train(self, regressors: Floats, outcomes: Floats, horizon: Ints) -> None:
+        days = len(horizon) / self.slots
         for rank, model in enumerate(self.models):
-            model.learn(regressors, errors, candidates[:, rank], horizon, days)
-        table = np.column_stack([candidates, errors, errors - memo[:, ISSUED]])
-        self.trust.learn(table, horizon, days)
+            model.learn(regressors, outcomes[-2], outcomes[rank], horizon, days)
+        self.trust.learn(outcomes, horizon, days)
 
     def _typical(self) -> float:
-        return float(np.sqrt(self.scale[0] / max(self.scale[1], 1e-12)))
+        return sqrt(self.scale[0] / max(self.scale[1], 1e-12))
 
     def _unit(self, errors: Floats) -> float:
         """The typical error, these included, so that a wild day counts for little more than one."""
@@ -143,7 +140,7 @@ class Correction(Stateful):
         own = squares / count
         past = self.scale[0] / self.scale[1] if self.scale[1] else own
         self.scale = self.scale * SCALE_DISCOUNT ** (count / self.slots) + (squares, count)
-        return float(np.sqrt(OWN_SCALE * own + (1 - OWN_SCALE) * past))
+        return sqrt(OWN_SCALE * own + (1 - OWN_SCALE) * past)
 
     def _horizon(self, block: Block) -> Ints:
         return np.minimum(block.horizon, self.slots - 1)
@@ -151,9 +148,54 @@ class Correction(Stateful):
     def _unseen(self, block: Block) -> int:
         """Seconds of skipped rounds before the cutoff. A clock change may move it by an hour."""
         unseen = int(block.start[0]) - self.frame.gap - self.regressors.until
-        return unseen if unseen >= self.frame.resolution + _HOUR * (self.frame.gap > 0) else 0
+        return unseen if unseen >= self.frame.resolution + HOUR * (self.frame.gap > 0) else 0
 
 
 def _trailing_gap(values: Floats, before: int) -> int:
-    known = np.flatnonzero(values == values)
+    known = (values == values).nonzero()[0]
     return len(values) - 1 - int(known[-1]) if len(known) else before + len(values)
+
+
+@compiled
+def _memo(
+    mix: Floats,
+    corrections: Floats,
+    is_open: Bools,
+    candidates: Floats,
+    regressors: Floats,
+    limit: float,
+    negative: bool,
+) -> Floats:
+    """With each correction held within its bounds."""
+    first = _CANDIDATES + candidates.shape[1]
+    memo = np.empty((len(mix), first + regressors.shape[1]))
+    for row in range(len(mix)):
+        # The last day and the last week show how far from the mix the truth can be.
+        low = high = 0.0
+        for column in range(columns.OWN, columns.FIXED, 3):
+            low, high = min(low, regressors[row, column]), max(high, regressors[row, column])
+        correction = min(max(corrections[row], low - limit), high + limit) if is_open[row] else 0.0
+        if mix[row] >= 0 and not negative:
+            correction = max(correction, -mix[row])
+        memo[row, MIX], memo[row, ISSUED], memo[row, _OPEN] = mix[row], correction, is_open[row]
+        copy(candidates[row], memo[row, _CANDIDATES:])
+        copy(regressors[row], memo[row, first:])
+    return memo
+
+
+@compiled
+def _lessons(
+    memo: Floats, rows: Ints, errors: Floats, first: int, unit: float
+) -> tuple[Floats, Floats]:
+    """In typical errors: some rows' regressors; and their candidates, errors and residuals."""
+    regressors = np.empty((len(rows), memo.shape[1] - first))
+    outcomes = np.empty((first - _CANDIDATES + 2, len(rows)))
+    for rank, row in enumerate(rows):
+        own = memo[row, first:]
+        for j in range(len(own)):
+            regressors[rank, j] = min(max(own[j] / unit, -LARGEST), LARGEST)
+        for j in range(first - _CANDIDATES):
+            outcomes[j, rank] = memo[row, _CANDIDATES + j] / unit
+        outcomes[-2, rank] = errors[rank] / unit
+        outcomes[-1, rank] = (errors[rank] - memo[row, ISSUED]) / unit
+    return regressors, outcomes

@@ -1,21 +1,18 @@
 """Discounted ridge regressions whose coefficients vary with the horizon."""
 
-from functools import cache, partial
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from loadmix.arrays import Bools, Floats, Ints, padded
 from loadmix.compiler import compiled
+from loadmix.rules.auto.triangles import Packed, add_products, solve, whole_strides
 from loadmix.rules.core.state import Stateful
-
-Packed = NDArray[np.float32]
-"""[knots, n(n+1)/2]: lower triangles row by row, so that a new regressor only appends."""
+from loadmix.rules.core.vectors import dot
 
 UNPROVED, RELEVANCE = 0.3, 1.5  # a prior variance grows from the first by the second per σ seen
 _COUNT, _TOTAL, _RESIDUAL = range(3)
-_vectorised = partial(compiled, fastmath={"reassoc", "contract"})
 
 
 class Knots(NamedTuple):
@@ -71,75 +68,92 @@ class Regression(Stateful):
         self.moment[:, gone] = self.coefficients[:, gone] = 0
 
     def predict(self, regressors: Floats, horizon: Ints, coefficients: Floats) -> Floats:
-        fitted: Floats = ((regressors @ coefficients.T) * self.knots.read[horizon]).sum(axis=1)
-        return fitted
+        return interpolated(regressors, horizon, self.knots.read, coefficients)
 
     def learn(
         self, regressors: Floats, target: Floats, issued: Floats, horizon: Ints, days: float
     ) -> None:
-        teach, kept = self.knots.teach[horizon], self.discount**days
-        squares = np.array([np.ones(len(target)), target, target - issued]) ** 2
-        self.sums = kept * self.sums + (squares @ teach).T
-        self.moment = kept * self.moment + (teach.T * target) @ regressors
-        _accumulate(self.gram, kept, regressors, teach)
+        rows = regressors, target, issued, self.knots.teach[horizon]
+        _learn(self.gram, self.moment, self.sums, self.discount**days, *rows)
 
     def fit(self, priors: Floats, usable: Bools) -> Floats:
         """Coefficients for the `usable` regressors alone; `priors` multiplies their penalties."""
-        size = len(priors)
-        diagonal = np.arange(1, size + 1).cumsum() - 1
-        squares = self.gram.take(diagonal, axis=1).astype(np.float64)
-        sums = self.sums + 1e-12
-        penalties = self.penalty * priors * np.maximum(1, squares / sums[:, _TOTAL, None])
-        taught = max(np.count_nonzero(self.sums[:, _COUNT]), 1)
-        proved = np.sqrt((self.coefficients**2 * penalties).sum(axis=0) / taught)
-        penalties /= UNPROVED + RELEVANCE * proved
-        penalties *= (sums[:, _RESIDUAL] / sums[:, _COUNT])[:, None]
-        penalties += 1e-4 * squares + 1e-12  # above the rounding of the single-precision sums
-        penalties[:, ~usable] = 1e30
-        coefficients = self.moment.copy()
-        coefficients[:, 0] += penalties[:, 0] * self.guess * usable[0]
-        _solve(self.gram, penalties, coefficients, np.empty((size, size)))
-        return coefficients
+        state = self.gram, self.moment, self.sums, self.coefficients
+        return _fit(*state, self.penalty * priors, usable, self.guess)
 
 
-@_vectorised
-def _accumulate(gram: Packed, kept: float, regressors: Floats, teach: Floats) -> None:
-    size = regressors.shape[1]
-    line = np.empty(size)
+@compiled
+def interpolated(regressors: Floats, horizon: Ints, read: Floats, coefficients: Floats) -> Floats:
+    """Each row's fitted value, from the coefficients of the knots around its horizon."""
+    fitted = np.zeros(len(horizon))
+    for row in range(len(horizon)):
+        for knot in range(len(coefficients)):
+            share = read[horizon[row], knot]
+            if share > 0:
+                fitted[row] += share * dot(regressors[row], coefficients[knot])
+    return fitted
+
+
+@compiled
+def _learn(
+    gram: Packed,
+    moment: Floats,
+    sums: Floats,
+    kept: float,
+    regressors: Floats,
+    target: Floats,
+    issued: Floats,
+    teach: Floats,
+) -> None:
+    rows, size = regressors.shape
+    table, weights = np.zeros((rows, whole_strides(size))), np.empty(rows)
     for knot in range(len(gram)):
-        for i in range(size):
-            stored = gram[knot, i * (i + 1) // 2 :]
-            for j in range(i + 1):
-                line[j] = kept * stored[j]
-            for row in range(len(teach)):
-                weight = teach[row, knot] * regressors[row, i]
-                if weight != 0:
-                    for j in range(i + 1):
-                        line[j] += weight * regressors[row, j]
-            for j in range(i + 1):
-                stored[j] = line[j]
+        count = 0
+        for part in range(sums.shape[1]):
+            sums[knot, part] *= kept
+        for j in range(size):
+            moment[knot, j] *= kept
+        for row in range(rows):
+            weight = teach[row, knot]
+            if weight > 0:
+                sums[knot, _COUNT] += weight
+                sums[knot, _TOTAL] += weight * target[row] ** 2
+                sums[knot, _RESIDUAL] += weight * (target[row] - issued[row]) ** 2
+                for j in range(size):
+                    table[count, j] = regressors[row, j]
+                    moment[knot, j] += weight * target[row] * regressors[row, j]
+                weights[count] = weight
+                count += 1
+        add_products(gram[knot], kept, table[:count], weights, size)
 
 
-@_vectorised
-def _solve(gram: Packed, penalties: Floats, solutions: Floats, factor: Floats) -> None:
-    """Turn each knot's moments into coefficients, by Cholesky's method."""
-    size = len(factor)
-    for knot in range(len(gram)):
-        x = solutions[knot]
-        for i in range(size):
-            for j in range(i + 1):
-                rest = np.float64(gram[knot, i * (i + 1) // 2 + j])
-                for k in range(j):
-                    rest -= factor[i, k] * factor[j, k]
-                if j < i:
-                    factor[i, j] = rest * factor[j, j]
-                else:  # the diagonal is kept inverted
-                    factor[i, i] = 1 / np.sqrt(max(rest, 0.0) + penalties[knot, i])
-            rest = x[i]
-            for k in range(i):
-                rest -= factor[i, k] * x[k]
-            x[i] = rest * factor[i, i]
-        for i in range(size - 1, -1, -1):
-            x[i] *= factor[i, i]
-            for k in range(i):
-                x[k] -= factor[i, k] * x[i]
+@compiled
+def _fit(
+    gram: Packed,
+    moment: Floats,
+    sums: Floats,
+    earlier: Floats,
+    priors: Floats,
+    usable: Bools,
+    guess: Floats,
+) -> Floats:
+    knots, size = moment.shape
+    penalties, coefficients, taught = np.empty((knots, size)), moment.copy(), 0
+    for knot in range(knots):
+        taught += sums[knot, _COUNT] != 0
+    for j in range(size):
+        proved, diagonal = 0.0, j * (j + 3) // 2
+        for knot in range(knots):
+            scale = gram[knot, diagonal] / (sums[knot, _TOTAL] + 1e-12)
+            penalties[knot, j] = priors[j] * max(1.0, scale)
+            proved += earlier[knot, j] ** 2 * penalties[knot, j]
+        relevance = UNPROVED + RELEVANCE * np.sqrt(proved / max(taught, 1))
+        for knot in range(knots):
+            noise = (sums[knot, _RESIDUAL] + 1e-12) / (sums[knot, _COUNT] + 1e-12)
+            least = 1e-4 * gram[knot, diagonal] + 1e-12  # above the single-precision sums' rounding
+            penalty = penalties[knot, j] / relevance * noise + least
+            penalties[knot, j] = penalty if usable[j] else 1e30
+    for knot in range(knots):
+        coefficients[knot, 0] += penalties[knot, 0] * guess[knot] * usable[0]
+        solve(gram[knot], penalties[knot], coefficients[knot])
+    return coefficients

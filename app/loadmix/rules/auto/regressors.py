@@ -4,6 +4,7 @@ import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints, padded
 from loadmix.compiler import compiled
+from loadmix.domain.durations import DAY, HOUR
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.core.holidays import is_holiday
 from loadmix.rules.core.state import Stateful
@@ -31,13 +32,13 @@ RAMP, LEVEL, ANOMALY, HOLIDAY = 0.5, 0.02, 0.2, 0.05
 MEAN_DAYS = 30  # the memory of that recent mean
 LAST_HOURS, LAST_DAY, YESTERDAY = 2, len(WINDOWS) - 1, len(WINDOWS)  # columns
 LATEST_PRIOR = 0.03
-_DAY, _HOUR, _SATURDAY, _HOLIDAY = 86_400, 3600, 5, 7
+_SATURDAY, _HOLIDAY = 5, 7
 
 
 def priors(size: int) -> Floats:
     """Factors on the penalty. The latest errors are known to matter before any data is seen."""
     factors = np.ones(size)
-    factors[[0, LAST_HOURS]] = LATEST_PRIOR
+    factors[0] = factors[LAST_HOURS] = LATEST_PRIOR
     return factors
 
 
@@ -78,21 +79,17 @@ class Regressors(Stateful):
 
     def table(self, block: Block, mix: Floats, deviations: Floats) -> Floats:
         """[rows, regressors]. `mix` is 0 where there is nothing to correct."""
-        weekday, holiday = self._days(block)
-        usual = self.profiles[self._cells(block, weekday, holiday)]
-        past = usual[:, len(ERROR_PROFILES) :] - mix[:, None]
-        voices = np.hstack([np.where(past == past, past, 0.0), deviations]) * (mix != 0)[:, None]
-        means = self.windows @ self.tail
-        latest = self.tail[-self.latest :, 1:].sum(axis=0) / self.latest
-        table = np.empty((len(mix), OWN + 3 * voices.shape[1]))
-        table[:, : len(WINDOWS)] = means[:, 0]
-        table[:, len(WINDOWS) : SHAPE] = usual[:, : len(ERROR_PROFILES)]
-        mean = self.level[0] / self.level[1] if self.level[1] else np.nan
-        hour = max(_HOUR // self.resolution, 1)
-        _describe(mix, hour, mean, holiday & (weekday < _SATURDAY), table)
-        table[:, OWN::3] = voices
-        table[:, OWN + 1 :: 3] = voices - latest
-        table[:, OWN + 2 :: 3] = latest - means[-1, 1:]
+        days_off, cells = self._days(block)
+        table = np.empty((len(mix), FIXED + 3 * deviations.shape[1]))
+        _recall(
+            self.windows @ self.tail,
+            self.tail[-self.latest :],
+            self.profiles[cells],
+            mix,
+            deviations,
+            table,
+        )
+        _describe(mix, max(HOUR // self.resolution, 1), self.level, days_off, table)
         return table
 
     def record(
@@ -108,34 +105,67 @@ class Regressors(Stateful):
 
         An error counts for at most `wild` in what is remembered beyond a day.
         """
-        cells = self._cells(block, *self._days(block))
-        _follow(self.profiles, cells, self.rates, errors, wild, observed)
-        known = observed[observed == observed]
-        kept = np.exp(-len(known) * self.resolution / (MEAN_DAYS * _DAY))
-        self.level = kept * self.level + (known.sum(), len(known))
-        filled = errors.copy()
-        _fill(filled, issued.copy(), self.drift, 0.98 ** (self.resolution / _DAY))
-        skipped = min(max(int(block.start[0]) - self.until, 0) // self.resolution, len(self.tail))
-        newest = np.column_stack([filled, regressors[:, OWN::3]])
-        blank = np.zeros((skipped, newest.shape[1]))
-        self.tail = np.concatenate([self.tail, blank, newest])[-len(self.tail) :]
+        step, start = self.resolution / DAY, int(block.start[0])
+        _follow(
+            self.profiles,
+            self.level,
+            self._days(block)[1],
+            self.rates,
+            step,
+            errors,
+            wild,
+            observed,
+        )
+        skipped = max(start - self.until, 0) // self.resolution
+        _extend(self.tail, self.drift, 0.98**step, skipped, errors, issued, regressors)
         self.until = int(block.start[-1]) + self.resolution
 
-    def _days(self, block: Block) -> tuple[Ints, Bools]:
-        """Each row's day of the week from Monday, and whether it is a public holiday."""
-        days = block.local // _DAY
-        return (days + 3) % 7, is_holiday(self.country, days)
-
-    def _cells(self, block: Block, weekday: Ints, holiday: Bools) -> Ints:
-        cells: Ints = self.offsets[np.where(holiday, _HOLIDAY, weekday)] + block.phase[:, None]
-        return cells
+    def _days(self, block: Block) -> tuple[Bools, Ints]:
+        """Whether each row is on a weekday's public holiday, and its cell in each profile."""
+        days = block.local // DAY
+        return _place(self.offsets, days, is_holiday(self.country, days), block.phase)
 
 
-_ERROR_KINDS = len(ERROR_PROFILES)
+_WINDOWS, _ERROR_KINDS, _PAST_KINDS = len(WINDOWS), len(ERROR_PROFILES), len(PAST_DAYS)
 
 
 @compiled
-def _describe(mix: Floats, hour: int, mean: float, day_off: Bools, table: Floats) -> None:
+def _place(offsets: Ints, days: Ints, holiday: Bools, phase: Ints) -> tuple[Bools, Ints]:
+    days_off, cells = holiday.copy(), np.empty((len(days), offsets.shape[1]), np.int64)
+    for row in range(len(days)):
+        weekday = (days[row] + 3) % 7
+        days_off[row] &= weekday < _SATURDAY
+        for kind in range(offsets.shape[1]):
+            cells[row, kind] = offsets[_HOLIDAY if holiday[row] else weekday, kind] + phase[row]
+    return days_off, cells
+
+
+@compiled
+def _recall(
+    means: Floats, newest: Floats, usual: Floats, mix: Floats, deviations: Floats, table: Floats
+) -> None:
+    """Write the regressors that come from the past and from the voices."""
+    latest = np.zeros(newest.shape[1] - 1)
+    for row, voice in np.ndindex(len(newest), len(latest)):
+        latest[voice] += newest[row, 1 + voice] / len(newest)
+    for row in range(len(mix)):
+        for window in range(_WINDOWS):
+            table[row, window] = means[window, 0]
+        for kind in range(_ERROR_KINDS):
+            table[row, _WINDOWS + kind] = usual[row, kind]
+        for voice in range(len(latest)):
+            if voice < _PAST_KINDS:
+                deviation = usual[row, _ERROR_KINDS + voice] - mix[row]
+            else:
+                deviation = deviations[row, voice - _PAST_KINDS]
+            deviation = 0.0 if np.isnan(deviation) or mix[row] == 0 else deviation
+            table[row, OWN + 3 * voice] = deviation
+            table[row, OWN + 3 * voice + 1] = deviation - latest[voice]
+            table[row, OWN + 3 * voice + 2] = latest[voice] - means[-1, 1 + voice]
+
+
+@compiled
+def _describe(mix: Floats, hour: int, level: Floats, day_off: Bools, table: Floats) -> None:
     """Write the regressors that come from the mix itself."""
     total, count = 0.0, 0
     for value in mix:
@@ -146,14 +176,28 @@ def _describe(mix: Floats, hour: int, mean: float, day_off: Bools, table: Floats
         table[row, SHAPE + 1] = RAMP * (after - value) * (after != 0)
         table[row, SHAPE + 2] = RAMP * (before - value) * (before != 0)
         table[row, SHAPE + 3] = LEVEL * value
-        table[row, SHAPE + 4] = 0.0 if np.isnan(mean) else ANOMALY * (value - mean)
+        table[row, SHAPE + 4] = ANOMALY * (value - level[0] / level[1]) if level[1] else 0.0
         table[row, SHAPE + 5] = HOLIDAY * value * day_off[row]
 
 
 @compiled
 def _follow(
-    profiles: Floats, cells: Ints, rates: Floats, errors: Floats, wild: float, observed: Floats
+    profiles: Floats,
+    level: Floats,
+    cells: Ints,
+    rates: Floats,
+    step: float,
+    errors: Floats,
+    wild: float,
+    observed: Floats,
 ) -> None:
+    """`step` is a slot's length in days."""
+    total = count = 0.0
+    for value in observed:
+        if not np.isnan(value):
+            total, count = total + value, count + 1
+    kept = np.exp(-count * step / MEAN_DAYS)
+    level[0], level[1] = kept * level[0] + total, kept * level[1] + count
     for row in range(len(cells)):
         for kind in range(len(rates)):
             cell = cells[row, kind]
@@ -166,14 +210,30 @@ def _follow(
 
 
 @compiled
-def _fill(errors: Floats, issued: Floats, drift: Floats, kept: float) -> None:
-    """Expect the correction issued, plus what an AR(1) leaves of the last residual."""
-    for row in range(len(errors)):
-        if np.isnan(errors[row]):
+def _extend(
+    tail: Floats,
+    drift: Floats,
+    kept: float,
+    skipped: int,
+    errors: Floats,
+    issued: Floats,
+    regressors: Floats,
+) -> None:
+    """An unknown error is the correction issued, plus what an AR(1) leaves of the last residual."""
+    added = skipped + len(errors)
+    for row, column in np.ndindex(tail.shape):
+        tail[row, column] = tail[row + added, column] if row + added < len(tail) else 0.0
+    for row, error in enumerate(errors):
+        if np.isnan(error):
             drift[0] *= min(max(drift[1] / drift[2], 0.0), 1.0) if drift[2] > 0 else 0.0
-            errors[row] = issued[row] + drift[0]
+            error = issued[row] + drift[0]
         else:
-            residual = errors[row] - issued[row]
+            residual = error - issued[row]
             drift[1] = kept * drift[1] + residual * drift[0]
             drift[2] = kept * drift[2] + drift[0] ** 2
             drift[0] = residual
+        place = len(tail) - len(errors) + row
+        if place >= 0:
+            tail[place, 0] = error
+            for voice in range(tail.shape[1] - 1):
+                tail[place, 1 + voice] = regressors[row, OWN + 3 * voice]

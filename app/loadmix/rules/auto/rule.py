@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from loadmix.arrays import Bools, Floats
+from loadmix.domain.durations import HOUR
 from loadmix.domain.experts import is_builtin
 from loadmix.domain.warning import Note
 from loadmix.rules.auto.blend import Blend
@@ -13,6 +14,7 @@ from loadmix.rules.auto.correction import ISSUED, MIX, Correction
 from loadmix.rules.auto.covariates import Covariates
 from loadmix.rules.auto.shortlist import Shortlist
 from loadmix.rules.base import Block, Frame, Options, Prediction, Rule
+from loadmix.rules.core.vectors import combine
 
 UNITS_APART = 100.0  # times between two experts, which no disagreement explains
 
@@ -50,31 +52,33 @@ class Auto(Rule):
     def predict(self, block: Block) -> Prediction:
         weighed, covered = self._weighed(block)
         weights = self.blend.weights(weighed)
-        mix = (weights * block.forecasts).sum(axis=1)
+        if combine(weights, block.forecasts, block.awake, mix := np.empty(len(weights))):
+            mix[~block.awake.any(axis=1)] = 0.0
         if not self.corrections:
             return Prediction(weights, np.zeros(len(mix)), mix[:, None])
         departures = (block.forecasts - mix[:, None]) * block.awake
         if len(self.covariates.keys):
             departures = np.hstack([departures, self.covariates.standardised(block)[:, ::-1]])
         listed = self.shortlist.columns
-        departures = departures[:, listed]
+        departures = departures.take(listed, axis=1)
         memos = [
-            site.predict(own, mix[rows], covered[rows], departures[rows], listed < 0)
+            site.predict(own, mix[rows].copy(), covered[rows], departures[rows].copy(), listed < 0)
             for site, own, rows in self._sites(block)
         ]
-        memo = np.hstack(memos).reshape(len(mix), -1)
+        memo = np.concatenate(memos, axis=1).reshape(len(mix), -1)
         notes = self._notes(block) + self.covariates.notes(block)
         return Prediction(weights, memo[:, ISSUED].copy(), memo, notes)
 
     def learn(self, block: Block, observed: Floats, memo: Floats) -> None:
         weighed, covered = self._weighed(block)
-        errors = np.where(block.awake.any(axis=1), observed - memo[:, MIX], np.nan)
+        heard = covered if weighed is block else block.awake.any(axis=1)
+        errors = np.where(heard, observed - memo[:, MIX], np.nan)
         self.blend.learn(weighed, observed, errors)
         errors[~covered] = np.nan
         if any(not site.settled for site in self.corrections):
             errors[_in_two_units(weighed)] = np.nan
         for site, own, rows in self._sites(block):
-            site.learn(own, observed[rows].copy(), errors[rows].copy(), memo[rows])
+            site.learn(own, observed[rows].copy(), errors[rows].copy(), memo[rows].copy())
         if block.covariates and self.corrections:
             self.covariates.learn(block)
             self.shortlist.add_covariates(len(self.covariates.keys))
@@ -114,7 +118,7 @@ class Auto(Rule):
             else "estimates the missing errors"
         )
         detail = (
-            f"The latest usable observation is {late / 3600:.4g} h older than the series declares, "
+            f"The latest usable observation is {late / HOUR:.4g} h older than the series declares, "
             f"so the correction {effect}. Send observations sooner, or set observation_delay."
         )
         return (Note("correction_degraded", detail),)

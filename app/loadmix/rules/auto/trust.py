@@ -4,7 +4,7 @@ import numpy as np
 
 from loadmix.arrays import Floats, Ints
 from loadmix.compiler import compiled
-from loadmix.rules.auto.regression import Knots
+from loadmix.rules.auto.regression import Knots, interpolated
 from loadmix.rules.core.state import Stateful
 
 DISCOUNT = 0.995  # a day
@@ -25,26 +25,39 @@ class Trust(Stateful):
         self.shares = np.tile(start, (count, 1))
 
     def combine(self, candidates: Floats, horizon: Ints) -> Floats:
-        combined: Floats = ((self.knots.read[horizon] @ self.shares) * candidates).sum(axis=1)
-        return combined
+        return interpolated(candidates, horizon, self.knots.read, self.shares)
 
     def learn(self, table: Floats, horizon: Ints, days: float) -> None:
-        """`table` has a column for each candidate, then the error and the residual."""
-        teach, kept = self.knots.teach[horizon].T, DISCOUNT**days
-        self.products = kept * self.products + (teach[:, None, :] * table.T) @ table
-        self.days = kept * self.days + teach.sum(axis=1)
-        penalties = PENALTY * self.products[:, -1, -1] / (self.days + 1e-12) + 1e-9
-        _descend(self.products, penalties, self.start, self.shares)
+        """`table` has a row for each candidate, then the error and the residual."""
+        teach, kept = self.knots.teach[horizon], DISCOUNT**days
+        _learn(self.products, self.days, self.shares, self.start, kept, table, teach)
 
 
 @compiled
-def _descend(products: Floats, penalties: Floats, start: Floats, shares: Floats) -> None:
+def _learn(
+    products: Floats,
+    days: Floats,
+    shares: Floats,
+    start: Floats,
+    kept: float,
+    table: Floats,
+    teach: Floats,
+) -> None:
     for knot in range(len(shares)):
+        own = products[knot]
+        days[knot] *= kept
+        for i, j in np.ndindex(own.shape):
+            own[i, j] *= kept
+        for row in range(len(teach)):
+            if teach[row, knot] > 0:
+                days[knot] += teach[row, knot]
+                for i, j in np.ndindex(own.shape):
+                    own[i, j] += teach[row, knot] * table[i, row] * table[j, row]
+        penalty = PENALTY * own[-1, -1] / (days[knot] + 1e-12) + 1e-9
         for _ in range(20):
             for i in range(len(start)):
-                pull = products[knot, i, len(start)] + penalties[knot] * start[i]
+                pull = own[i, len(start)] + penalty * start[i]
                 for j in range(len(start)):
                     if j != i:
-                        pull -= products[knot, i, j] * shares[knot, j]
-                share = pull / (products[knot, i, i] + penalties[knot])
-                shares[knot, i] = min(max(share, 0.0), 1.0)
+                        pull -= own[i, j] * shares[knot, j]
+                shares[knot, i] = min(max(pull / (own[i, i] + penalty), 0.0), 1.0)

@@ -5,9 +5,9 @@ import json
 import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints
+from loadmix.domain.durations import DAY
 from loadmix.domain.warning import Note
 from loadmix.rules.base import Block
-from loadmix.rules.contextual.lags import DAY
 from loadmix.rules.core.holidays import is_holiday
 from loadmix.rules.core.state import Stateful
 

@@ -3,10 +3,9 @@
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
+from loadmix.domain.durations import DAY
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.core.recent import Recent
-
-DAY = 86_400
 
 
 class Lags(Recent):

@@ -8,9 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from loadmix.arrays import Floats, Ints
+from loadmix.domain.durations import DAY
 from loadmix.rules.base import Block, Frame, Options, Prediction
 from loadmix.rules.contextual.features import Covariates, calendar
-from loadmix.rules.contextual.lags import DAY, Lags
+from loadmix.rules.contextual.lags import Lags
 from loadmix.rules.contextual.mixing import (
     Calibrated,
     departures,

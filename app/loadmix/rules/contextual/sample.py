@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loadmix.arrays import Floats, Ints
-from loadmix.rules.contextual.lags import DAY
+from loadmix.domain.durations import DAY
 from loadmix.rules.core.state import Stateful
 
 Singles = NDArray[np.float32]

@@ -8,9 +8,9 @@ from pydantic import Field
 
 from loadmix.arrays import Floats, Ints
 from loadmix.compiler import compiled
+from loadmix.domain.durations import DAY
 from loadmix.rules.base import Options
 from loadmix.rules.contextual.extra import require
-from loadmix.rules.contextual.lags import DAY
 from loadmix.rules.contextual.mixing import median_of
 from loadmix.rules.contextual.sample import Sample, Singles
 from loadmix.rules.core.state import Stateful

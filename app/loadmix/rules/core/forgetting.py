@@ -6,12 +6,13 @@ from typing import TypeVar
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
+from loadmix.domain.durations import DAY, HOUR
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.core.state import Stateful
 
 MOST_BUCKETS = 31
 
-_DAY, _CLOCK_CHANGE = 86_400, 2 * 3600
+_CLOCK_CHANGE = 2 * HOUR
 _Instants = TypeVar("_Instants", int, Ints)
 
 
@@ -66,4 +67,4 @@ class Forgetting(Stateful):
 
 
 def _day(start: _Instants, origin: int) -> _Instants:
-    return (start - origin + _CLOCK_CHANGE) // _DAY
+    return (start - origin + _CLOCK_CHANGE) // DAY

@@ -31,7 +31,9 @@ def is_holiday(country: str | None, days: Ints) -> Bools:
     """Which of some local dates, counted from 1970, are holidays. None is without a country."""
     if country is None:
         return np.zeros(len(days), np.bool_)
-    return np.array([_is_holiday(country, day) for day in days.tolist()], np.bool_)
+    listed = days.tolist()
+    off = {day for day in set(listed) if _is_holiday(country, day)}
+    return np.array([day in off for day in listed], np.bool_)
 
 
 @cache

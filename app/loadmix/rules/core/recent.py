@@ -4,10 +4,9 @@ import numpy as np
 
 from loadmix.arrays import Floats, Ints
 from loadmix.compiler import compiled
+from loadmix.domain.durations import DAY
 from loadmix.rules.base import Frame
 from loadmix.rules.core.state import Stateful
-
-_DAY = 86_400
 
 
 class Recent(Stateful):
@@ -28,7 +27,7 @@ class Recent(Stateful):
 
     def earlier(self, local: Ints, days: int) -> Floats:
         """For each row of a block, its site's observation `days` days before, or NaN."""
-        wanted = local - days * _DAY
+        wanted = local - days * DAY
         sites = self.frame.sites
         cells = (wanted // self.frame.resolution * sites + np.arange(len(local)) % sites) % len(
             self.local

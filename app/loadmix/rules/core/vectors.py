@@ -23,7 +23,7 @@ _SIGNLESS = 2**63 - 1
 
 def entry(function: _F) -> _F:
     """Compile a loop that allocates nothing, and so need not count references to its views."""
-    return compiled(function, _nrt=False, no_cfunc_wrapper=True)
+    return compiled(function, _nrt=False)
 
 
 def kernel(function: _F, fastmath: bool | set[str] = False) -> _F:
@@ -49,6 +49,31 @@ def dot(left: Floats, right: Floats) -> float:
 def copy(source: Floats, target: Floats) -> None:
     for j in range(len(source)):
         target[j] = source[j]
+
+
+@compiled
+def push(window: np.ndarray, value: float) -> None:
+    """Drop the oldest value, and append this one."""
+    for rank in range(1, len(window)):
+        window[rank - 1] = window[rank]
+    window[-1] = value
+
+
+@compiled
+def combine(weights: Floats, forecasts: Floats, awake: Floats, values: Floats) -> int:
+    """Write Σ weight × forecast, NaN where nobody is awake. Counts the rows left without value.
+
+    A rule that corrects the mix takes it from here, or rounding would leave a zero just below zero.
+    """
+    silent = 0
+    for row in range(weights.shape[0]):
+        total, mass = 0.0, 0.0
+        for j in range(weights.shape[1]):
+            total += weights[row, j] * forecasts[row, j]
+            mass += awake[row, j]
+        values[row] = total if mass > 0 else np.nan
+        silent += not np.isfinite(values[row])
+    return silent
 
 
 @kernel

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from loadmix.arrays import Bools, Floats
+from loadmix.domain.durations import DAY
 from loadmix.rules.base import Block, Frame, Options, Prediction
-from loadmix.rules.contextual.lags import DAY
 from loadmix.rules.contextual.mixing import (
     Calibrated,
     completed,
