@@ -1,7 +1,9 @@
 """Decimal marks, thousands, missing values and what is not a number."""
 
+import numpy as np
 import pytest
 
+from loadmix.formats.containers.clean_csv import read_clean
 from tests.support.files import experts, observed, read, refusal, timed
 
 
@@ -85,3 +87,19 @@ def test_more_ways_to_write_a_missing_value_can_be_given():
 def test_a_column_that_is_not_chosen_may_hold_anything():
     text = timed("observed,a,b", ["1,2,3", "4,5,oops", "7,8,9"])
     assert experts(read(text, experts=("a",))) == {"a": [2, 5, 8]}
+
+
+@pytest.mark.parametrize(
+    "cell", ["", "0.1", "-3", "1E5", "0.30000000000000004", "1.", ".5", "+2", "007", " 4", "NaN"]
+)
+def test_a_long_clean_file_gives_the_numbers_that_python_does(cell):
+    """It is read in parts, each by the fastest parser that takes its spellings."""
+    rows = [[cell if row in (1, 9999) else f"{row}.25"] * 3 for row in range(12_000)]
+    clean = read_clean("time,a,b,c\n" + "".join(f"2024-01-01,{','.join(r)}\n" for r in rows))
+    expected = [[float(each or "nan") for each in row] for row in rows]
+    np.testing.assert_array_equal(np.column_stack(list(clean.values.values())), expected)
+
+
+@pytest.mark.parametrize("cell", ["true", "null", "[1]", "1-2", "-", "1e"])
+def test_what_only_looks_like_json_is_not_read_as_a_clean_number(cell):
+    assert read_clean(f"time,a,b\n2024-01-01,1,2\n2024-01-02,{cell},2\n") is None

@@ -26,7 +26,7 @@ def read_delimited(text: str, options: ReadOptions, account: Account) -> Cells |
     if hint := _HINT.match(text):
         text, separator = text[hint.end() :], separator or hint[1]
     separator = _named(separator) if separator else _detect(text[:200_000])
-    lines = max(text.count("\n"), text.count("\r"))
+    lines = max(text.count("\n"), text.count("\r") if "\r" in text else 0)
     limits.check_count(lines, limits.MOST_ROWS, "rows")
     limits.check_count(text.count(separator), limits.MOST_CELLS, "cells")
     account.say(f"Text with cells separated by {shown(separator)}")

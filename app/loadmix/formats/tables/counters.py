@@ -13,6 +13,7 @@ from loadmix.formats.spelling.units import stated_unit
 from loadmix.formats.tables.context_columns import is_context
 from loadmix.formats.tables.table import FileTable
 
+_WHOLE = re.compile(r"\s*\d{1,19}(\.0+)?\s*")
 _HEAD = 400  # rows that are looked at
 _GLUED_ID = re.compile(r"(pt|du|region|zone|node|loc|location|area|site|meter|dataset|run|geo)id")
 _HIGHEST_COUNT, _LAST_YEAR = 366, 2100
@@ -55,10 +56,12 @@ def _counts(cells: Sequence[str]) -> Floats:
     """The cells as whole numbers; nothing if one is not."""
     found = []
     for cell in filter(str.strip, cells):
-        count = parse_count(cell)
-        if not count and not re.fullmatch(r"\s*\d{1,19}(\.0+)?\s*", cell):
+        if _WHOLE.fullmatch(cell):
+            found.append(float(cell))
+        elif count := parse_count(cell):
+            found.append(count[0])
+        else:
             return np.empty(0)
-        found.append(count[0] if count else float(cell))
     return np.array(found, dtype=np.float64)
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from loadmix.domain.durations import DAY
 from loadmix.errors import InvalidInput
 from loadmix.formats.account import listed
 from loadmix.formats.options import ReadOptions, option
@@ -53,7 +54,8 @@ def choose_time_columns(table: FileTable, options: ReadOptions) -> TimeColumns:
     named = {options.site_column, options.expert_column, *options.experts, *options.covariates}
     free = {at: name for at, name in enumerate(table.names) if at not in chosen.used}
     free = {at: name for at, name in free.items() if name not in named and not is_context(name)}
-    flags = [at for at in free if is_summer_column(free[at], table.columns[at])]
+    flags = [at for at in free if at not in table.values or not (table.values[at] > 1).any()]
+    flags = [at for at in flags if is_summer_column(free[at], table.columns[at])]
     zones = [at for at in free if kinds.get(at) in (None, "count") and at not in flags]
     zones = [at for at in zones if is_zone_column(free[at], _sample(table.columns[at]))]
     return chosen._replace(
@@ -217,7 +219,7 @@ def _differ_by_zone(table: FileTable, columns: list[int]) -> bool:
     """Whether the columns may be one time in several zones."""
     firsts = [clock for at in columns for clock in _clocks(table, at)[:1]]
     instants = {
-        ((each.seconds or 0) - each.offset) % 86_400 for each in firsts if each.offset is not None
+        ((each.seconds or 0) - each.offset) % DAY for each in firsts if each.offset is not None
     }
     repeats = [len(set(table.columns[at][:200])) for at in columns]
     return len(instants) <= 1 and min(repeats) >= 0.9 * max(repeats)
