@@ -6,8 +6,8 @@ import numpy as np
 
 from benchmarks.panels import PANELS, load
 from benchmarks.trials import rmse, run
+from loadmix.engine.warmup import warm_rule
 from loadmix.rules.catalogue import CATALOGUE
-from loadmix.service.state.warmup import warm_rule
 
 VARIANTS = ("mlpol:discount=0.97", "fixed_share:gradient=false", "ridge:discount=0.98")
 

@@ -6,7 +6,7 @@ from importlib import import_module
 from fastapi.routing import iter_route_contexts
 
 from loadmix.api import app
-from loadmix.service.state.warmup import warm_rule
+from loadmix.engine.warmup import warm_rule
 from loadmix.settings import Settings, read_settings
 
 for module in (

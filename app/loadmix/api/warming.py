@@ -7,7 +7,8 @@ import time
 from numba.core.event import Event, Listener, install_listener
 
 from loadmix.api.problems import log_unavailable
-from loadmix.service.state.warmup import rules_in_use, warm_rule
+from loadmix.engine.warmup import warm_rule
+from loadmix.service.state.warmup import rules_in_use
 from loadmix.store.database import UNAVAILABLE, Database
 from loadmix.store.schema import migrate
 

@@ -18,8 +18,8 @@ def compile_(
 ) -> None:
     """Compile rules ahead of time, so that a first start is quick. Needs no database."""
     from loadmix.domain.settings import DEFAULT_RULE
+    from loadmix.engine.warmup import warm_rule
     from loadmix.rules.catalogue import parse_spec
-    from loadmix.service.state.warmup import warm_rule
 
     if folder := os.environ.get("NUMBA_CACHE_DIR"):
         _check_writable(Path(folder))

@@ -31,7 +31,7 @@ class Record:
     @property
     def scored_panel(self) -> Panel:
         """The panel with its flagged observations left blank."""
-        if self.flagged is None:
+        if self.flagged is None or not self.flagged.any():
             return self.panel
         return replace(self.panel, observed=np.where(self.flagged, np.nan, self.panel.observed))
 

@@ -8,6 +8,7 @@ from loadmix.engine.learner import Learner
 from loadmix.engine.setup import Setup
 from loadmix.errors import InvalidInput
 from loadmix.rules.base import Frame, Rule
+from loadmix.rules.catalogue import parse_spec
 
 _FORECASTERS = {
     "yesterday": "persistence:Yesterday",
@@ -29,3 +30,11 @@ def build_builtin(name: str, frame: Frame) -> Rule:
 def builtin_learner(name: str, setup: Setup) -> Learner:
     """Its forecast of a round is the expert's column: no hindsight, like any rule's."""
     return Learner(build_builtin(name, setup.frame), replace(setup, quantiles=()))
+
+
+def new_learner(name: str, setup: Setup) -> Learner:
+    """For a rule by its text, or a built-in expert by the name that it appears under."""
+    kind, _, builtin = name.partition("builtin.")
+    if not kind:
+        return builtin_learner(builtin, setup)
+    return Learner(parse_spec(name).build(setup.frame), setup)

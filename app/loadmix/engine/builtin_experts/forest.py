@@ -4,10 +4,11 @@ import numpy as np
 from pydantic import Field
 
 from loadmix.arrays import Floats
+from loadmix.domain.durations import DAY
 from loadmix.engine.builtin_experts.persistence import Forecaster
 from loadmix.rules.base import Block, Frame, Prediction
 from loadmix.rules.contextual.features import Covariates, calendar, rest
-from loadmix.rules.contextual.lags import DAY, Lags
+from loadmix.rules.contextual.lags import Lags
 from loadmix.rules.contextual.mixing import median_of, normalised, safe
 from loadmix.rules.contextual.neighbours import chunks, local_linear, nearest
 from loadmix.rules.contextual.sample import Sample, Singles, single

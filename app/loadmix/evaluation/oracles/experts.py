@@ -97,18 +97,18 @@ def _sweep(losses: Floats, start: int, stop: int, step: int, cost: Floats) -> No
     """cost[j, k]: the least loss from `start` to arrive at `stop` on j, in at most k switches."""
     experts, layers = cost.shape
     ready = np.zeros(layers + 1)  # ready[k]: the least loss so far with under k switches
-    best = np.empty(layers + 1)
+    best = np.empty(layers)
     for row in range(start, stop, step):
-        for k in range(layers + 1):
+        for k in range(layers):
             best[k] = np.inf
         for j in range(experts):
             loss = losses[row, j]
-            for k in range(layers):
-                value = min(cost[j, k], ready[k]) + loss
-                cost[j, k] = value
-                best[k + 1] = min(best[k + 1], value)
-        for k in range(layers + 1):
-            ready[k] = best[k]
+            for k in range(layers):  # `min` would keep this loop from being vectorised
+                value = (cost[j, k] if cost[j, k] < ready[k] else ready[k]) + loss
+                cost[j, k], best[k] = value, value if value < best[k] else best[k]
+        ready[0] = np.inf
+        for k in range(layers):
+            ready[k + 1] = best[k]
     for j in range(experts):
         for k in range(layers):
             cost[j, k] = min(cost[j, k], ready[k])

@@ -13,10 +13,11 @@ from loadmix.domain.panel import Day
 from loadmix.domain.round_inputs import RoundInputs
 from loadmix.domain.versioning import Version
 from loadmix.domain.warning import Note
+from loadmix.engine.builtin_experts.catalogue import new_learner
 from loadmix.service.forecasts.carry_over import carry_over
 from loadmix.service.series.stored import Series
 from loadmix.service.state.pins import pinned_config, predict_pinned
-from loadmix.service.state.rule_state import RuleState, isolated, new_learner, with_column
+from loadmix.service.state.rule_state import RuleState, isolated, with_column
 
 _LAST_RESORT = "uniform:guard=true"
 

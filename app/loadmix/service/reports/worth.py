@@ -6,11 +6,12 @@ from datetime import date
 
 from loadmix.arrays import Floats
 from loadmix.domain.panel import Day
+from loadmix.engine.builtin_experts.catalogue import new_learner
 from loadmix.evaluation.assembly import assemble
 from loadmix.evaluation.worth import SERVICE_BUDGET, affordable_rounds, replay_without_each, without
 from loadmix.service.reports.record import Past
 from loadmix.service.series.stored import Series
-from loadmix.service.state.rule_state import RuleState, new_learner
+from loadmix.service.state.rule_state import RuleState
 
 
 def prepare_worth(series: Series, past: Past) -> Callable[[], Past]:

@@ -12,9 +12,10 @@ from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day
 from loadmix.domain.round_inputs import RoundInputs
 from loadmix.domain.settings import SeriesConfig
+from loadmix.engine.builtin_experts.catalogue import new_learner
 from loadmix.engine.snapshot import STATE_FORMAT
 from loadmix.service.series.stored import Series, setup_of
-from loadmix.service.state.rule_state import RuleState, isolated, new_learner
+from loadmix.service.state.rule_state import RuleState, isolated
 from loadmix.store.blobs import UNREADABLE
 
 MOST_HELD = 60

@@ -16,11 +16,9 @@ from loadmix.domain.round_inputs import FORECAST, Column, RoundInputs, Source
 from loadmix.domain.versioning import condensed
 from loadmix.domain.warning import Note
 from loadmix.engine import snapshot
-from loadmix.engine.builtin_experts.catalogue import builtin_learner
+from loadmix.engine.builtin_experts.catalogue import new_learner
 from loadmix.engine.learner import Learner
-from loadmix.engine.setup import Setup
 from loadmix.errors import LoadmixError
-from loadmix.rules.catalogue import parse_spec
 from loadmix.service.series.stored import Series
 from loadmix.service.state.position import Position
 from loadmix.service.state.spacing import is_due, spare
@@ -31,14 +29,6 @@ log = logging.getLogger(__name__)
 
 Tick = Callable[[], None]
 DERIVED = Source(None, None)
-
-
-def new_learner(name: str, setup: Setup) -> Learner:
-    """For a rule by its text, or a built-in expert by the name that it appears under."""
-    kind, _, builtin = name.partition("builtin.")
-    if not kind:
-        return builtin_learner(builtin, setup)
-    return Learner(parse_spec(name).build(setup.frame), setup)
 
 
 class RuleState:
