@@ -70,6 +70,7 @@ class Batch(Generic[_R]):
         self.bodies, self.route = body.series, write.request.scope["route"].path
         self.queue: WriteQueue = write.request.app.state.write_queue
         self.outcomes: dict[str, Outcome] = {}
+        self.size = 0  # of the answers so far
 
     async def answer(self) -> Response:
         try:
@@ -93,7 +94,7 @@ class Batch(Generic[_R]):
             names = unreached + names
             # What was read ahead for a series that was not reached is read again, so ask for less.
             size = len(group) - len(unreached) if unreached else min(2 * size, GROUP)
-            left += [name for name in group if name not in (*self.outcomes, *unreached)]
+            left += [name for name in group if name not in self.outcomes and name not in unreached]
         return left
 
     async def _alone(self, name: str, others: list[str]) -> list[str]:
@@ -111,17 +112,17 @@ class Batch(Generic[_R]):
         jobs = [job for name in names if (job := self._job(name))]
         results, unreached = apply_together(self.caller, jobs)
         for name, result in results.items():
-            self.outcomes[name] = result if isinstance(result, Outcome) else _failed(result)
+            self._note(name, result)
         return unreached
 
     def _apply_alone(self, name: str) -> None:
         try:
             if job := self._job(name):
-                self.outcomes[name] = apply_alone(self.caller, job)
+                self._note(name, apply_alone(self.caller, job))
         except UNAVAILABLE:
             raise
         except Exception as error:
-            self.outcomes[name] = _failed(error)
+            self._note(name, error)
 
     def _job(self, name: str) -> Job | None:
         """None if its name or its body is refused."""
@@ -131,7 +132,7 @@ class Batch(Generic[_R]):
             document = strict_json.with_objects(self.bodies[name])
             body = strict_json.validated(document, self.model)
         except LoadmixError as error:
-            self.outcomes[name] = _failed(error)
+            self._note(name, error)
             return None
         attempt = None
         if self.write.key:
@@ -139,8 +140,12 @@ class Batch(Generic[_R]):
             attempt = Attempt(self.write.key, name, f"POST {self.route}", content)
         return Job(name, lambda series: self.act(series, body), body.reason, attempt)
 
+    def _note(self, name: str, result: Outcome | Exception) -> None:
+        outcome = self.outcomes[name] = result if isinstance(result, Outcome) else _failed(result)
+        self.size += len(outcome.body)
+
     def _check_room(self) -> None:
-        if sum(len(each.body) for each in self.outcomes.values()) > LARGEST_ANSWER:
+        if self.size > LARGEST_ANSWER:
             detail = (
                 f"The answer had passed {LARGEST_ANSWER // 2**20} MiB before this series was "
                 "reached. Send it in another call."

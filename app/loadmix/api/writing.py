@@ -38,13 +38,16 @@ class Writer:
         reason = getattr(body, "reason", None) or self.reason
         with caller._replace(reason=reason or None).write() as transaction:
             if self.key is None:
-                return act(transaction)
-            if name := self.request.path_params.get("series", ""):
-                transaction.find(name)
-            attempt = Attempt(self.key, name, *self._described(body))
-            status, answer, again = once(transaction, attempt, lambda: self._sent(act(transaction)))
+                status, answer, again = *self._sent(act(transaction)), False
+            else:
+                if name := self.request.path_params.get("series", ""):
+                    transaction.find(name)
+                attempt = Attempt(self.key, name, *self._described(body))
+                status, answer, again = once(
+                    transaction, attempt, lambda: self._sent(act(transaction))
+                )
         headers = {"Idempotent-Replayed": "true"} if again else None
-        # FastAPI sends a Response as it is, whatever the route's type.
+        # FastAPI sends a Response as it is, whatever the route's type, which spares it a thread.
         return cast(_A, Response(answer, status, headers, "application/json" if answer else None))
 
     def _described(self, body: object) -> tuple[str, bytes]:

@@ -1,6 +1,7 @@
 """`loadmix serve` and `loadmix demo`."""
 
 import errno
+import gc
 import os
 import signal
 import socket
@@ -9,12 +10,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from loadmix.cli.database import opened
 from loadmix.errors import Conflict, InvalidInput
+
+if TYPE_CHECKING:
+    from fastapi import FastAPI
 
 Host = Annotated[
     str, typer.Option(help="The address to listen on; loopback unless there is a key.")
@@ -112,7 +116,7 @@ def _run(host: str, port: int, workers: int = 1) -> None:
 
     typer.echo(f"Dashboard: http://{f'[{host}]' if ':' in host else host}:{port}/ (API: /docs)")
     uvicorn.run(
-        "loadmix.api.app:create_app",
+        "loadmix.cli.serve:_application",
         factory=True,
         host=host,
         port=port,
@@ -129,3 +133,13 @@ def _run(host: str, port: int, workers: int = 1) -> None:
         timeout_graceful_shutdown=SHUTDOWN_WAIT,
         timeout_worker_healthcheck=_WORKER_SILENCE,
     )
+
+
+def _application() -> "FastAPI":
+    """In each worker. The garbage collector is spared the objects of the libraries."""
+    from loadmix.api import app
+
+    application = app.create_app()
+    gc.set_threshold(50_000)
+    gc.freeze()
+    return application

@@ -29,8 +29,8 @@ NOTHING, EVERYTHING = Change(), Change(date.min)
 
 def change_between(before: RoundInputs, after: RoundInputs) -> Change:
     """A column that is the same object in both has not changed. Rules never see an override."""
-    at, columns = after.round, {*before.columns, *after.columns} - {OVERRIDE}
-    sent = any(before.columns.get(each) is not after.columns.get(each) for each in columns)
+    at, old, new = after.round, before.columns, after.columns
+    sent = old is not new and any(old.get(k) is not new.get(k) for k in {*old, *new} - {OVERRIDE})
     rows = after.rows_observed_otherwise(before)
     return Change(
         at.date if sent or before.is_empty != after.is_empty else None,

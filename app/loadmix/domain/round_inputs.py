@@ -103,13 +103,15 @@ class RoundInputs:
     def is_empty(self) -> bool:
         return not (self.issued or self.columns) and bool(np.isnan(self.observed).all())
 
-    @property
-    def forecasts(self) -> dict[str, Floats]:
+    @cached_property
+    def forecasts(self) -> Mapping[str, Floats]:
         return self.of_kind(FORECAST)
 
     @cached_property
     def expert_quantiles(self) -> ExpertQuantiles:
         """Those that hold a value."""
+        if len(self.forecasts) == len(self.columns):
+            return {}
         sent = {(key.name, at): own for key, own in self.columns.items() if (at := key.level)}
         return {key: sent[key] for key in sorted(sent) if not np.isnan(sent[key]).all()}
 
@@ -149,6 +151,8 @@ class RoundInputs:
         return Readings(starts, rows % self.width, values, confirmed, source)
 
     def rows_observed_otherwise(self, other: "RoundInputs") -> Ints:
+        if self.observed is other.observed and self.confirmed is other.confirmed:
+            return np.empty(0, np.int64)
         same = (self.observed == other.observed) | np.isnan(self.observed) & np.isnan(
             other.observed
         )
@@ -174,6 +178,8 @@ class RoundInputs:
 
     def within(self, windows: Sequence[Window]) -> Bools:
         """The rows whose slot starts in one of the windows."""
+        if not windows:
+            return np.zeros(len(self.observed), np.bool_)
         edges = np.array(windows, np.int64).ravel()
         return np.repeat(edges.searchsorted(self.round.starts, "right") % 2 == 1, self.width)
 
@@ -186,10 +192,10 @@ class RoundInputs:
         """What the rules see of these experts, in their order."""
         sent, doubts = self.forecasts, self.of_kind(CONFIDENCE)
         names = tuple(name for name in experts if name in sent)
-        forecasts = np.empty((len(self.observed), len(names)))
+        table = np.array([sent[name] for name in names]).reshape(len(names), len(self.observed))
+        forecasts = table.T.copy()
         confidence = np.ones(forecasts.shape) if doubts else None
-        for column, name in enumerate(names):
-            forecasts[:, column] = sent[name]
+        for column, name in enumerate(names if deactivated or doubts else ()):
             if name in deactivated:
                 forecasts[self.within(deactivated[name]), column] = np.nan
             if confidence is not None and name in doubts:

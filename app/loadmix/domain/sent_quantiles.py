@@ -25,6 +25,8 @@ def submitted_columns(
     aligner: Aligner, held: RoundInputs, expert: str, values: Given | None, sent: Levels
 ) -> dict[Column, Aligned]:
     """An expert's values and quantiles, which replace both on every row that they reach."""
+    if values is not None and not (sent or held.expert_quantiles):
+        return {Column(FORECAST, expert): aligner.align(values, f"experts.{expert}")}
     field = f"expert_quantiles.{expert}"
     levels = {level: aligner.align(own, f"{field}.{level}") for level, own in sent.items()}
     if levels and expert == OWN_INTERVALS:

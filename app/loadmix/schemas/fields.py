@@ -42,7 +42,7 @@ def _values(given: Any) -> Floats:
         raise ValueError(f"give a list of at most {MOST_VALUES_IN_LIST:,} numbers and nulls")
     if set(map(type, given)) <= {float, type(None)}:
         values = np.array(given, np.float64)
-        if not (np.abs(values) > LARGEST_VALUE).any():
+        if not np.count_nonzero(np.abs(values) > LARGEST_VALUE):
             return values
     rank = next(
         rank

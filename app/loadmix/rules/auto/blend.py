@@ -5,6 +5,8 @@ other has one for each hour. Each takes w ∝ exp(1.5·R/√V)/√V, the form of
 is all the slots learned together, as errors within a day are far from independent.
 """
 
+from functools import cache
+
 import numpy as np
 
 from loadmix.arrays import Floats, Ints, padded
@@ -26,18 +28,10 @@ class Blend(Stateful):
     saved = ("regret", "variance", "typical", "scale")
 
     def __init__(self, frame: Frame, hourly: bool, forget: bool) -> None:
-        slots = frame.slots_per_day
-        hours = min(slots, 24) if hourly and slots > 1 else 0
-        self.rows_per_day = slots * frame.sites
+        self.rows_per_day = frame.slots_per_day * frame.sites
         self.discounts = np.array(DISCOUNTS[: 1 + forget])
-        self.cells = np.zeros((slots, 1 + (hours > 0)), np.int64)  # those that a phase reads
-        self.reach = np.ones((slots, 1 + hours))  # how much a phase teaches each cell
-        if hours:
-            self.cells[:, 1] = 1 + np.arange(slots) * hours // slots
-            apart = (np.arange(slots)[:, None] + 0.5) / slots - (np.arange(hours) + 0.5) / hours
-            apart = 24 * np.abs(apart - np.round(apart)) / SMOOTHING
-            self.reach[:, 1:] = np.exp(-0.5 * apart**2) * (apart < 3)
-        self.regret = np.zeros((len(self.discounts), 1 + hours, 0))
+        self.cells, self.reach = _cells(frame.slots_per_day, hourly)
+        self.regret = np.zeros((len(self.discounts), self.reach.shape[1], 0))
         self.variance = self.regret.copy()
         self.typical = np.zeros(self.regret.shape[:2])  # the variance, averaged by weight
         self.scale = np.zeros(2)  # discounted sums of absolute errors and of rows
@@ -64,12 +58,25 @@ class Blend(Stateful):
         _add(self.regret, self.variance, self.typical, self.discounts**days, step, masses, awake)
 
 
+@cache
+def _cells(slots: int, hourly: bool) -> tuple[Ints, Floats]:
+    """The cells that each phase reads, and how much it teaches each."""
+    hours = min(slots, 24) if hourly and slots > 1 else 0
+    cells, reach = np.zeros((slots, 1 + (hours > 0)), np.int64), np.ones((slots, 1 + hours))
+    if hours:
+        cells[:, 1] = 1 + np.arange(slots) * hours // slots
+        apart = (np.arange(slots)[:, None] + 0.5) / slots - (np.arange(hours) + 0.5) / hours
+        apart = 24 * np.abs(apart - np.round(apart)) / SMOOTHING
+        reach[:, 1:] = np.exp(-0.5 * apart**2) * (apart < 3)
+    return cells, reach
+
+
 @compiled
 def _masses(regret: Floats, variance: Floats, typical: Floats) -> Floats:
     masses = np.empty(regret.shape)
     for rate, cell, j in np.ndindex(regret.shape):
         spread = np.sqrt(variance[rate, cell, j] + FLOOR * typical[rate, cell]) + 1e-100
-        exponent: float = SHARPNESS * regret[rate, cell, j] / spread
+        exponent = float(SHARPNESS * regret[rate, cell, j] / spread)
         masses[rate, cell, j] = np.exp(min(max(exponent, -100.0), 100.0)) / spread
     return masses
 

@@ -1,5 +1,7 @@
 """What one site's past says about the mix's next errors: the regressors of the correction."""
 
+from functools import cache
+
 import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints, padded
@@ -33,6 +35,11 @@ MEAN_DAYS = 30  # the memory of that recent mean
 LAST_HOURS, LAST_DAY, YESTERDAY = 2, len(WINDOWS) - 1, len(WINDOWS)  # columns
 LATEST_PRIOR = 0.03
 _SATURDAY, _HOLIDAY = 5, 7
+_KINDS = ERROR_PROFILES + PAST_DAYS
+_RATES = np.array([rate for _, rate in _KINDS])
+# The profiles lie end to end, a day for each group: each kind's first, and each weekday's by kind.
+_FIRSTS = np.cumsum([0] + [max(groups) + 1 for groups, _ in _KINDS])
+_GROUPS = np.ascontiguousarray(_FIRSTS[:-1] + np.array([groups for groups, _ in _KINDS]).T)
 
 
 def priors(size: int) -> Floats:
@@ -55,17 +62,12 @@ class Regressors(Stateful):
     def __init__(self, frame: Frame) -> None:
         slots = frame.slots_per_day
         self.resolution, self.country = frame.resolution, frame.country
-        lengths = np.array([max(round(hours * slots / 24), 1) for hours in WINDOWS])
-        self.windows = (np.arange(lengths[-1], 0, -1) <= lengths[:, None]) / lengths[:, None]
+        self.windows, self.offsets = _windows(slots), slots * _GROUPS
         self.latest = max(slots // 48, 1)  # slots in the half-hour that gives a latest deviation
         # The latest slots, oldest first: the mix's error, then each voice's deviation.
-        self.tail = np.zeros((lengths[-1], 1 + len(PAST_DAYS)))
-        kinds = ERROR_PROFILES + PAST_DAYS
-        firsts = np.cumsum([0] + [max(groups) + 1 for groups, _ in kinds])
-        self.offsets = slots * (firsts[:-1] + np.array([groups for groups, _ in kinds]).T)
-        self.rates = np.array([rate for _, rate in kinds])
-        self.profiles = np.zeros(firsts[-1] * slots)
-        self.profiles[firsts[len(ERROR_PROFILES)] * slots :] = np.nan
+        self.tail = np.zeros((self.windows.shape[1], 1 + len(PAST_DAYS)))
+        self.profiles = np.zeros(_FIRSTS[-1] * slots)
+        self.profiles[_FIRSTS[len(ERROR_PROFILES)] * slots :] = np.nan
         self.drift = np.zeros(3)  # the last residual; sums of its lagged product and its square
         self.level = np.zeros(2)  # discounted sums of the observations, and of their count
         self.until = 0  # the end of the last slot recorded
@@ -106,16 +108,7 @@ class Regressors(Stateful):
         An error counts for at most `wild` in what is remembered beyond a day.
         """
         step, start = self.resolution / DAY, int(block.start[0])
-        _follow(
-            self.profiles,
-            self.level,
-            self._days(block)[1],
-            self.rates,
-            step,
-            errors,
-            wild,
-            observed,
-        )
+        _follow(self.profiles, self.level, self._days(block)[1], step, errors, wild, observed)
         skipped = max(start - self.until, 0) // self.resolution
         _extend(self.tail, self.drift, 0.98**step, skipped, errors, issued, regressors)
         self.until = int(block.start[-1]) + self.resolution
@@ -127,6 +120,13 @@ class Regressors(Stateful):
 
 
 _WINDOWS, _ERROR_KINDS, _PAST_KINDS = len(WINDOWS), len(ERROR_PROFILES), len(PAST_DAYS)
+
+
+@cache
+def _windows(slots: int) -> Floats:
+    """Each window's weights on the tail."""
+    lengths = np.array([[max(round(hours * slots / 24), 1)] for hours in WINDOWS])
+    return np.asarray((np.arange(lengths.max(), 0, -1) <= lengths) / lengths)
 
 
 @compiled
@@ -185,7 +185,6 @@ def _follow(
     profiles: Floats,
     level: Floats,
     cells: Ints,
-    rates: Floats,
     step: float,
     errors: Floats,
     wild: float,
@@ -199,14 +198,14 @@ def _follow(
     kept = np.exp(-count * step / MEAN_DAYS)
     level[0], level[1] = kept * level[0] + total, kept * level[1] + count
     for row in range(len(cells)):
-        for kind in range(len(rates)):
+        for kind in range(len(_RATES)):
             cell = cells[row, kind]
             if kind >= _ERROR_KINDS:
                 if not np.isnan(observed[row]):
                     profiles[cell] = observed[row]
             elif not np.isnan(errors[row]):
-                error = errors[row] if rates[kind] == 1 else min(max(errors[row], -wild), wild)
-                profiles[cell] += rates[kind] * (error - profiles[cell])
+                error = errors[row] if _RATES[kind] == 1 else min(max(errors[row], -wild), wild)
+                profiles[cell] += _RATES[kind] * (error - profiles[cell])
 
 
 @compiled

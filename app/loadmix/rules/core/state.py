@@ -16,20 +16,20 @@ class Stateful:
 
     saved: ClassVar[tuple[str, ...]] = ()
 
-    def state(self) -> Arrays:
+    def state(self, prefix: str = "") -> Arrays:
         arrays: Arrays = {}
         for name in self.saved:
-            _flatten(getattr(self, name), name, arrays)
+            _flatten(getattr(self, name), prefix + name, arrays)
         return arrays
 
-    def restore(self, arrays: Arrays) -> None:
+    def restore(self, arrays: Arrays, prefix: str = "") -> None:
         for name in self.saved:
-            setattr(self, name, _rebuild(getattr(self, name), name, arrays))
+            setattr(self, name, _rebuild(getattr(self, name), prefix + name, arrays))
 
 
 def _flatten(value: Any, key: str, arrays: Arrays) -> None:
     if isinstance(value, Stateful):
-        arrays.update({f"{key}.{name}": array for name, array in value.state().items()})
+        arrays.update(value.state(f"{key}."))
     elif isinstance(value, list):
         for rank, item in enumerate(value):
             _flatten(item, f"{key}.{rank}", arrays)
@@ -38,12 +38,11 @@ def _flatten(value: Any, key: str, arrays: Arrays) -> None:
 
 
 def _rebuild(fresh: Any, key: str, arrays: Arrays) -> Any:
-    if isinstance(fresh, Stateful):
-        prefix = f"{key}."
-        fresh.restore(
-            {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
-        )
-        return fresh
+    if isinstance(fresh, np.ndarray):
+        return arrays[key].copy()
     if isinstance(fresh, list):
         return [_rebuild(item, f"{key}.{rank}", arrays) for rank, item in enumerate(fresh)]
-    return arrays[key].copy() if isinstance(fresh, np.ndarray) else arrays[key].item()
+    if isinstance(fresh, Stateful):
+        fresh.restore(arrays, f"{key}.")
+        return fresh
+    return arrays[key].item()

@@ -51,13 +51,13 @@ class QuantileMix(Stateful):
         settings = np.array(levels), frame.sites, frame.slots_per_day
         self.weights, self.calibration = PinballWeights(*settings), Calibration(*settings)
 
-    def state(self) -> Arrays:
+    def state(self, prefix: str = "") -> Arrays:
         """Empty for a series whose experts have never sent a quantile."""
-        return super().state() if self.weights.days.size else {}
+        return super().state(prefix) if self.weights.days.size else {}
 
-    def restore(self, arrays: Arrays) -> None:
-        if arrays:
-            super().restore(arrays)
+    def restore(self, arrays: Arrays, prefix: str = "") -> None:
+        if f"{prefix}weights.days" in arrays:
+            super().restore(arrays, prefix)
 
     def predict(self, offers: Offers) -> tuple[Mixed, Floats]:
         """The mix, which may cross, and its weights in the shape of `offers.quantiles`."""

@@ -10,6 +10,7 @@ from loadmix.arrays import Floats
 from loadmix.domain import events
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.override import overridden, without_override
+from loadmix.domain.panel import Day
 from loadmix.domain.round_inputs import OVERRIDE, RoundInputs
 from loadmix.domain.versioning import Version, close, fingerprint, keeping, matches
 from loadmix.domain.warning import Note, distinct
@@ -41,8 +42,8 @@ def issue(
     needs_expert: bool = False,
 ) -> AnyForecast:
     """The round's newest version, once it reflects the inputs. `notes` are the call's warnings."""
-    inputs = series.inputs(day)
-    sealed, made_from = series.gate.sealed(inputs, issuing=True), _fingerprint(series, inputs)
+    seen = series.day(inputs := series.inputs(day))
+    sealed, made_from = series.gate.sealed(inputs, issuing=True), _fingerprint(series, inputs, seen)
     earlier = series.store.versions.numbered(day, inputs.issuance.version) if inputs.issued else []
     unchanged = bool(earlier) and earlier[0].fingerprint == made_from
     if unchanged and not refresh:
@@ -57,7 +58,7 @@ def issue(
     given = inputs.columns.get(OVERRIDE)
     by_hand = spread_override(series.setup.summed, published.values, given, sealed)
     forecasts[rule] = overridden(published, by_hand)
-    _check_awake(series, inputs, forecasts[rule], needs_expert, notes)
+    _check_awake(series, seen, forecasts[rule], needs_expert, notes)
     for text, forecast in forecasts.items() if sealed.any() else ():
         # What was said of a slot before it was sealed is what stays said of it.
         if said := [each for each in earlier if each.rule == text or text == rule]:
@@ -79,7 +80,7 @@ def issue(
     return issued_answer(series, _add_version(series, before, after, forecasts, made_from, shared))
 
 
-def _fingerprint(series: Series, inputs: RoundInputs) -> str:
+def _fingerprint(series: Series, inputs: RoundInputs, seen: Day) -> str:
     """Built-in experts follow from the pinned state, but for where they are switched off."""
     windows = (series.experts[n].deactivated for n in series.builtins if n in series.experts)
     others: list[Floats] = [
@@ -89,19 +90,18 @@ def _fingerprint(series: Series, inputs: RoundInputs) -> str:
     ]
     if (override := inputs.columns.get(OVERRIDE)) is not None and not np.isnan(override).all():
         others.append(override)
-    return fingerprint(series.day(inputs), others)
+    return fingerprint(seen, others)
 
 
 def _check_awake(
-    series: Series, inputs: RoundInputs, forecast: Forecast, needed: bool, notes: Sequence[Note]
+    series: Series, day: Day, forecast: Forecast, needed: bool, notes: Sequence[Note]
 ) -> None:
     """Values that only a guard put to sleep are stored all the same, and the warnings say why."""
-    builtins = forecast.inputs_of(tuple(series.builtins))
-    if series.day(inputs).awake().any() or not np.isnan(builtins).all():
+    if day.awake().any() or not np.isnan(forecast.inputs_of(tuple(series.builtins))).all():
         return
     if (needed or np.isnan(forecast.values).all()) and not series.config.issue_without_experts:
         detail = (
-            f"No expert is awake on any slot of the round of {inputs.round.date}. Send a forecast "
+            f"No expert is awake on any slot of the round of {day.round.date}. Send a forecast "
             "or activate an expert; or set issue_without_experts on the series to use past "
             "observations."
         )

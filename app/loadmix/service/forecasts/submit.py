@@ -70,7 +70,7 @@ def submit_and_issue(series: Series, submission: Submission, refresh: bool = Fal
     sealed = series.gate.sealed(before, issuing=True)
     # A scheduler that the worker stood in for still needs the forecast, however late it is.
     answered = before.issued and sealed.any() and _was_automatic(series, before)
-    changed, notes = _store(series, submission, aligner, sealed, bool(answered))
+    changed, notes = _store(series, submission, aligner, before, sealed, bool(answered))
     if before.issuance.imported and not before.issued and series.gate.sealed(before, True).all():
         detail = "The round was imported and is sealed, so it is replayed here, and not issued."
         return replayed_answer(
@@ -85,7 +85,7 @@ def submit(series: Series, submission: Submission) -> Receipt:
     if name in series.experts and series.experts[name].retired:
         raise Conflict(*retired_note([name]), "expert")
     before = series.inputs(day := aligner.round.date)
-    changed, notes = _store(series, submission, aligner, series.gate.sealed(before))
+    changed, notes = _store(series, submission, aligner, before, series.gate.sealed(before))
     forecast = issue(series, day, notes) if before.issued else None
     notes += far_ahead_notes(series, before.round)
     notes += crossed_note(name, series.inputs(day).quantiles_of(name))
@@ -142,11 +142,15 @@ def _aligner(series: Series, submission: Submission) -> Aligner:
 
 
 def _store(
-    series: Series, submission: Submission, aligner: Aligner, sealed: Bools, lenient: bool = False
+    series: Series,
+    submission: Submission,
+    aligner: Aligner,
+    before: RoundInputs,
+    sealed: Bools,
+    lenient: bool = False,
 ) -> tuple[bool, list[Note]]:
     """Whether anything changed, and the warnings. `lenient` warns even if all is sealed."""
-    before = series.inputs(day := aligner.round.date)
-    sent, notes = _aligned(series, submission, aligner, before)
+    day, (sent, notes) = before.round.date, _aligned(series, submission, aligner, before)
     admitted = admit(before.columns, sent, sealed)
     if lenient:
         admitted = admitted._replace(reaches_open_slot=True)
