@@ -5,6 +5,7 @@ running old copies of what that function calls. This one is keyed on all that th
 """
 
 import hashlib
+import os
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -39,9 +40,9 @@ def _source(path: Path) -> tuple[str, list[Path]]:
     """A file's text, and the files of this package that it imports."""
     text, modules = path.read_text(encoding="utf-8"), []
     for module, names in _IMPORT.findall(text):
-        folder = _ROOT / module.replace(".", "/")
-        modules += [folder, folder / "__init__", *(folder / n for n in re.findall(r"\w+", names))]
-    return text, [file for each in modules if (file := each.with_suffix(".py")).is_file()]
+        modules += [module, *(f"{module}.{n}" for n in ("__init__", *re.findall(r"\w+", names)))]
+    files = (f"{_ROOT}/{module.replace('.', '/')}.py" for module in modules)
+    return text, [Path(file) for file in files if os.path.isfile(file)]
 
 
 @cache

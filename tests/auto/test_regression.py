@@ -43,10 +43,10 @@ def test_a_forgotten_regressor_is_like_one_that_was_always_zero():
 @pytest.mark.parametrize("rows", [0, 1, 50])
 def test_triangles_add_up_and_solve_like_whole_matrices(size, rows):
     random, lower = np.random.default_rng(size), np.tril_indices(size)
-    table, weights = random.normal(size=(rows, whole_strides(size))), random.random(rows)
+    table = random.normal(size=(rows, whole_strides(size)))
     packed = np.eye(size, dtype=np.float32)[lower]
-    add_products(packed, 0.5, table, weights, size)
-    whole = np.eye(size) / 2 + (table[:, :size].T * weights) @ table[:, :size]
+    add_products(packed, 0.5, table, size)
+    whole = np.eye(size) / 2 + table[:, :size].T @ table[:, :size]
     np.testing.assert_allclose(packed, whole[lower], rtol=1e-6, atol=1e-12)
     diagonal, vector = random.random(size), random.normal(size=size)
     expected = np.linalg.solve(whole + np.diag(diagonal), vector)

@@ -3,11 +3,10 @@
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from enum import StrEnum
 from math import isfinite
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -16,11 +15,6 @@ from loadmix.cli.reading import read_bytes, with_read_options
 from loadmix.domain.warning import Note
 from loadmix.errors import InvalidInput
 from loadmix.formats.options import ReadOptions
-
-if TYPE_CHECKING:
-    from loadmix.domain.calendar import Calendar
-    from loadmix.evaluation.oracles.comparison import Comparison
-    from loadmix.formats.reader import Reading
 
 
 class Update(StrEnum):
@@ -111,45 +105,48 @@ def backtest(
     reading: ReadOptions,
 ) -> None:
     """Replay a file of past forecasts with no server, and score it beside the oracles."""
+    from loadmix.cli.preparation import Preparation
     from loadmix.domain.calendar import Calendar
+    from loadmix.evaluation import timing
+    from loadmix.evaluation.oracles import DEFAULT_SWITCHES
 
     levels, bounds = _levels(quantiles), _bounds(lower_bound, upper_bound)
     _check_destinations(file, {"output": output, "report": report})
     asked = Calendar.parse(
         timezone, resolution or "PT30M", issue_time or "12:00", lead_time, observation_delay
     )
-    data, limits = read_bytes(file), tuple(switches or ()) or None
-
-    def steps() -> Iterator[Any]:
-        yield (
-            found := _read(data, reading, asked, resolution is not None, issue_time is None, unit)
-        )
-        if oracles and not (builtin or sums):
-            yield _oracles(*found, start, until, limits)
-
-    with ahead(steps) as results:
+    limits = tuple(switches or DEFAULT_SWITCHES)
+    preparation = Preparation(
+        read_bytes(file),
+        reading,
+        asked,
+        resolution is not None,
+        issue_time is None,
+        unit,
+        (start, until),
+        limits if oracles and not (builtin or sums) else None,
+    )
+    with ahead(preparation.steps) as results:  # which start while the heavy imports are made
         from loadmix.cli import summary
         from loadmix.cli.printing import progress_bar
         from loadmix.domain.settings import DEFAULT_RULE
         from loadmix.domain.sums import parse_sums
         from loadmix.engine.setup import Setup
-        from loadmix.evaluation import timing
         from loadmix.evaluation.backtest import run_backtest
-        from loadmix.evaluation.oracles.comparison import DEFAULT_SWITCHES, remember_oracles
+        from loadmix.evaluation.oracles.comparison import remember_oracles
         from loadmix.evaluation.scores import score
         from loadmix.evaluation.warning_summary import summarise_warnings
         from loadmix.rules.catalogue import parse_spec
 
         rules = list(dict.fromkeys(parse_spec(text).text for text in rule or [DEFAULT_RULE]))
-        read, calendar = next(results, None) or next(steps())
-        panel, notes, added = read.panel, read.notes, builtin or ()
+        panel, calendar, unit, notes, how = next(results, None) or preparation.read()
         edges = timing.period(calendar, start, until)
         setup = Setup(
             calendar, levels, bounds, panel.sites, country, parse_sums(sums or (), panel.sites)
         )
-        replays = len(rules) * (2 if intraday else 1) + worth * (
-            len(panel.experts) + len(added) + 1
-        )
+        added = builtin or ()
+        replays = len(rules) * (2 if intraday else 1)
+        replays += worth * (len(panel.experts) + len(added) + 1)
         with progress_bar("Replaying", replays * len(panel.times)) as advance:
             record = run_backtest(
                 panel, setup, rules, update.value, advance, added, intraday=intraday, worth=worth
@@ -157,18 +154,12 @@ def backtest(
         scored = timing.within(record, edges)
         as_read = record.panel is panel and scored.scored_panel is scored.panel
         if as_read and (solved := next(results, None)):
-            remember_oracles(scored, *solved)
-    scores = score(scored, oracles, switches=limits or DEFAULT_SWITCHES)
+            remember_oracles(scored, limits, solved)
+    scores = score(scored, oracles, switches=limits)
     if by and By.site in by and not panel.sites:
         notes += (Note("no_sites", "The file has no sites to split by: see --site-column."),)
-    run = summary.Run(
-        file.name,
-        unit or read.unit,
-        update.value,
-        read.how,
-        (*notes, *summarise_warnings(record)),
-        record,
-    )
+    notes = (*notes, *summarise_warnings(record))
+    run = summary.Run(file.name, unit, update.value, how, notes, record)
     if output:
         from loadmix.evaluation.tables import forecast_rows
         from loadmix.formats.writers.csv import write_csv
@@ -183,41 +174,6 @@ def backtest(
         typer.echo(summary.as_json(run, scores))
     else:
         summary.show(run, scores, [each.value for each in by or ()])
-
-
-def _read(
-    data: bytes,
-    options: ReadOptions,
-    calendar: "Calendar",
-    resample: bool,
-    may_move: bool,
-    unit: str | None,
-) -> tuple["Reading", "Calendar"]:
-    """`may_move` says that nobody chose the issue time."""
-    from loadmix.evaluation.timing import onto_grid
-    from loadmix.formats.reader import read_panel
-
-    grid = calendar if resample else None
-    read = read_panel(data, options, timezone=calendar.timezone, calendar=grid, unit=unit)
-    calendar = grid or replace(calendar, resolution=read.resolution)
-    calendar, moved = onto_grid(calendar, read.panel.times) if may_move else (calendar, ())
-    return read._replace(notes=read.notes + moved), calendar
-
-
-def _oracles(
-    read: "Reading",
-    calendar: "Calendar",
-    start: str | None,
-    until: str | None,
-    switches: tuple[int, ...] | None,
-) -> tuple[tuple[int, ...], "Comparison"]:
-    """Those of the file as it was read, which stand unless the replay sets observations aside."""
-    from loadmix.evaluation import timing
-    from loadmix.evaluation.oracles.comparison import DEFAULT_SWITCHES, solve_oracles
-    from loadmix.evaluation.record import Record
-
-    record = timing.within(Record(calendar, read.panel, {}), timing.period(calendar, start, until))
-    return (limits := switches or DEFAULT_SWITCHES), solve_oracles(record, limits)
 
 
 def _levels(text: str) -> tuple[float, ...]:

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from loadmix.arrays import Floats
+from loadmix.arrays import Floats, Ints
 from loadmix.domain.warning import Note
 
 
@@ -87,6 +88,14 @@ def rearranged(
     """A table with the columns `wanted`, in that order."""
     if names == wanted:
         return table
+    columns, unknown = _columns(names, wanted)
+    if unknown:
+        table = np.column_stack([table, np.full(len(table), missing)])
+    return table.take(columns, axis=1)
+
+
+@lru_cache(maxsize=64)
+def _columns(names: tuple[object, ...], wanted: tuple[object, ...]) -> tuple[Ints, bool]:
     rank = {name: column for column, name in enumerate(names)}
-    padded = np.column_stack([table, np.full(len(table), missing)])
-    return padded.take(np.array([rank.get(name, -1) for name in wanted], np.int64), axis=1)
+    columns = [rank.get(name, -1) for name in wanted]
+    return np.array(columns, np.int64), -1 in columns

@@ -63,7 +63,7 @@ class Intervals(Stateful):
         track(self.multiples, self.levels, self.usual, phase, observed, values, quantiles, pushes)
         shift(self.multiples[0], self.leaning, self.levels, pushes, len(values) / len(self.usual))
         measure(self.usual, self.recent, phase, spread, observed, values)
-        self.negative = self.negative or bool((observed < 0).any())
+        self.negative = self.negative or bool(np.count_nonzero(observed < 0))
 
 
 @compiled

@@ -246,7 +246,7 @@ class Learner(Stateful):
         if first or known < day.round.size:
             block, observed = block.rows(rows), observed[rows]
             memo = None if memo is None else memo[rows]
-        if not block.awake.any() and np.isnan(observed).all():
+        if not np.count_nonzero(block.awake) and np.isnan(observed).all():
             return
         confirmed = None if day.confirmed is None else day.confirmed[rows]
         given = self.block(day).rows(rows) if waiting.screened else None

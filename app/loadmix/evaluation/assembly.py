@@ -61,7 +61,7 @@ def assemble(
 def _rows(panel: Panel, at: Round) -> tuple[slice, slice | Ints]:
     """The panel's rows that lie in a round, and the round's rows that they are."""
     width = max(len(panel.sites), 1)
-    first, last = panel.times.searchsorted((at.start, at.end)).tolist()
+    first, last = int(panel.times.searchsorted(at.start)), int(panel.times.searchsorted(at.end))
     rows = slice(first * width, last * width)
     if last - first == at.size:
         return rows, slice(None)

@@ -64,7 +64,7 @@ class Prediction(NamedTuple):
 class Options(BaseModel):
     """The parameters of a rule, validated from the text of its spec."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     guard: bool = Field(False, description="Set plainly broken forecasts and observations aside.")
 

@@ -6,6 +6,7 @@ is all the slots learned together, as errors within a day are far from independe
 """
 
 from functools import cache
+from math import sqrt
 
 import numpy as np
 
@@ -13,13 +14,14 @@ from loadmix.arrays import Floats, Ints, padded
 from loadmix.compiler import compiled
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.core.state import Stateful
-from loadmix.rules.core.vectors import dot
+from loadmix.rules.core.vectors import decay, dot
 
 DISCOUNTS = (0.999, 0.97)  # a day
 SHARPNESS = 1.5
 SMOOTHING = 1.5  # hours over which a regret spreads to its neighbours
 SCALE_DISCOUNT = 0.95  # a day; regrets are divided by the recent mean absolute error
 FLOOR = 0.3  # of the typical variance, added to each: it bounds the head start of a newcomer
+_STEEPEST = 100.0  # the largest exponent
 
 
 class Blend(Stateful):
@@ -74,10 +76,12 @@ def _cells(slots: int, hourly: bool) -> tuple[Ints, Floats]:
 @compiled
 def _masses(regret: Floats, variance: Floats, typical: Floats) -> Floats:
     masses = np.empty(regret.shape)
-    for rate, cell, j in np.ndindex(regret.shape):
-        spread = np.sqrt(variance[rate, cell, j] + FLOOR * typical[rate, cell]) + 1e-100
-        exponent = float(SHARPNESS * regret[rate, cell, j] / spread)
-        masses[rate, cell, j] = np.exp(min(max(exponent, -100.0), 100.0)) / spread
+    for rate, cell in np.ndindex(typical.shape):
+        floor = FLOOR * typical[rate, cell]
+        for j in range(regret.shape[2]):
+            inverse = 1 / (sqrt(variance[rate, cell, j] + floor) + 1e-100)
+            exponent = min(max(SHARPNESS * regret[rate, cell, j] * inverse, -_STEEPEST), _STEEPEST)
+            masses[rate, cell, j] = decay(exponent - _STEEPEST) * inverse
     return masses
 
 
@@ -106,8 +110,9 @@ def _add(
     awake: Floats,
 ) -> None:
     presence = np.zeros(awake.shape[1])
-    for row, j in np.ndindex(awake.shape):
-        presence[j] += awake[row, j]
+    for row in range(len(awake)):
+        for j in range(len(presence)):
+            presence[j] += awake[row, j]
     for rate, cell in np.ndindex(typical.shape):
         mass = squares = 0.0
         for j in range(len(presence)):

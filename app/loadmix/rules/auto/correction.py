@@ -86,7 +86,7 @@ class Correction(Stateful):
         """The memo to learn from, which holds the correction. It is 0 on rows not `covered`."""
         # Nor is anything corrected where all say zero (solar at night).
         is_open, typical = covered & (mix != 0), self._typical()
-        if unitless.any():
+        if np.count_nonzero(unitless):
             departures = departures * np.where(unitless, typical, 1.0)
         regressors = self.regressors.table(block, mix * is_open, departures)
         limit, horizon, stale = LARGEST * typical, self._horizon(block), self.stands_down(block)
@@ -113,7 +113,7 @@ class Correction(Stateful):
         self.regressors.record(block, observed, errors, wild, issued, regressors)
         self.blind = _trailing_gap(errors, self.blind)
         self.unobserved = _trailing_gap(observed, self.unobserved)
-        self.negative = self.negative or bool((observed < 0).any())
+        self.negative = self.negative or bool(np.count_nonzero(observed < 0))
         rows = ((errors == errors) & (memo[:, _OPEN] > 0)).nonzero()[0]
         if len(rows) and (unit := self._unit(known := errors[rows].clip(-wild, wild))):
             self._train(*_lessons(memo, rows, known, first, unit), self._horizon(block)[rows])

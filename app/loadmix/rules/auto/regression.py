@@ -25,7 +25,7 @@ class Knots(NamedTuple):
     @cache
     def at(hours: tuple[float, ...], slots: int) -> "Knots":
         """Knots at these hours ahead, pooling more neighbours further out; one knot pools all."""
-        ranks = np.unique(np.minimum(np.round(np.array(hours) * slots / 24), slots - 1))
+        ranks = np.array(sorted({min(round(hour * slots / 24), slots - 1) for hour in hours}))
         horizons = np.arange(slots)
         read = np.stack([np.interp(horizons, ranks, unit) for unit in np.eye(len(ranks))], axis=1)
         width = 0.5 * slots / 24 + 0.1 * ranks if len(ranks) > 1 else np.inf
@@ -106,7 +106,7 @@ def _learn(
     teach: Floats,
 ) -> None:
     rows, size = regressors.shape
-    table, weights = np.zeros((rows, whole_strides(size))), np.empty(rows)
+    table = np.zeros((rows, whole_strides(size)))
     for knot in range(len(gram)):
         count = 0
         for part in range(sums.shape[1]):
@@ -119,12 +119,13 @@ def _learn(
                 sums[knot, _COUNT] += weight
                 sums[knot, _TOTAL] += weight * target[row] ** 2
                 sums[knot, _RESIDUAL] += weight * (target[row] - issued[row]) ** 2
+                root, pull = np.sqrt(weight), weight * target[row]
                 for j in range(size):
-                    table[count, j] = regressors[row, j]
-                    moment[knot, j] += weight * target[row] * regressors[row, j]
-                weights[count] = weight
+                    table[count, j] = root * regressors[row, j]
+                for j in range(size):
+                    moment[knot, j] += pull * regressors[row, j]
                 count += 1
-        add_products(gram[knot], kept, table[:count], weights, size)
+        add_products(gram[knot], kept, table[:count], size)
 
 
 @compiled

@@ -42,6 +42,7 @@ _FIRSTS = np.cumsum([0] + [max(groups) + 1 for groups, _ in _KINDS])
 _GROUPS = np.ascontiguousarray(_FIRSTS[:-1] + np.array([groups for groups, _ in _KINDS]).T)
 
 
+@cache
 def priors(size: int) -> Floats:
     """Factors on the penalty. The latest errors are known to matter before any data is seen."""
     factors = np.ones(size)

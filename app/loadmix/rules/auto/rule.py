@@ -53,7 +53,7 @@ class Auto(Rule):
         weighed, covered = self._weighed(block)
         weights = self.blend.weights(weighed)
         if combine(weights, block.forecasts, block.awake, mix := np.empty(len(weights))):
-            mix[~block.awake.any(axis=1)] = 0.0
+            mix[~_anyone(block.awake)] = 0.0
         if not self.corrections:
             return Prediction(weights, np.zeros(len(mix)), mix[:, None])
         departures = (block.forecasts - mix[:, None]) * block.awake
@@ -65,13 +65,13 @@ class Auto(Rule):
             site.predict(own, mix[rows].copy(), covered[rows], departures[rows].copy(), listed < 0)
             for site, own, rows in self._sites(block)
         ]
-        memo = np.concatenate(memos, axis=1).reshape(len(mix), -1)
+        memo = memos[0] if len(memos) == 1 else np.hstack(memos).reshape(len(mix), -1)
         notes = self._notes(block) + self.covariates.notes(block)
         return Prediction(weights, memo[:, ISSUED].copy(), memo, notes)
 
     def learn(self, block: Block, observed: Floats, memo: Floats) -> None:
         weighed, covered = self._weighed(block)
-        heard = covered if weighed is block else block.awake.any(axis=1)
+        heard = covered if weighed is block else _anyone(block.awake)
         errors = np.where(heard, observed - memo[:, MIX], np.nan)
         self.blend.learn(weighed, observed, errors)
         errors[~covered] = np.nan
@@ -95,17 +95,17 @@ class Auto(Rule):
         The correction draws on the past better than a built-in expert does. So those have weight
         only where all others sleep, and there the others' errors are no guide.
         """
-        if not self.builtin.any() or self.builtin.all() or not self.corrections:
-            return block, np.asarray(block.awake.any(axis=1))
-        covered = np.asarray(block.awake[:, ~self.builtin].any(axis=1))
+        if np.count_nonzero(self.builtin) in (0, len(self.builtin)) or not self.corrections:
+            return block, _anyone(block.awake)
+        covered = _anyone(block.awake * ~self.builtin)
         return block._replace(awake=block.awake * ~(covered[:, None] & self.builtin)), covered
 
     def _sites(self, block: Block) -> list[tuple[Correction, Block, slice]]:
-        width = len(self.corrections)
+        if (width := len(self.corrections)) == 1:
+            return [(self.corrections[0], block, slice(None))]
         each = [slice(site, None, width) for site in range(width)]
         return [
-            (site, block if width == 1 else block.rows(rows), rows)
-            for site, rows in zip(self.corrections, each, strict=True)
+            (site, block.rows(own), own) for site, own in zip(self.corrections, each, strict=True)
         ]
 
     def _notes(self, block: Block) -> tuple[Note, ...]:
@@ -122,6 +122,11 @@ class Auto(Rule):
             f"so the correction {effect}. Send observations sooner, or set observation_delay."
         )
         return (Note("correction_degraded", detail),)
+
+
+def _anyone(awake: Floats) -> Bools:
+    """By row. A product takes a third of the time of `any`."""
+    return np.asarray(awake.dot(np.ones(awake.shape[1])) > 0)
 
 
 def _in_two_units(block: Block) -> Bools:

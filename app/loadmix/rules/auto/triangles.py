@@ -24,72 +24,72 @@ def whole_strides(size: int) -> int:
 
 
 @compiled
-def add_products(packed: Packed, kept: float, table: Floats, weights: Floats, size: int) -> None:
-    """Discount by `kept`, and add Σ weight · xxᵀ over the rows x of a table of `whole_strides`."""
-    line, factors = np.zeros(table.shape[1]), np.empty(len(table))
+def add_products(packed: Packed, kept: float, table: Floats, size: int) -> None:
+    """Discount by `kept`, and add xxᵀ for each row x of a table that is `whole_strides` wide."""
+    line = np.empty(table.shape[1])
     for i in range(size):
-        stored = packed[i * (i + 1) // 2 :]
-        for row in range(len(table)):
-            factors[row] = weights[row] * table[row, i]
-        for j in range(whole_strides(i + 1)):
-            line[j] = 0.0
         for first in range(0, i + 1, _STRIDE):
-            _add_rows(line, factors, table, len(table), first)
-        for j in range(i + 1):
-            stored[j] = kept * stored[j] + line[j]
+            _products(line, table, len(table), i, first)
+        _blend(packed, i * (i + 1) // 2, kept, line, i + 1)
+
+
+@kernel
+def _blend(packed: Packed, start: int, kept: float, line: Floats, count: int) -> None:
+    stored = packed[start:]
+    for j in range(count):
+        stored[j] = kept * stored[j] + line[j]
 
 
 @compiled
 def solve(packed: Packed, diagonal: Floats, vector: Floats) -> None:
     """Divide a vector by the matrix plus a diagonal, in place, by Cholesky's method."""
     size = len(vector)
-    width = whole_strides(size + 1)
     # The upper factor. The vector is one more column, which spares the forward substitution.
-    upper, line, factors = np.empty((size, width)), np.zeros(width), np.empty(size)
+    upper = np.zeros((size, whole_strides(size + 1)))
+    _factor(packed, diagonal, vector, upper, np.empty(upper.shape[1]))
+
+
+@kernel
+def _factor(packed: Packed, diagonal: Floats, vector: Floats, upper: Floats, line: Floats) -> None:
+    size = len(vector)
+    for j in range(size):
+        upper[j, size], stored = vector[j], packed[j * (j + 1) // 2 :]
+        for i in range(j + 1):
+            upper[i, j] = stored[i]
     for i in range(size):
-        first = i // _STRIDE * _STRIDE
-        for j in range(first, width):
-            line[j] = packed[j * (j + 1) // 2 + i] if i <= j < size else 0.0
-        line[size] = vector[i]
-        for row in range(i):
-            factors[row] = -upper[row, i]
-        for start in range(first, width, _STRIDE):
-            _add_rows(line, factors, upper, i, start)
-        inverse = 1 / np.sqrt(max(line[i], 0.0) + diagonal[i])
-        source, target = line[first:], upper[i, first:]
-        for j in range(len(source)):
-            target[j] = source[j] * inverse
-        upper[i, i] = inverse
+        for first in range(i // _STRIDE * _STRIDE, len(line), _STRIDE):
+            _products(line, upper, i, i, first)
+        own, taken = upper[i, i:], line[i:]
+        inverse = 1 / np.sqrt(max(own[0] - taken[0], 0.0) + diagonal[i])
+        for j in range(len(own)):
+            own[j] = (own[j] - taken[j]) * inverse
+        own[0] = inverse
     for i in range(size - 1, -1, -1):
         vector[i] = (upper[i, size] - dot(upper[i, i + 1 : size], vector[i + 1 :])) * upper[i, i]
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _add_rows(_: Any, line: Any, factors: Any, table: Any, rows: Any, first: Any) -> Any:
-    """line[first : first + _STRIDE] += factors[:rows] @ table[:rows, first : first + _STRIDE].
+def _products(_: Any, line: Any, table: Any, rows: Any, column: Any, first: Any) -> Any:
+    """line[first : first + _STRIDE] = table[:rows, column] @ table[:rows, first : first + _STRIDE].
 
     The sum stays in vector registers, which Numba does not manage from a plain loop.
     """
-    vector = ir.VectorType(ir.DoubleType(), _STRIDE)
+    stride, zeros = (ir.VectorType(kind, _STRIDE) for kind in (ir.DoubleType(), ir.IntType(32)))
 
-    def build(context: Any, builder: Any, signature: Any, given: Any) -> None:
-        def place(rank: int, *index: Any) -> Any:
+    def build(context: Any, code: Any, signature: Any, given: Any) -> None:
+        def cell(rank: int, *index: Any) -> Any:
             kind = signature.args[rank]
-            array = context.make_array(kind)(context, builder, given[rank])
-            return cgutils.get_item_pointer(context, builder, kind, array, index)
+            array = context.make_array(kind)(context, code, given[rank])
+            return cgutils.get_item_pointer(context, code, kind, array, index)
 
-        target = builder.bitcast(place(0, given[4]), vector.as_pointer())
-        total = cgutils.alloca_once_value(builder, builder.load(target, align=8))
-        with cgutils.for_range(builder, given[3]) as loop:
-            one = builder.insert_element(
-                vector(None), builder.load(place(1, loop.index)), ir.IntType(32)(0)
-            )
-            factor = builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), _STRIDE)(None))
-            row = builder.load(
-                builder.bitcast(place(2, loop.index, given[4]), vector.as_pointer()), align=8
-            )
-            product = builder.fmul(factor, row, flags=["contract"])
-            builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
-        builder.store(builder.load(total), target, align=8)
+        total = cgutils.alloca_once_value(code, stride(None))
+        with cgutils.for_range(code, given[2]) as row:
+            one = code.load(cell(1, row.index, given[3]))
+            one = code.insert_element(stride(None), one, zeros.element(0))
+            others = code.bitcast(cell(1, row.index, given[4]), stride.as_pointer())
+            factors = code.shuffle_vector(one, one, zeros(None)), code.load(others, align=8)
+            product = code.fmul(*factors, flags=["contract"])
+            code.store(code.fadd(code.load(total), product, flags=["contract"]), total)
+        code.store(code.load(total), code.bitcast(cell(0, given[4]), stride.as_pointer()), align=8)
 
-    return types.void(line, factors, table, types.intp, types.intp), build
+    return types.void(line, table, types.intp, types.intp, types.intp), build
