@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from loadmix.domain.panel import Day
 from loadmix.engine.blocks import same_block, to_block, widened
 from loadmix.engine.expert_quantiles import mixed_in
 from loadmix.engine.fill import fill_notes, filled
-from loadmix.engine.guards.screen import Screen
+from loadmix.engine.guards.screen import Screen, Screened
 from loadmix.engine.guards.unusual import Watch
 from loadmix.engine.intervals import Intervals
 from loadmix.engine.reconciliation import Reconciler
@@ -46,6 +47,12 @@ class Pending:
     quantiles: Floats  # of our own intervals
     done: int = 0  # slots learned
     mixed: Mixed | None = None  # None unless experts' quantiles were mixed in
+
+
+class _Judged(NamedTuple):
+    given: Block
+    screened: Screened
+    prediction: Prediction
 
 
 class Learner(Stateful):
@@ -81,7 +88,7 @@ class Learner(Stateful):
         self.cutoff = self.issued_start = self.learned_until = NEVER
         self.flagged: dict[tuple[int, int], str] = {}  # (slot start, site) → why
         self.flagged_since = NEVER  # `flagged` is complete from this instant on
-        self._last: tuple[Block, Prediction] | None = None  # since the rule last learned
+        self._last: _Judged | None = None  # since the rule last learned
         self._layout: tuple[tuple[str, ...], Ints] = ((), np.empty(0, np.int64))
 
     def replay(
@@ -153,15 +160,11 @@ class Learner(Stateful):
         return copy
 
     def _forecast(self, day: Day, keep: bool) -> tuple[Forecast, Pending]:
-        given = self.block(day)
-        block, notes, doubted = self.screen.forecasts(given, self.experts, keep)
-        rows = len(day.observed)
-        memo = None
+        given, screened, prediction = self._judged(self.block(day), keep)
+        block, notes, doubted, _ = screened
+        rows, memo = len(day.observed), None
         if self.experts or self.rule.standalone:
-            prediction = self._predicted(block, keep)
             memo = np.empty((rows, 0)) if prediction.memo is None else prediction.memo
-        else:
-            prediction = Prediction(np.zeros((rows, 0)))
         values = np.empty(rows)
         silent = combine(prediction.weights, block.forecasts, block.awake, values)
         correction = prediction.correction
@@ -199,13 +202,19 @@ class Learner(Stateful):
             forecast = self._finished(forecast, block)
         return forecast, waiting
 
-    def _predicted(self, block: Block, keep: bool) -> Prediction:
+    def _judged(self, given: Block, keep: bool) -> _Judged:
         """The service predicts a round at noon, and issues it only when it comes to learn it."""
         last, self._last = self._last, None
-        prediction = last[1] if last and same_block(last[0], block) else self.rule.predict(block)
-        if not keep:
-            self._last = block, prediction
-        return prediction
+        if last is None or not same_block(last.given, given):
+            screened = self.screen.forecasts(given, self.experts)
+            weighs = self.experts or self.rule.standalone
+            prediction = self.rule.predict(screened.block) if weighs else Prediction(given.awake)
+            last = _Judged(given, screened, prediction)
+        if keep:
+            self.screen.remember(last.screened)
+        else:
+            self._last = last
+        return last
 
     def _finished(self, forecast: Forecast, block: Block) -> Forecast:
         """With a value where every expert sleeps, and with sums that add up."""

@@ -53,13 +53,6 @@ class Feeds(Stateful):
         memory = self.latest, self.today, self.days, self.curves
         return _judge(values, witness, scene, kind, *memory)
 
-    def copy(self) -> "Feeds":
-        """To judge values that are not to be remembered."""
-        twin = object.__new__(Feeds)
-        twin.slots, twin.latest, twin.today = self.slots, self.latest.copy(), self.today.copy()
-        twin.days, twin.curves = self.days.copy(), self.curves.copy()
-        return twin
-
     @property
     def lasted(self) -> bool:
         """Whether the first feed has held a new level for long enough to be believed."""

@@ -40,9 +40,18 @@ RECURRING = 2  # weeks in a row, after which the same break at the same time is 
 NO_RUN = 2**62
 
 
+class Memory(NamedTuple):
+    """What a guard knows of the forecasts once a round is issued."""
+
+    experts: Feeds
+    median: Feeds
+    steps: Steps
+
+
 class Judged(NamedTuple):
     verdicts: Ints  # [rows, experts]
     doubts: Ints  # [rows]; a verdict on the experts' median that is published all the same
+    memory: Memory
 
 
 class Checked(NamedTuple):
@@ -70,35 +79,28 @@ class Guard(Stateful):
         own = np.array([not is_builtin(name) for name in names], np.bool_)
         self.independent = np.append(self.independent, own)
 
-    def screen(self, block: Block, keep: bool) -> Judged:
-        """Judge a round's forecasts. Only with `keep` does the state change."""
+    def screen(self, block: Block) -> Judged:
+        """Judge a round's forecasts, leaving the state as it is."""
         values, voices, speakers = _voices(block.forecasts, block.awake, self.independent)
         median = medians(np.ascontiguousarray(voices.T), 1)
         scene, kind = self._scene(block, median), PEERS if speakers > 2 else ONE_PEER
-        experts = self.experts.copy()
         witness = witnesses(values, _credible(voices, scene.past) if scene.steady else voices)
-        verdicts = experts.judge(values, witness, scene, kind)
-        if np.count_nonzero(verdicts):
-            # A broken expert is no witness.
-            experts, witness = (
-                self.experts.copy(),
-                witnesses(values, np.where(verdicts, np.nan, voices)),
-            )
-            verdicts = experts.judge(values, witness, scene, kind)
+        verdicts = (experts := self.experts.copy()).judge(values, witness, scene, kind)
+        if np.count_nonzero(verdicts):  # a broken expert is no witness
+            witness = witnesses(values, np.where(verdicts, np.nan, voices))
+            verdicts = (experts := self.experts.copy()).judge(values, witness, scene, kind)
             # What is broken at noon is broken at dawn too, where the proof is weaker.
             gross = _gross(values, witness) & (verdicts == SOUND)
             verdicts = np.where(gross, verdicts.max(axis=1)[:, None], verdicts)
             voices[verdicts > 0] = np.nan
             median = medians(np.ascontiguousarray(voices.T), 1)
-        if keep:
-            self.experts = experts
-        judge = self.median if keep else self.median.copy()
-        doubts = judge.judge(median[None], scene.past[None], scene, PAST)[0]
-        if keep and self.median.lasted:
-            self.median.acquit()
-        stepped = self.steps.find(median, np.ascontiguousarray(block.start), scene, keep)
+        memory = Memory(experts, self.median.copy(), self.steps.copy())
+        doubts = memory.median.judge(median[None], scene.past[None], scene, PAST)[0]
+        if memory.median.lasted:
+            memory.median.acquit()
+        stepped = memory.steps.find(median, np.ascontiguousarray(block.start), scene)
         if not np.count_nonzero(doubts):
-            return Judged(verdicts.T, STEP * stepped)
+            return Judged(verdicts.T, STEP * stepped, memory)
         doubts[_gross(median, scene.past) & (doubts == STUCK) & scene.steady] = FAR
         far = doubts == FAR
         ratio = float(np.median(median[far] / scene.past[far])) if far.any() else 1.0
@@ -109,7 +111,10 @@ class Guard(Stateful):
         # A past of a day or two outweighs nobody.
         dropped &= not np.isnan(self.unaided_meter.usual(WORST_JUMP))
         verdicts[dropped & (voices == voices)] = FAR
-        return Judged(verdicts.T, doubts * ~dropped)
+        return Judged(verdicts.T, doubts * ~dropped, memory)
+
+    def remember(self, memory: Memory) -> None:
+        self.experts, self.median, self.steps = memory
 
     def check(self, block: Block, given: Block, observed: Floats, confirmed: Bools) -> Checked:
         """Judge the next observations. `given` is `block` before any expert was set aside."""

@@ -8,7 +8,7 @@ import numpy as np
 from loadmix.arrays import Bools, Floats
 from loadmix.domain.warning import Note
 from loadmix.engine.blocks import with_awake
-from loadmix.engine.guards.guard import NO_RUN, Guard
+from loadmix.engine.guards.guard import NO_RUN, Guard, Memory
 from loadmix.engine.guards.verdicts import FAR, REASONS, SLIP, STEP, STUCK
 from loadmix.engine.setup import Setup
 from loadmix.rules.base import Block, Frame
@@ -26,6 +26,7 @@ class Screened(NamedTuple):
     block: Block  # with its broken values asleep
     notes: tuple[Note, ...] = ()
     doubted: Bools | None = None  # rows so unlike the past that it cannot correct them
+    memories: Sequence[Memory] = ()  # by site, for `remember`
 
 
 class Screen(Stateful):
@@ -44,8 +45,8 @@ class Screen(Stateful):
         for guard in self.guards:
             guard.add_experts(names)
 
-    def forecasts(self, block: Block, experts: tuple[str, ...], keep: bool = False) -> Screened:
-        """Judge a round. Only with `keep`, for the round as it is issued, does the state change."""
+    def forecasts(self, block: Block, experts: tuple[str, ...]) -> Screened:
+        """Judge a round, leaving the state as it is."""
         faults: list[tuple[str, Bools]] = []
         if self.bounded and (outside := self._outside(block.forecasts) & (block.awake > 0)).any():
             faults.append((_OUT_OF_BOUNDS, outside))
@@ -56,9 +57,11 @@ class Screen(Stateful):
             np.zeros(block.awake.shape, np.int64),
             np.zeros(len(block.phase), np.int64),
         )
+        memories = []
         for site, guard in enumerate(self.guards if np.count_nonzero(block.awake) else ()):
             rows = slice(site, None, len(self.guards))
-            verdicts[rows], doubts[rows] = guard.screen(self._of_site(block, site), keep)
+            verdicts[rows], doubts[rows], memory = guard.screen(self._of_site(block, site))
+            memories.append(memory)
         if np.count_nonzero(verdicts):
             faults += [(why, verdicts == code) for code, why in REASONS.items()]
             block = with_awake(block, block.awake * (verdicts == 0))
@@ -71,12 +74,17 @@ class Screen(Stateful):
             for j in np.flatnonzero(broken.any(axis=0))
         ]
         if not np.count_nonzero(doubts):
-            return Screened(block, tuple(notes))
+            return Screened(block, tuple(notes), None, memories)
         for code in np.unique(doubts[doubts > 0]):
             where = self.where(block, doubts == code)
             detail = f"The experts' values on {where} {_DOUBTS[code]}. They are used as sent."
             notes.append(Note("forecast_doubtful", detail))
-        return Screened(block, tuple(notes), doubts == FAR)
+        return Screened(block, tuple(notes), doubts == FAR, memories)
+
+    def remember(self, screened: Screened) -> None:
+        """The round is issued."""
+        for guard, memory in zip(self.guards, screened.memories, strict=False):
+            guard.remember(memory)
 
     def observations(
         self,

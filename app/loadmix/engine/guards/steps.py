@@ -25,12 +25,11 @@ class Steps(Stateful):
         self.latest = np.array([np.nan, np.nan, 0.0])
         self.rounds = np.full((2, DAYS), np.nan, np.float32)  # the first step, and the worst other
 
-    def find(self, values: Floats, starts: Ints, scene: Scene, keep: bool) -> Bools:
-        """The slots that a step leads to. Only with `keep` is the round remembered."""
+    def find(self, values: Floats, starts: Ints, scene: Scene) -> Bools:
+        """The slots that a step leads to. The round is remembered."""
         if len(values) < FEW_SLOTS:  # a weekend is then a step
             return np.zeros(len(values), np.bool_)
-        latest = self.latest if keep else self.latest.copy()
-        return _find(values, starts, scene, latest, self.rounds if keep else self.rounds.copy())
+        return _find(values, starts, scene, self.latest, self.rounds)
 
 
 @compiled

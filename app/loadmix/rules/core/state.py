@@ -1,6 +1,6 @@
 """Saving and restoring learned state as named arrays."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -21,6 +21,12 @@ class Stateful:
         for name in self.saved:
             _flatten(getattr(self, name), prefix + name, arrays)
         return arrays
+
+    def copy(self) -> Self:
+        """Of one that saves only arrays: a twin that can learn, and leave this one as it is."""
+        twin = object.__new__(type(self))
+        twin.__dict__ = vars(self) | {name: getattr(self, name).copy() for name in self.saved}
+        return twin
 
     def restore(self, arrays: Arrays, prefix: str = "") -> None:
         for name in self.saved:
