@@ -1,37 +1,40 @@
 """Who is calling, and whether they may."""
 
 import hmac
+from contextlib import suppress
 from ipaddress import ip_address
 from typing import Annotated, Any
 from urllib.parse import urlsplit
 
 from fastapi import Depends, Request
 from fastapi.concurrency import run_in_threadpool
-from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from fastapi.requests import HTTPConnection
+from fastapi.security import HTTPBearer
 
 from loadmix.api.problems import Forbidden, Unauthorized
 from loadmix.api.queueing import WaitForTurn
-from loadmix.service.keys import BOOTSTRAP, LOCAL, Key, Role, any_key_made, digest_of, find_key
+from loadmix.service.keys import BOOTSTRAP, LOCAL, Key, Role, digest_of, find_key
 from loadmix.service.transaction import Caller
-from loadmix.store.database import Database
+from loadmix.store.database import UNAVAILABLE, Database
 
 _PROXY_HEADERS = ("forwarded", "x-forwarded-", "x-real-ip", "via", "cf-connecting-ip")
-_bearer = HTTPBearer(auto_error=False, description="A key made with `loadmix keys create`.")
+_SCHEME: dict[str, Any] = {
+    "scheme_name": "HTTPBearer",
+    "description": "A key made with `loadmix keys create`.",
+    "auto_error": False,
+}
+bearer = HTTPBearer(**_SCHEME)
 
 
-Credentials = Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
-
-
-async def identify(request: Request, credentials: Credentials) -> Key:
+async def identify(request: HTTPConnection) -> Key:
     """Keys are looked up at every call, so a revocation holds at once on every replica."""
-    state, secret = request.app.state, credentials.credentials if credentials else None
+    state, credentials = request.app.state, await bearer(request)
+    secret = credentials.credentials if credentials else None
     bootstrap = state.settings.bootstrap_key
     if secret and bootstrap and _same(secret, bootstrap.get_secret_value()):
         key: Key | None = BOOTSTRAP
     else:
-        key = await run_in_threadpool(
-            _look_up, state.database, secret, state.settings.may_be_keyless
-        )
+        key = await _look_up(state.database, secret, state.settings.may_be_keyless)
     if key is None:
         cause = "The key is unknown or revoked." if secret else "This service needs a key."
         raise Unauthorized("unauthorized", f"{cause} Send one as `Authorization: Bearer KEY`.")
@@ -45,13 +48,22 @@ def _same(secret: str, other: str) -> bool:
     return hmac.compare_digest(digest_of(secret), digest_of(other))
 
 
-def _look_up(database: Database, secret: str | None, may_be_keyless: bool) -> Key | None:
-    if secret and (key := find_key(database, secret)):
-        return key
-    return LOCAL if may_be_keyless and not any_key_made(database) else None
+async def _look_up(database: Database, secret: str | None, may_be_keyless: bool) -> Key | None:
+    """Handing a query to a thread takes longer than SQLite does to answer it."""
+    if database.is_sqlite:
+        with suppress(*UNAVAILABLE):
+            return find_key(database, secret, may_be_keyless, wait=False)
+    return await run_in_threadpool(find_key, database, secret, may_be_keyless)
 
 
-Identity = Annotated[Key, Depends(identify)]
+class _Identified(HTTPBearer):
+    """One dependency in place of two, as FastAPI solves each anew wherever it is named."""
+
+    async def __call__(self, request: HTTPConnection) -> Any:
+        return await identify(request)
+
+
+Identity = Annotated[Key, Depends(_Identified(**_SCHEME))]
 
 
 def authorise(request: Request, key: Key, *roles: Role) -> Caller:
@@ -100,7 +112,7 @@ def is_loopback(host: str | None) -> bool:
     return bool((getattr(address, "ipv4_mapped", None) or address).is_loopback)
 
 
-def _check_local(request: Request) -> None:
+def _check_local(request: HTTPConnection) -> None:
     """With no key, refuse other machines, proxies, and pages of other sites in a local browser.
 
     A proxy or tunnel that adds no header cannot be told from a local program: hence `require_key`.

@@ -1,11 +1,11 @@
 """Health, status and metrics."""
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Depends, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel
 
-from loadmix.api.access import READERS, Credentials, Identity, Reader, authorise, identify
+from loadmix.api.access import READERS, Identity, Reader, authorise, bearer, identify
 from loadmix.api.fields import Limit, Offset, Search, SeriesName
 from loadmix.api.metrics import MEDIA_TYPE, Stored
 from loadmix.api.problems import RETRY_AFTER, log_unavailable, problem
@@ -52,15 +52,15 @@ def readyz(request: Request) -> Health | Response:
     return Health(status="ready")
 
 
-@router.get("/metrics", response_class=PlainTextResponse)
-async def metrics(request: Request, credentials: Credentials, search: Search = "") -> Response:
+@router.get("/metrics", response_class=PlainTextResponse, dependencies=[Depends(bearer)])
+async def metrics(request: Request, search: Search = "") -> Response:
     """For Prometheus: the requests served, and the status of each series that the key may see.
 
     While the database is away a key cannot be checked; then anyone is told that, and nothing else.
     """
     traffic, stored = b"", Stored()
     try:
-        key = await identify(request, credentials)
+        key = await identify(request)
         caller = authorise(request, key, *READERS)
         traffic = await run_in_threadpool(request.app.state.traffic.text)
         stored = await run_in_threadpool(_stored, caller, key.series, search)
