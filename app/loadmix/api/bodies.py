@@ -110,6 +110,8 @@ def _then_queued(read: Callable[[Request], Awaitable[object]]) -> Any:
 
 def refuse_query(request: Request) -> None:
     """Generated clients send every documented default, and a default asks for nothing."""
+    if not request.query_params:
+        return
     defaults = {name: field.default for name, field in ReadOptions.model_fields.items()}
     defaults |= {each.alias: each.default for each in request.scope["route"].dependant.query_params}
     for name, value in request.query_params.multi_items():

@@ -188,8 +188,7 @@ class Calendar:
 
     def at(self, day: date, seconds: int) -> int:
         """The instant of a wall-clock time: the first if repeated, moved forward if skipped."""
-        wall = datetime.combine(day, time(), self.zone) + timedelta(seconds=seconds)
-        return int(wall.timestamp())
+        return _at(self.zone, day, seconds)
 
     def moment(self, instant: float) -> datetime:
         return datetime.fromtimestamp(float(instant), self.zone)
@@ -215,6 +214,11 @@ class Calendar:
         if self.kept and (before := self.kept.get(day - ONE_DAY)):
             return before.end
         return self.at(day, self.issue_time + self.lead_time)
+
+
+@lru_cache(maxsize=256)
+def _at(zone: ZoneInfo, day: date, seconds: int) -> int:
+    return int((datetime.combine(day, time(), zone) + timedelta(seconds=seconds)).timestamp())
 
 
 @lru_cache(maxsize=4096)

@@ -168,8 +168,8 @@ class RoundInputs:
 
     def observed_slots(self, ahead: bool = True) -> Bools:
         """For each slot, whether any site has reported; without `ahead`, once it had begun."""
-        known = ~np.isnan(self.observed) & (ahead | ~self.ahead)
-        return np.asarray(known.reshape(-1, self.width).any(axis=1))
+        known: Bools = ~np.isnan(self.observed) & (ahead | ~self.ahead)
+        return known if self.width == 1 else np.asarray(known.reshape(-1, self.width).any(axis=1))
 
     def observed_until(self, ahead: bool = True) -> int | None:
         """The end of the last observed slot."""

@@ -45,9 +45,9 @@ def absent(value: object) -> bool:
 def listed(values: Floats) -> Values:
     """With null for NaN."""
     plain: Values = values.tolist()
-    return (
-        [value if value == value else None for value in plain] if np.isnan(values).any() else plain
-    )
+    if np.count_nonzero(np.isnan(values)):
+        return [value if value == value else None for value in plain]
+    return plain
 
 
 def as_sent(sites: Sequence[str], rows: Floats) -> ValuesBySite:

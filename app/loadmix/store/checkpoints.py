@@ -4,7 +4,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping, Sequence
 from datetime import date
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from sqlalchemy import (
@@ -159,6 +159,7 @@ def read_ahead(connection: Connection, fleet: Sequence[Checkpoints], cold: Conta
             owners[owner]._states = {(key, day): state for key, state in rows}
 
 
+@lru_cache(maxsize=256)
 def _key(rule: str) -> str:
     return hashlib.sha256(rule.encode()).hexdigest()[:24]
 

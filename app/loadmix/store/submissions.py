@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
+from functools import lru_cache
 from itertools import starmap
 from typing import Any, NamedTuple
 
@@ -81,5 +82,10 @@ def _submitted(day: date, blob: bytes | None, *source: Any) -> Submitted:
     if blob is None:
         return Submitted(day, None, Source(*source))
     arrays = unpack(blob)
-    names = starmap(Column, json.loads(arrays["columns"].tobytes()))
+    names = _columns(arrays["columns"].tobytes())
     return Submitted(day, dict(zip(names, arrays["values"], strict=True)), Source(*source))
+
+
+@lru_cache(maxsize=64)
+def _columns(text: bytes) -> tuple[Column, ...]:
+    return tuple(starmap(Column, json.loads(text)))

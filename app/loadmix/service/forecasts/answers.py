@@ -48,7 +48,8 @@ def _answer(
     series: Series, day: date, forecast: Forecast, extra: Iterable[Note], **heading: Any
 ) -> AnyForecast:
     config, at = series.config, series.calendar.round(day)
-    if np.ptp(at.local - at.starts) or (np.diff(at.starts) != series.calendar.resolution).any():
+    elapsed = at.horizon * series.calendar.resolution
+    if any(np.count_nonzero(own - own[0] - elapsed) for own in (at.starts, at.local)):
         heading["slot_starts"] = [series.time(start) for start in at.starts]
     heading |= {
         "series": series.name,

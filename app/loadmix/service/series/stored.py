@@ -29,6 +29,7 @@ from loadmix.store.webhooks import Wish
 
 _DAILY = {"submit", "issue", "observe"}  # the writes that keep what is remembered up to date
 _REMEMBERED = 3  # rounds, between calls: the last issued, and those that are being observed
+_AHEAD = 8  # coming rounds that one query finds empty, which spares the next noon calls theirs
 
 
 class Series:
@@ -54,7 +55,10 @@ class Series:
         if not self._actions <= _DAILY:
             self.forget()
         self.store.checkpoints.trim()
-        self._known = dict(sorted(self._known.items())[-_REMEMBERED:])
+        days = sorted(self._known)
+        held = [day for day in days if self._known[day]][-_REMEMBERED:]
+        empty = [day for day in days if not self._known[day]][-_AHEAD:]
+        self._known = {day: self._known[day] for day in held + empty}
         return sum(
             (len(own.columns) + 2) * own.observed.nbytes for own in self._known.values() if own
         )
@@ -101,7 +105,8 @@ class Series:
 
     def inputs(self, day: date) -> RoundInputs:
         if day not in self._known:
-            list(self.rounds(day, day))
+            coming = day - ONE_DAY == self.summary.last_issued
+            self.rounds(day, day + coming * (_AHEAD - 1) * ONE_DAY)
         return self._known[day] or RoundInputs.empty(self.calendar.round(day), self.setup.width)
 
     def rounds(self, first: date = date.min, last: date = date.max) -> Iterator[RoundInputs]:
