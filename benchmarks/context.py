@@ -48,7 +48,7 @@ def _setup(name: str) -> tuple[Panel, Setup]:
 
 
 def _forecasts(panel: Panel, setup: Setup, rule: str) -> Floats:
-    return run_backtest(panel, setup, [rule]).tracks[rule].values
+    return run_backtest(panel, setup, [rule]).mixes[rule].values
 
 
 @cache

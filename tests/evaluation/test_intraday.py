@@ -28,8 +28,8 @@ def replay(panel, lead="PT1H", rule="uniform", calendar=HOURLY, **settings):
     return record, record.rules[rule], record.intraday[rule]
 
 
-def table(track):
-    return np.column_stack([track.values, track.quantile_table()])
+def table(mix):
+    return np.column_stack([mix.values, mix.quantile_table()])
 
 
 def test_the_gain_is_near_the_best_possible_and_intervals_narrow_and_hold():

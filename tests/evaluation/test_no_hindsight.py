@@ -16,9 +16,9 @@ HOUR = 3600
 RULES = ["auto", "mlpol", "ewa", "fixed_share", "ridge"]
 
 
-def outputs(track):
-    correction = np.zeros(len(track.values)) if track.correction is None else track.correction
-    return np.column_stack([track.values, correction, track.weights, *track.quantiles.values()])
+def outputs(mix):
+    correction = np.zeros(len(mix.values)) if mix.correction is None else mix.correction
+    return np.column_stack([mix.values, correction, mix.weights, *mix.quantiles.values()])
 
 
 @pytest.mark.parametrize(

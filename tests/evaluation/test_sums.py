@@ -36,21 +36,21 @@ def by_site(values, width=4):
     return values.reshape(-1, width)
 
 
-def assert_sound(record, track):
+def assert_sound(record, mix):
     """The sum adds up, and each value is still its experts' mix plus its correction."""
-    values = by_site(track.values)
+    values = by_site(mix.values)
     assert_allclose(values[:, :3].sum(axis=1), values[:, 3], rtol=1e-11)
-    mixed = (track.weights * np.nan_to_num(record.panel.forecasts)).sum(axis=1)
-    assert_allclose(mixed + track.correction, track.values, rtol=1e-11)
+    mixed = (mix.weights * np.nan_to_num(record.panel.forecasts)).sum(axis=1)
+    assert_allclose(mixed + mix.correction, mix.values, rtol=1e-11)
 
 
 @pytest.mark.parametrize(
     ("rule", "update"), [("auto", "round"), ("ewa", "round"), ("mlpol", "slot")]
 )
 def test_values_add_up_from_the_first_round(rule, update):
-    record, track = replay(zones_panel(6), rule, update=update)
-    assert not np.isnan(track.values).any()
-    assert_sound(record, track)
+    record, mix = replay(zones_panel(6), rule, update=update)
+    assert not np.isnan(mix.values).any()
+    assert_sound(record, mix)
 
 
 def test_a_site_that_is_forecast_well_moves_least_and_quantiles_follow():
@@ -82,8 +82,8 @@ def test_a_sum_with_no_meter_learns_from_its_parts_but_not_from_a_flagged_one():
     metered = replace(panel, observed=panel.observed.copy())
     metered.observed[403] = np.nan
     panel.observed[3::4] = np.nan
-    record, track = replay(panel, bounds=(0, 1e5))
-    assert_allclose(track.values, replay(metered, bounds=(0, 1e5))[1].values)
+    record, mix = replay(panel, bounds=(0, 1e5))
+    assert_allclose(mix.values, replay(metered, bounds=(0, 1e5))[1].values)
     assert np.flatnonzero(record.flagged).tolist() == [400, 403]
 
 
@@ -91,9 +91,9 @@ def test_a_sum_with_no_meter_learns_from_its_parts_but_not_from_a_flagged_one():
 def test_a_zone_asleep_gives_way_to_those_awake(first, how):
     panel = zones_panel()
     panel.forecasts[first * 4 : (first + 5) * 4 : 4] = np.nan
-    record, track = replay(panel)
-    assert_sound(record, track)
-    assert np.abs(track.values - panel.observed)[first * 4] < 0.05 * SIZES["north"]
+    record, mix = replay(panel)
+    assert_sound(record, mix)
+    assert np.abs(mix.values - panel.observed)[first * 4] < 0.05 * SIZES["north"]
     setup = Setup(HOURLY, sites=panel.sites, sums=TOTAL)
     rounds = Learner(parse_spec("mlpol").build(setup.frame), setup).replay(panel.days(HOURLY))
     (note,) = [note for _, forecast in rounds for note in forecast.notes]
@@ -104,18 +104,18 @@ def test_a_zone_asleep_gives_way_to_those_awake(first, how):
 def test_a_sum_is_null_and_says_so_where_a_part_is():
     panel = zones_panel(3, total=False)
     panel.forecasts[0] = np.nan
-    _, track = replay(panel)
-    assert np.flatnonzero(np.isnan(track.values)).tolist() == [0, 3]
-    assert [note.code for note in track.notes] == ["no_awake_expert"]
+    _, mix = replay(panel)
+    assert np.flatnonzero(np.isnan(mix.values)).tolist() == [0, 3]
+    assert [note.code for note in mix.notes] == ["no_awake_expert"]
 
 
 @pytest.mark.parametrize("total", [True, False])
 def test_bounds_hold_for_every_site_and_the_values_still_add_up(total):
-    record, track = replay(zones_panel(14, total=total), bounds=(400, 13_500))
-    assert_sound(record, track)
-    assert track.values.max() == pytest.approx(13_500)
-    assert 400 <= np.nanmin(track.quantile_table()) <= np.nanmax(track.quantile_table()) <= 13_500
-    assert 400 <= track.values.min() <= track.values.max() <= 13_500
+    record, mix = replay(zones_panel(14, total=total), bounds=(400, 13_500))
+    assert_sound(record, mix)
+    assert mix.values.max() == pytest.approx(13_500)
+    assert 400 <= np.nanmin(mix.quantile_table()) <= np.nanmax(mix.quantile_table()) <= 13_500
+    assert 400 <= mix.values.min() <= mix.values.max() <= 13_500
 
 
 @pytest.mark.parametrize("seed", range(12))

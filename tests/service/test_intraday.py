@@ -67,9 +67,9 @@ def test_each_update_is_the_backtests_and_is_scored_apart(client, lead_time):
 
     record = run_backtest(panel, Setup(calendar), ["auto"], intraday="PT1H")
     expected = record.between(today.round.start)
-    track = expected.intraday["auto"]
+    mix = expected.intraday["auto"]
     found = np.array([table(each)[0] for each in updates])
-    assert_allclose(found, np.column_stack([track.values, track.quantile_table()]), rtol=1e-9)
+    assert_allclose(found, np.column_stack([mix.values, mix.quantile_table()]), rtol=1e-9)
     assert [len(each["values"]) for each in updates] == list(range(24, 0, -1))
     assert "observation_suspect" in codes(updates[8])
     assert series.read(f"{path}/intraday")["updates"] == updates, "later observations moved one"

@@ -17,7 +17,7 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 
 from loadmix.api.problems import UnsupportedMedia, invalid
 from loadmix.api.queueing import WaitForTurn
-from loadmix.api.strict_json import LARGEST_JSON, as_model, check_size
+from loadmix.api.strict_json import LARGEST_JSON, as_model, check_body_size
 from loadmix.errors import InvalidInput
 from loadmix.formats.options import ReadOptions
 from loadmix.service.transfer.uploads import Upload
@@ -128,11 +128,11 @@ async def receive(request: Request, most: int) -> bytes:
         detail = f"Content-Encoding {encoding!r} is not supported. Use gzip, or none."
         raise UnsupportedMedia("unsupported_encoding", detail)
     declared = request.headers.get("content-length", "")
-    check_size(int(declared) if declared.isdecimal() else 0, most)
+    check_body_size(int(declared) if declared.isdecimal() else 0, most)
     buffer = BytesIO()  # which hands its bytes over without a copy
     async for chunk in request.stream():
         buffer.write(chunk)
-        check_size(buffer.tell(), most)
+        check_body_size(buffer.tell(), most)
     data = buffer.getvalue()
     if encoding != "identity":
         data = await run_in_threadpool(_inflate, data, most)
@@ -146,7 +146,7 @@ def _inflate(data: bytes, most: int) -> bytes:
         plain = unpacker.decompress(data, most + 1)
     except zlib.error:
         plain = b""
-    check_size(len(plain), most)
+    check_body_size(len(plain), most)
     if not unpacker.eof or unpacker.unused_data:
         raise InvalidInput("invalid_body", "The body is not one whole gzip stream.", "body")
     return plain

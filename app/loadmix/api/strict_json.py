@@ -24,7 +24,7 @@ def as_model(data: bytes, model: type[_M]) -> _M:
 
 
 def parsed(data: bytes, objects: Callable[[list[tuple[str, Any]]], object]) -> Any:
-    check_size(len(data), LARGEST_JSON)
+    check_body_size(len(data), LARGEST_JSON)
     _check_count(data.count(b","), MOST_VALUES, "values")
     structures = data.count(b"[") + data.count(b"{") + data.count(b'"') // 2
     _check_count(structures, MOST_STRUCTURES, "lists, objects and strings")
@@ -61,7 +61,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def check_size(size: int, most: int) -> None:
+def check_body_size(size: int, most: int) -> None:
     if size > most:
         detail = f"The body is over {most // 2**20} MiB. Send it in several calls."
         raise TooLarge("body_too_large", detail, "body")

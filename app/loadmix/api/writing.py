@@ -76,4 +76,4 @@ async def _writer(
     return Writer(request, response, idempotency_key or None, reason)
 
 
-Write = Annotated[Writer, Depends(_writer)]
+WriteOnce = Annotated[Writer, Depends(_writer)]

@@ -17,7 +17,7 @@ from loadmix.errors import InvalidInput
 from loadmix.formats.options import ReadOptions
 
 
-class Update(StrEnum):
+class UpdateChoice(StrEnum):
     round = "round"
     slot = "slot"
 
@@ -60,8 +60,8 @@ def backtest(
         typer.Option(help="name:key=value,… Repeatable.", metavar="SPEC", show_default="auto"),
     ] = None,
     update: Annotated[
-        Update, typer.Option(help="Issue new weights for each round, or for each slot.")
-    ] = Update.round,
+        UpdateChoice, typer.Option(help="Issue new weights for each round, or for each slot.")
+    ] = UpdateChoice.round,
     builtin: Annotated[
         list[str] | None, typer.Option(help="Add a built-in expert. Repeatable.", metavar="NAME")
     ] = None,

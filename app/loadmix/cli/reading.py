@@ -35,7 +35,7 @@ def with_read_options(command: Callable[..., _R]) -> Callable[..., _R]:
 
 def read_bytes(path: Path) -> bytes:
     """The content of a file named on the command line."""
-    from loadmix.formats.limits import LARGEST_FILE, check_size
+    from loadmix.formats.limits import LARGEST_FILE, check_file_size
 
     try:
         with path.open("rb") as file:
@@ -43,7 +43,7 @@ def read_bytes(path: Path) -> bytes:
     except OSError as error:
         detail = f"Cannot read {path}: {error.strerror}. Check the path."
         raise InvalidInput("unreadable_file", detail, "file") from None
-    check_size(len(data))
+    check_file_size(len(data))
     return data
 
 

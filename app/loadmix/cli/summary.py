@@ -48,7 +48,7 @@ def with_warnings(scores: Scores, run: Run) -> Scores:
 
 
 def as_json(run: Run, scores: Scores) -> str:
-    parameters = {name: dict(track.parameters) for name, track in run.record.rules.items()}
+    parameters = {name: dict(mix.parameters) for name, mix in run.record.rules.items()}
     context = {"file": run.file, "read_as": run.how, "unit": run.unit, **run.settings}
     body = context | {"parameters": parameters} | with_warnings(scores, run).model_dump()
     return to_json(body, inf_nan_mode="null").decode()

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from loadmix.client.wire import Bound, Day, Routes, forecast_of, path_of
+from loadmix.client.wire import Bound, DateLike, Routes, forecast_of, path_of
 from loadmix.schemas.experts import ExpertList, ExpertView, WeightHistory, WeightsView
 from loadmix.schemas.forecasts import AnyForecast, SubmissionView, VersionList
 from loadmix.schemas.intraday import AnyUpdate, UpdateList
@@ -31,7 +31,7 @@ class Reads(Routes):
     def forecast(
         self,
         series: str,
-        date: Day = "latest",
+        date: DateLike = "latest",
         *,
         version: int | None = None,
         rule: str | None = None,
@@ -47,17 +47,17 @@ class Reads(Routes):
         query = {"rule": rule, "active": active}
         return WeightsView.model_validate(self._call("GET", path_of(series, "weights"), query))
 
-    def versions(self, series: str, date: Day = "latest") -> VersionList:
+    def versions(self, series: str, date: DateLike = "latest") -> VersionList:
         """Every version of a round, with the experts' values behind it."""
         path = path_of(series, "forecasts", str(date), "versions")
         return VersionList.model_validate(self._call("GET", path, {}))
 
-    def intraday(self, series: str, date: Day = "latest") -> list[AnyUpdate]:
+    def intraday(self, series: str, date: DateLike = "latest") -> list[AnyUpdate]:
         """A round's intraday updates, oldest first."""
         path = path_of(series, "forecasts", str(date), "intraday")
         return UpdateList.model_validate(self._call("GET", path, {})).updates
 
-    def submission(self, series: str, expert: str, date: Day) -> SubmissionView:
+    def submission(self, series: str, expert: str, date: DateLike) -> SubmissionView:
         path = path_of(series, "experts", expert, "forecasts", str(date))
         return SubmissionView.model_validate(self._call("GET", path, {}))
 

@@ -11,14 +11,14 @@ import httpx
 
 from loadmix.schemas.forecasts import AnyForecast, ForecastView, SitesForecastView
 
-Values = Iterable[float | None] | Mapping[str, Iterable[float | None]]
+ValuesLike = Iterable[float | None] | Mapping[str, Iterable[float | None]]
 """Consecutive slots, with None or NaN where there is no value; by site if the series has sites."""
 
-Quantiles = Mapping[float, Values] | Mapping[str, Values]
+QuantilesLike = Mapping[float, ValuesLike] | Mapping[str, ValuesLike]
 """By level, such as 0.1."""
 
-Day = date | str
-Time = datetime | str
+DateLike = date | str
+TimeLike = datetime | str
 Bound = date | datetime | str | None
 """A date stands for its whole round."""
 

@@ -5,7 +5,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
-from loadmix.client.wire import Bound, Day, Quantiles, Routes, Time, Values, forecast_of, path_of
+from loadmix.client.wire import (
+    Bound,
+    DateLike,
+    QuantilesLike,
+    Routes,
+    TimeLike,
+    ValuesLike,
+    forecast_of,
+    path_of,
+)
 from loadmix.schemas.experts import ActivityChange, ExpertChange
 from loadmix.schemas.forecasts import AnyForecast, Receipt, Withdrawal
 from loadmix.schemas.intraday import AnyUpdate, SitesUpdateView, UpdateView
@@ -45,13 +54,13 @@ class Writes(Routes):
     def issue(
         self,
         series: str,
-        date: Day | None = None,
-        experts: Mapping[str, Values] | None = None,
+        date: DateLike | None = None,
+        experts: Mapping[str, ValuesLike] | None = None,
         *,
-        start: Time | None = None,
-        confidence: Mapping[str, Values | float] | None = None,
-        covariates: Mapping[str, Values] | None = None,
-        expert_quantiles: Mapping[str, Quantiles] | None = None,
+        start: TimeLike | None = None,
+        confidence: Mapping[str, ValuesLike | float] | None = None,
+        covariates: Mapping[str, ValuesLike] | None = None,
+        expert_quantiles: Mapping[str, QuantilesLike] | None = None,
         refresh_weights: bool = False,
         on_error: Literal["refuse", "skip"] | None = None,
         reason: str | None = None,
@@ -74,12 +83,12 @@ class Writes(Routes):
         self,
         series: str,
         expert: str,
-        date: Day,
-        values: Values | None = None,
+        date: DateLike,
+        values: ValuesLike | None = None,
         *,
-        start: Time | None = None,
-        confidence: Values | float | None = None,
-        quantiles: Quantiles | None = None,
+        start: TimeLike | None = None,
+        confidence: ValuesLike | float | None = None,
+        quantiles: QuantilesLike | None = None,
         reason: str | None = None,
     ) -> Receipt:
         """One expert's own submission. Without `values`, it speaks through its median."""
@@ -91,8 +100,8 @@ class Writes(Routes):
     def observe(
         self,
         series: str,
-        start: Time,
-        values: Values,
+        start: TimeLike,
+        values: ValuesLike,
         *,
         confirm: bool = False,
         reason: str | None = None,
@@ -103,7 +112,7 @@ class Writes(Routes):
             self._call("POST", path_of(series, "observations"), body)
         )
 
-    def issue_intraday(self, series: str, date: Day) -> AnyUpdate:
+    def issue_intraday(self, series: str, date: DateLike) -> AnyUpdate:
         """The rest of a round, from the observations in hand."""
         answer = self._call("POST", path_of(series, "forecasts", str(date), "intraday"), {})
         return (SitesUpdateView if "sites" in answer else UpdateView).model_validate(answer)
@@ -112,8 +121,8 @@ class Writes(Routes):
         self,
         series: str,
         expert: str,
-        start: Time,
-        until: Time | None = None,
+        start: TimeLike,
+        until: TimeLike | None = None,
         *,
         reason: str | None = None,
     ) -> ActivityChange:
@@ -123,8 +132,8 @@ class Writes(Routes):
         self,
         series: str,
         expert: str,
-        start: Time,
-        until: Time | None = None,
+        start: TimeLike,
+        until: TimeLike | None = None,
         *,
         reason: str | None = None,
     ) -> ActivityChange:
@@ -133,9 +142,9 @@ class Writes(Routes):
     def override(
         self,
         series: str,
-        date: Day,
-        start: Time | None,
-        values: Values,
+        date: DateLike,
+        start: TimeLike | None,
+        values: ValuesLike,
         *,
         reason: str | None = None,
     ) -> AnyForecast:
@@ -145,11 +154,13 @@ class Writes(Routes):
             self._call("PUT", path, {"start": start, "values": values, "reason": reason})
         )
 
-    def lift_override(self, series: str, date: Day, *, reason: str | None = None) -> AnyForecast:
+    def lift_override(
+        self, series: str, date: DateLike, *, reason: str | None = None
+    ) -> AnyForecast:
         path = path_of(series, "forecasts", str(date), "override")
         return forecast_of(self._call("DELETE", path, {"reason": reason}))
 
-    def withdraw(self, series: str, date: Day, *, reason: str | None = None) -> Withdrawal:
+    def withdraw(self, series: str, date: DateLike, *, reason: str | None = None) -> Withdrawal:
         """Take back a round that was sent in error."""
         answer = self._call("DELETE", path_of(series, "forecasts", str(date)), {"reason": reason})
         return Withdrawal.model_validate(answer)
@@ -164,7 +175,7 @@ class Writes(Routes):
         )
 
     def exclude(
-        self, series: str, start: Time, until: Time, *, reason: str | None = None
+        self, series: str, start: TimeLike, until: TimeLike, *, reason: str | None = None
     ) -> ExclusionReceipt:
         """Leave a period out of learning and scores."""
         period = {"from": start, "until": until, "reason": reason}
@@ -197,7 +208,7 @@ class Writes(Routes):
         )
 
     def _switch(
-        self, path: str, start: Time, until: Time | None, reason: str | None
+        self, path: str, start: TimeLike, until: TimeLike | None, reason: str | None
     ) -> ActivityChange:
         answer = self._call("POST", path, {"from": start, "until": until, "reason": reason})
         return ActivityChange.model_validate(answer)

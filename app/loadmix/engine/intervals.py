@@ -60,7 +60,9 @@ class Intervals(Stateful):
         """Learn from a round or its next part, given what was issued for it. Any may be NaN."""
         spread = disagreement(block.forecasts, block.awake)
         pushes, phase = np.zeros(len(self.levels)), block.phase
-        track(self.multiples, self.levels, self.usual, phase, observed, values, quantiles, pushes)
+        follow_misses(
+            self.multiples, self.levels, self.usual, phase, observed, values, quantiles, pushes
+        )
         shift(self.multiples[0], self.leaning, self.levels, pushes, len(values) / len(self.usual))
         measure(self.usual, self.recent, phase, spread, observed, values)
         self.negative = self.negative or bool(np.count_nonzero(observed < 0))
@@ -140,7 +142,7 @@ def place(
 
 
 @compiled
-def track(
+def follow_misses(
     multiples: Floats,
     levels: Floats,
     usual: Floats,

@@ -34,7 +34,7 @@ from loadmix.evaluation.worth import (
 from loadmix.rules.catalogue import parse_spec
 from loadmix.rules.core.holidays import check_country
 
-Update = Literal["round", "slot"]
+UpdateMode = Literal["round", "slot"]
 Progress = Callable[[int], None]
 
 
@@ -42,7 +42,7 @@ def run_backtest(
     panel: Panel,
     setup: Setup,
     rules: Sequence[str],
-    update: Update = "round",
+    update: UpdateMode = "round",
     progress: Progress | None = None,
     builtins: Sequence[str] = (),
     *,
@@ -79,14 +79,14 @@ def run_backtest(
         return iter(days()) if update == "round" else _slot_by_slot(days(), delay, setup.width)
 
     learners = {text: Learner(spec.build(frame), setup, history) for text, spec in specs.items()}
-    tracks = {text: _run(panel, each, history, update, progress) for text, each in learners.items()}
+    mixes = {text: _run(panel, each, history, update, progress) for text, each in learners.items()}
     flagged = next((flagged_rows(panel, each.flagged) for each in learners.values()), None)
-    record = Record(setup.calendar, panel, tracks, country=country, flagged=flagged)
+    record = Record(setup.calendar, panel, mixes, country=country, flagged=flagged)
     if lead:
         updates = {}
         for text, spec in specs.items():
             fresh = Learner(spec.build(frame), setup)
-            updates[text] = replay_intraday(panel, days(), fresh, tracks[text], lead, progress)
+            updates[text] = replay_intraday(panel, days(), fresh, mixes[text], lead, progress)
         record = replace(record, intraday=updates)
     if worth:
         replays, notes = _worth(panel, setup, next(iter(specs)), update, progress)
@@ -155,7 +155,7 @@ def _slot_by_slot(days: Sequence[Day], delay: int, width: int) -> Iterator[Day]:
 
 
 def _run(
-    panel: Panel, learner: Learner, history: AllDays, update: Update, progress: Progress | None
+    panel: Panel, learner: Learner, history: AllDays, update: UpdateMode, progress: Progress | None
 ) -> Forecast:
     def rounds() -> Iterator[tuple[Round, Forecast]]:
         done, day = 0, None
@@ -176,7 +176,7 @@ def _run(
 
 
 def _worth(
-    panel: Panel, setup: Setup, rule: str, update: Update, progress: Progress | None
+    panel: Panel, setup: Setup, rule: str, update: UpdateMode, progress: Progress | None
 ) -> tuple[Replays, tuple[Note, ...]]:
     days, setup = _days(panel, setup), replace(setup, quantiles=())
     # A round of one slot costs about as much as a whole one.

@@ -12,7 +12,7 @@ from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day, Panel
 from loadmix.engine.intraday.revisions import revisions
 from loadmix.engine.intraday.update import update
-from loadmix.engine.intraday.window import Outcome, Window
+from loadmix.engine.intraday.window import RecentSlots, RoundOutcome
 from loadmix.engine.learner import Learner
 from loadmix.errors import InvalidInput
 from loadmix.evaluation.assembly import assemble
@@ -42,7 +42,7 @@ def replay_intraday(
     )
     sent = {day.round.date: day.observed for day in days}
     sound = {date: observed.copy() for date, observed in sent.items()}
-    outcomes = {date: Outcome(issued[date].values, sound[date]) for date in sound}
+    outcomes = {date: RoundOutcome(issued[date].values, sound[date]) for date in sound}
     changes = list(revisions(learner.guards_alone(), days))
     # A verdict given as the observation arrives holds for any update that can see it.
     since = [each.at if each.at > each.start + calendar.resolution else 0 for each in changes]
@@ -64,7 +64,10 @@ def replay_intraday(
             counts = np.array([bisect_right(since, each) for each in known_until.tolist()])
             for count in np.unique(counts).tolist():
                 apply_until(count)
-                window, rows = Window(setup, at.date, outcomes), counts.repeat(setup.width) == count
+                window, rows = (
+                    RecentSlots(setup, at.date, outcomes),
+                    counts.repeat(setup.width) == count,
+                )
                 table[rows] = _table(update(window, first, setup, known_until))[rows]
             yield at, _forecast(table, first)
             if progress:

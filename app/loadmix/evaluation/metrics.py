@@ -56,7 +56,7 @@ def measure_intervals(
     into: Mapping[str, Split],
     by_level: bool = False,
 ) -> IntervalScore:
-    """Score a track's quantiles, and add their figures to its splits.
+    """Score a mix's quantiles, and add their figures to its splits.
 
     If the levels changed along the way, those of the latest scored row are taken.
     """

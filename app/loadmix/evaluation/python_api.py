@@ -15,7 +15,7 @@ from loadmix.domain.settings import DEFAULT_QUANTILES, DEFAULT_RULE
 from loadmix.domain.warning import Note
 from loadmix.engine.setup import Setup
 from loadmix.errors import InvalidInput
-from loadmix.evaluation.backtest import Progress, Update, run_backtest
+from loadmix.evaluation.backtest import Progress, UpdateMode, run_backtest
 from loadmix.evaluation.inputs import to_panel
 from loadmix.evaluation.oracles import DEFAULT_SWITCHES
 from loadmix.evaluation.record import Record
@@ -56,7 +56,7 @@ class Backtest:
     @property
     def intraday(self) -> Floats | None:
         """The first rule's forecast as updated through the day, if that was asked for."""
-        return next((track.values for track in self.record.intraday.values()), None)
+        return next((mix.values for mix in self.record.intraday.values()), None)
 
     @property
     def sites(self) -> tuple[str, ...]:
@@ -114,7 +114,7 @@ def backtest(
     issue_time: str | None = None,
     lead_time: str = "PT0S",
     observation_delay: str = "PT0S",
-    update: Update = "round",
+    update: UpdateMode = "round",
     target: str = "observed",
     experts: Sequence[str] | None = None,
     covariates: Any = None,

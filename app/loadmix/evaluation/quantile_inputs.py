@@ -10,10 +10,10 @@ from loadmix.errors import InvalidInput
 from loadmix.formats.tables.quantile_columns import find_quantiles
 from loadmix.formats.tables.variable import Variable
 
-Given = dict[tuple[str, float], Any]
+QuantileColumns = dict[tuple[str, float], Any]
 
 
-def from_argument(given: Any) -> Given:
+def from_argument(given: Any) -> QuantileColumns:
     if given is None:
         return {}
     if not isinstance(given, Mapping) or not all(hasattr(own, "items") for own in given.values()):
@@ -28,7 +28,7 @@ def from_argument(given: Any) -> Given:
 
 def from_columns(
     columns: Mapping[str, Any], experts: Sequence[str] | None
-) -> tuple[dict[str, Any], Given]:
+) -> tuple[dict[str, Any], QuantileColumns]:
     """The plain columns and the quantiles, told apart as in a file unless among `experts`."""
     names = list(columns)
     variables = [Variable(name, rank, np.arange(0), None, False) for rank, name in enumerate(names)]

@@ -24,7 +24,7 @@ class Record:
     imported: Forecast | None = None  # the published rule, replayed on imported rounds
     country: str | None = None  # its public holidays are a day type of their own
     flagged: Bools | None = None  # [rows]; observations set aside, which no score counts
-    intraday: Mapping[str, Forecast] = field(default_factory=dict)  # updates of some `tracks`
+    intraday: Mapping[str, Forecast] = field(default_factory=dict)  # updates of some `mixes`
     replays: Mapping[str | None, Floats] = field(default_factory=dict)  # see `worth.Replays`
     notes: tuple[Note, ...] = ()  # for its scores
 
@@ -41,10 +41,10 @@ class Record:
         return max(len(self.panel.sites), 1)
 
     @property
-    def tracks(self) -> dict[str, Forecast]:
+    def mixes(self) -> dict[str, Forecast]:
         """Each mixed forecast by name: `published` and `imported` if any, then the rules."""
         issued = {"published": self.published, "imported": self.imported}
-        return {name: track for name, track in issued.items() if track} | dict(self.rules)
+        return {name: mix for name, mix in issued.items() if mix} | dict(self.rules)
 
     def with_summed_observations(self, sums: Sums | None) -> "Record":
         """A sum that was not observed takes its parts' observations, and their flags."""
@@ -73,10 +73,10 @@ class Record:
         return replace(
             self,
             panel=part,
-            rules={name: track.rows(rows) for name, track in self.rules.items()},
+            rules={name: mix.rows(rows) for name, mix in self.rules.items()},
             published=self.published and self.published.rows(rows),
             imported=self.imported and self.imported.rows(rows),
             flagged=None if self.flagged is None else self.flagged[rows],
-            intraday={name: track.rows(rows) for name, track in self.intraday.items()},
+            intraday={name: mix.rows(rows) for name, mix in self.intraday.items()},
             replays={expert: values[rows] for expert, values in self.replays.items()},
         )

@@ -52,7 +52,7 @@ def score(
     if zeros := np.count_nonzero(observed == 0):
         notes += (Note("mape_partial", f"MAPE leaves out the observations of zero ({zeros})."),)
 
-    mixed = _score_tracks(record.tracks, observed, days, groups, bool(panel.expert_quantiles))
+    mixed = _score_mixes(record.mixes, observed, days, groups, bool(panel.expert_quantiles))
     times = panel.times.tolist()[-1:]
     last = calendar.round(calendar.date_of(times[0])) if times else None
     return Scores(
@@ -76,17 +76,17 @@ def _columns(arrays: Sequence[Floats], rows: int) -> Floats:
     return np.stack(arrays, axis=1, dtype=np.float64) if arrays else np.empty((rows, 0))
 
 
-def _score_tracks(
-    tracks: Mapping[str, Forecast],
+def _score_mixes(
+    mixes: Mapping[str, Forecast],
     observed: Floats,
     days: Ints,
     groups: Mapping[str, Grouping],
     by_level: bool = False,
 ) -> dict[str, Score]:
-    values = _columns([track.values for track in tracks.values()], len(observed))
+    values = _columns([mix.values for mix in mixes.values()], len(observed))
     scored = {}
-    for name, fields in zip(tracks, measure(observed, values, days, groups), strict=True):
-        if quantiles := tracks[name].quantiles:
+    for name, fields in zip(mixes, measure(observed, values, days, groups), strict=True):
+        if quantiles := mixes[name].quantiles:
             fields["intervals"] = measure_intervals(
                 observed, quantiles, groups, fields["splits"], by_level
             )
@@ -101,8 +101,8 @@ def _score_intraday(
     if not record.intraday:
         return None
     name, updates = next(iter(record.intraday.items()))
-    beside = np.where(np.isnan(updates.values), np.nan, record.tracks[name].values)
-    own, day_ahead = _score_tracks(
+    beside = np.where(np.isnan(updates.values), np.nan, record.mixes[name].values)
+    own, day_ahead = _score_mixes(
         {"own": updates, "day_ahead": Forecast(beside)}, observed, days, groups
     ).values()
     return IntradayScore(**dict(own), day_ahead_rmse=day_ahead.rmse)
@@ -127,7 +127,7 @@ def _score_experts(
         name: ExpertScore(
             **measured[column],
             activity=finite(activity[column]),
-            regret={track: finite(values[column]) for track, values in regrets.items()},
+            regret={mix: finite(values[column]) for mix, values in regrets.items()},
             worth=worth(record.replays, name, observed),
         )
         for column, name in enumerate(panel.experts)
@@ -135,7 +135,7 @@ def _score_experts(
 
 
 def _regrets(record: Record, observed: Floats, forecasts: Floats) -> dict[str, Floats]:
-    """Σ confidence × (a track's loss − the expert's), NaN if they share no observed slot."""
+    """Σ confidence × (a mix's loss − the expert's), NaN if they share no observed slot."""
     losses = forecasts - observed[:, None]
     asleep = np.isnan(losses)
     losses[asleep] = 0.0
@@ -145,8 +145,8 @@ def _regrets(record: Record, observed: Floats, forecasts: Floats) -> dict[str, F
         np.copyto(trust, record.panel.confidence, where=~asleep)
         losses *= trust
     regrets = {}
-    for name, track in record.tracks.items():
-        own = (track.values - observed) ** 2
+    for name, mix in record.mixes.items():
+        own = (mix.values - observed) ** 2
         scored = (~np.isnan(own)).astype(np.float64)
         regret = _weighed(np.nan_to_num(own), trust) - _weighed(scored, losses)
         regrets[name] = np.where(_weighed(scored, trust) > 0, regret, np.nan)

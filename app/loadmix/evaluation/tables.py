@@ -60,15 +60,15 @@ def _groups(found: Score) -> Iterator[dict[str, Cell]]:
 
 def forecast_columns(record: Record) -> dict[str, Floats]:
     """The numeric columns of the forecasts' table: all the rows of one rule, then the next's."""
-    tracks, empty = list(record.rules.values()), np.full(len(record.panel.observed), np.nan)
+    mixes, empty = list(record.rules.values()), np.full(len(record.panel.observed), np.nan)
     parts = {
-        "observed": [record.panel.observed] * len(tracks),
-        "forecast": [track.values for track in tracks],
+        "observed": [record.panel.observed] * len(mixes),
+        "forecast": [mix.values for mix in mixes],
     }
-    if any(track.correction is not None for track in tracks):
-        parts["correction"] = [empty if t.correction is None else t.correction for t in tracks]
-    for level in sorted({level for track in tracks for level in track.quantiles}):
-        parts[f"q{level}"] = [track.quantiles.get(level, empty) for track in tracks]
+    if any(mix.correction is not None for mix in mixes):
+        parts["correction"] = [empty if t.correction is None else t.correction for t in mixes]
+    for level in sorted({level for mix in mixes for level in mix.quantiles}):
+        parts[f"q{level}"] = [mix.quantiles.get(level, empty) for mix in mixes]
     if updates := list(record.intraday.values()):
         parts["intraday"] = [each.values for each in updates]
         for level in updates[0].quantiles:

@@ -11,9 +11,9 @@ MOST_EXAMPLES = 3
 def summarise_warnings(record: Record) -> tuple[Note, ...]:
     """The first warnings of each kind and a count of the rest. Rules that agree share a note."""
     raised_by: dict[Note, list[str]] = defaultdict(list)
-    for name, track in record.tracks.items():
+    for name, mix in record.mixes.items():
         by_code: dict[str, list[Note]] = defaultdict(list)
-        for note in track.notes:
+        for note in mix.notes:
             by_code[note.code].append(note)
         for code, notes in by_code.items():
             shown = list(dict.fromkeys(notes))[:MOST_EXAMPLES]
@@ -21,7 +21,7 @@ def summarise_warnings(record: Record) -> tuple[Note, ...]:
                 shown.append(Note(code, f"And {more} more of this kind."))
             for note in shown:
                 raised_by[note].append(name)
-    everyone = list(record.tracks)
+    everyone = list(record.mixes)
     return tuple(
         note if names == everyone else Note(note.code, f"{'; '.join(names)}: {note.detail}")
         for note, names in raised_by.items()

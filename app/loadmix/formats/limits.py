@@ -16,7 +16,7 @@ DECODER_MEMORY = 1536 * 2**20  # of the process that decodes a workbook or a Par
 DECODER_SECONDS = 120
 
 
-def check_size(size: int) -> None:
+def check_file_size(size: int) -> None:
     if size > LARGEST_FILE:
         detail = f"The file is larger than {LARGEST_FILE >> 20} MiB. Split it by period."
         raise TooLarge("file_too_large", detail, "file")

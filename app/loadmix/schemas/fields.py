@@ -90,8 +90,10 @@ Date = Annotated[
 Instant = Annotated[
     int, PlainValidator(_instant), WithJsonSchema({"type": "string", "format": "date-time"})
 ]
-Values = Annotated[Any, PlainValidator(read_given), WithJsonSchema({"anyOf": [_LIST, _BY_SITE]})]
-Levels = Annotated[
+SentValues = Annotated[
+    Any, PlainValidator(read_given), WithJsonSchema({"anyOf": [_LIST, _BY_SITE]})
+]
+SentLevels = Annotated[
     Any,
     PlainValidator(read_levels),
     WithJsonSchema({"type": "object", "additionalProperties": {"anyOf": [_LIST, _BY_SITE]}}),

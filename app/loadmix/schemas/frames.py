@@ -4,10 +4,12 @@ import datetime
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-Columns = Mapping[str, Sequence[float | None]]
+FrameColumns = Mapping[str, Sequence[float | None]]
 
 
-def frame_by_time(times: Sequence[datetime.datetime], sites: Mapping[str | None, Columns]) -> Any:
+def frame_by_time(
+    times: Sequence[datetime.datetime], sites: Mapping[str | None, FrameColumns]
+) -> Any:
     """Indexed by each slot's start in UTC, and by site unless that is None."""
     import pandas
 

@@ -20,9 +20,9 @@ from loadmix.schemas.fields import (
     Confidence,
     Date,
     Instant,
-    Levels,
     Reason,
-    Values,
+    SentLevels,
+    SentValues,
     read_confidence,
     read_given,
     read_levels,
@@ -93,16 +93,16 @@ class ForecastRequest(Request):
 
     date: Date | None = Field(None, description="The local issue date.")
     start: Instant | None = Field(None, description=_START)
-    experts: dict[str, Values] = Field(
+    experts: dict[str, SentValues] = Field(
         {}, max_length=MOST_EXPERTS, description="A value for each slot; null where it sleeps."
     )
-    expert_quantiles: dict[str, Levels] = Field(
+    expert_quantiles: dict[str, SentLevels] = Field(
         {}, max_length=MOST_EXPERTS, description=f"By expert, then {_LEVELS}"
     )
     confidence: dict[str, Confidence] = Field(
         {}, max_length=MOST_EXPERTS, description="By expert, in [0, 1]: one number or a list."
     )
-    covariates: dict[str, Values] = Field(
+    covariates: dict[str, SentValues] = Field(
         {}, max_length=MOST_COVARIATES, description="Context such as forecast temperature."
     )
     refresh_weights: StrictBool = Field(
@@ -142,13 +142,13 @@ class ForecastRequest(Request):
 class SubmissionRequest(Request):
     model_config = _example({"values": _CURVE})
 
-    quantiles: Levels | None = Field(None, description=f"Lists {_LEVELS}")
-    values: Values | None = Field(
+    quantiles: SentLevels | None = Field(None, description=f"Lists {_LEVELS}")
+    values: SentValues | None = Field(
         None, validate_default=True, description="A value for each slot; null where it sleeps."
     )
     start: Instant | None = Field(None, description=_START)
     confidence: Confidence | None = Field(None, description="In [0, 1]: one number or a list.")
-    covariates: dict[str, Values] = Field(
+    covariates: dict[str, SentValues] = Field(
         {}, max_length=MOST_COVARIATES, description="Context; not for keys of role expert."
     )
 
@@ -181,7 +181,7 @@ class OverrideRequest(Request):
     )
 
     start: Instant | None = Field(None, description="The first value's slot; else the round's.")
-    values: Values = Field(description="Consecutive slots; null leaves one as it is.")
+    values: SentValues = Field(description="Consecutive slots; null leaves one as it is.")
 
 
 class ExclusionRequest(Request):
@@ -202,7 +202,7 @@ class ObservationRequest(Request):
 
     start: Instant | None = Field(None, description="The first value's slot.")
     date: Date | None = Field(None, description="In place of `start`: one whole round.")
-    values: Values = Field(description="Consecutive slots; null where there is no reading.")
+    values: SentValues = Field(description="Consecutive slots; null where there is no reading.")
     confirm: StrictBool = Field(False, description="Learn from these even if they look broken.")
 
 
@@ -214,7 +214,7 @@ class HistoryRequest(Request):
     )
 
     start: Instant
-    observed: Values | None = None
-    experts: dict[str, Values] = Field({}, max_length=MOST_EXPERTS)
-    expert_quantiles: dict[str, Levels] = Field({}, max_length=MOST_EXPERTS)
-    covariates: dict[str, Values] = Field({}, max_length=MOST_COVARIATES)
+    observed: SentValues | None = None
+    experts: dict[str, SentValues] = Field({}, max_length=MOST_EXPERTS)
+    expert_quantiles: dict[str, SentLevels] = Field({}, max_length=MOST_EXPERTS)
+    covariates: dict[str, SentValues] = Field({}, max_length=MOST_COVARIATES)

@@ -102,7 +102,7 @@ class Scores(_Model):
 
     @property
     def forecasts(self) -> dict[str, Score]:
-        """The mixed forecasts, named as in `Record.tracks`."""
+        """The mixed forecasts, named as in `Record.mixes`."""
         issued = {"published": self.published, "imported": self.imported}
         return {name: found for name, found in issued.items() if found} | self.rules
 

@@ -11,7 +11,7 @@ from pydantic import ConfigDict, Field
 from loadmix.domain.calendar import check_date
 from loadmix.domain.warning import Note
 from loadmix.errors import Conflict, InvalidInput
-from loadmix.schemas.fields import Instant, Values
+from loadmix.schemas.fields import Instant, SentValues
 from loadmix.schemas.requests import Request
 from loadmix.service.experts.activity import set_active
 from loadmix.service.forecasts.override import lift_override, set_override
@@ -43,7 +43,7 @@ class Act(Request):
     until: Instant | None = None
     expert: str | None = None
     site: str | None = None
-    values: Values = None
+    values: SentValues = None
     exclusion: _Count | None = None
 
 

@@ -13,7 +13,7 @@ from loadmix.store import tables
 from loadmix.store.blobs import UNREADABLE
 from loadmix.store.repository import PAGE
 
-Plain = dict[str, Any]
+PlainRow = dict[str, Any]
 
 DAMAGED = (*UNREADABLE, TypeError, DataError, IntegrityError)
 """What writing rows that are not ours raises."""
@@ -27,7 +27,7 @@ TABLES = tuple(_KEPT)
 """All that cannot be derived again. Of the checkpoints, that is those that a pin holds."""
 
 
-def read_rows(connection: Connection, name: str, series_id: int, series: str) -> Iterator[Plain]:
+def read_rows(connection: Connection, name: str, series_id: int, series: str) -> Iterator[PlainRow]:
     table = _KEPT[name]
     where: list[ColumnElement[bool]] = [
         table.c.series == series if table is tables.writes else table.c.series_id == series_id
@@ -40,7 +40,7 @@ def read_rows(connection: Connection, name: str, series_id: int, series: str) ->
 
 
 def write_rows(
-    connection: Connection, name: str, series_id: int, series: str, rows: Iterable[Plain]
+    connection: Connection, name: str, series_id: int, series: str, rows: Iterable[PlainRow]
 ) -> None:
     table, rows = _KEPT[name], iter(rows)
     owner = {"series": series} if table is tables.writes else {"series_id": series_id}
@@ -48,7 +48,7 @@ def write_rows(
         connection.execute(insert(table), [typed(table, row) | owner for row in batch])
 
 
-def typed(table: Table[Any], plain: Plain) -> Plain:
+def typed(table: Table[Any], plain: PlainRow) -> PlainRow:
     row = dict(plain)
     for key, value in plain.items():
         if isinstance(value, str) and isinstance(table.c[key].type, LargeBinary):

@@ -19,7 +19,7 @@ from loadmix.domain.calendar import Calendar, Round, round_between
 from loadmix.domain.durations import DAY
 from loadmix.store.blobs import UNREADABLE, pack, unpack, unpack_names
 
-Plain = dict[str, Any]
+OldRow = dict[str, Any]
 
 _KINDS = {"forecasts": "forecast", "confidence": "confidence", "covariates": "covariate"}
 _CALENDAR = ("timezone", "resolution", "issue_time", "lead_time", "observation_delay")
@@ -28,15 +28,15 @@ _CALENDAR = ("timezone", "resolution", "issue_time", "lead_time", "observation_d
 class Converted(NamedTuple):
     """The new columns of a round's row, and the rows of its inputs."""
 
-    round: Plain
-    submissions: list[Plain]
-    observations: list[Plain]
+    round: OldRow
+    submissions: list[OldRow]
+    observations: list[OldRow]
 
 
 class Converter:
     """For one series. When and from whom an input came is found in the record of writes."""
 
-    def __init__(self, config: Plain, writes: Iterable[Mapping[str, Any]]) -> None:
+    def __init__(self, config: OldRow, writes: Iterable[Mapping[str, Any]]) -> None:
         self.calendar = Calendar.parse(*(config[name] for name in _CALENDAR))
         self.width = len(config["sites"]) or 1
         self.derived = {f"builtin.{name}" for name in config["builtin_experts"]}
@@ -76,7 +76,7 @@ class Converter:
             observations = [{"start": at.start, "arrays": row["observations"]} | _source(None)]
         return Converted(columns, submissions, observations)
 
-    def _note(self, rank: int, action: str, detail: Plain, source: tuple[float, str]) -> None:
+    def _note(self, rank: int, action: str, detail: OldRow, source: tuple[float, str]) -> None:
         if action == "submit":
             self.submitted |= {(detail["date"], name): source for name in detail["names"]}
         elif action == "import":
@@ -98,7 +98,7 @@ class Converter:
         start = follows or self.system.at(day, anchor)
         return round_between(self.system, day, start, start + (size or 0) * calendar.resolution)
 
-    def _submissions(self, at: Round, sent: Plain) -> list[Plain]:
+    def _submissions(self, at: Round, sent: OldRow) -> list[OldRow]:
         day = str(at.date)
         imports = [source for first, last, source in self.imports if first <= day <= last]
         by_source: dict[tuple[float, str] | None, dict[tuple[str, str], Any]] = {}
@@ -115,7 +115,7 @@ class Converter:
             rows.append({"date": at.date, "arrays": blob} | _source(source))
         return rows
 
-    def _observations(self, at: Round, seen: Plain) -> list[Plain]:
+    def _observations(self, at: Round, seen: OldRow) -> list[OldRow]:
         if not seen:
             return []
         starts = at.starts.repeat(self.width)
@@ -143,12 +143,12 @@ class Converter:
         return found
 
 
-def _source(source: tuple[float, str] | None) -> Plain:
+def _source(source: tuple[float, str] | None) -> OldRow:
     at, key = source or (None, None)
     return {"received_at": at, "received_from": key, "reason": None}
 
 
-def _readable(blob: bytes | None) -> Plain:
+def _readable(blob: bytes | None) -> OldRow:
     return {} if blob is None or _damaged(blob) else unpack(blob)
 
 

@@ -48,7 +48,7 @@ class _Series(TypedColumns):
     kept_rounds: Named[Any] = Column(JSON, nullable=True)
     recent_errors: Named[Any] = Column(JSON, nullable=True)
     holds_pins = Column(Boolean)
-    # The worker's, explained in `watch.Watch`.
+    # The worker's, explained in `watch.DeadlineState`.
     check_at = Column(BigInteger, nullable=False, server_default="0")
     checked = Column(Date)
     stale = Column(Boolean, nullable=False, server_default=false())

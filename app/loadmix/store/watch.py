@@ -24,7 +24,7 @@ _LOCK = (
 _SAVE = update(series).where(_c.id == OWNER)
 
 
-class Watch(NamedTuple):
+class DeadlineState(NamedTuple):
     check_at: int  # the next deadline; 0 after a change that calls for a look at once
     checked: date | None  # the last round whose deadline was dealt with
     stale: bool  # whether the observations were, at that deadline
@@ -35,13 +35,15 @@ def due(connection: Connection, now: float) -> list[int]:
     return [row.id for row in sorted(connection.execute(_WAITING, _times(now)))]
 
 
-def lock(connection: Connection, ids: Sequence[int], now: float) -> list[tuple[SeriesRow, Watch]]:
+def lock(
+    connection: Connection, ids: Sequence[int], now: float
+) -> list[tuple[SeriesRow, DeadlineState]]:
     """Those that are still due. One that is being written to is left for the next look."""
     rows = connection.execute(_LOCK, _times(now) | {"ids": list(ids)})
-    return [(series_of(row), Watch(row.check_at, row.checked, row.stale)) for row in rows]
+    return [(series_of(row), DeadlineState(row.check_at, row.checked, row.stale)) for row in rows]
 
 
-def save(connection: Connection, watches: Mapping[int, Watch]) -> None:
+def save(connection: Connection, watches: Mapping[int, DeadlineState]) -> None:
     if watches:
         connection.execute(_SAVE, [own._asdict() | {"owner": k} for k, own in watches.items()])
 

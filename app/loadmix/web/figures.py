@@ -23,7 +23,7 @@ Figure = dict[str, Any]
 RECENT_DAYS, USUAL_DAYS = 7, 28
 
 
-class Rounds(NamedTuple):
+class RoundStarts(NamedTuple):
     dates: list[datetime.date]
     firsts: Ints  # each round's first row
 
@@ -32,14 +32,14 @@ def as_json(figure: Figure) -> bytes:
     return to_json(figure, inf_nan_mode="null")
 
 
-def rounds_of(record: Record) -> Rounds:
+def rounds_of(record: Record) -> RoundStarts:
     times, calendar = record.panel.times, record.calendar
     dates, firsts, first = [], [], 0
     while first < len(times):
         dates.append(calendar.date_of(int(times[first])))
         firsts.append(first * record.width)
         first = int(times.searchsorted(calendar.round(dates[-1]).end))
-    return Rounds(dates, np.array(firsts, np.int64))
+    return RoundStarts(dates, np.array(firsts, np.int64))
 
 
 def followed(record: Record) -> Forecast | None:
@@ -73,13 +73,11 @@ def recent_skill(record: Record, last: datetime.date) -> Figure:
     }
 
 
-def timeline(
-    record: Record, track: Forecast | None, site: int = 0, experts: bool = False
-) -> Figure:
+def timeline(record: Record, mix: Forecast | None, site: int = 0, experts: bool = False) -> Figure:
     """One site's forecast and observations, on the wall clock in seconds."""
     panel, rows = record.panel, slice(site, None, record.width)
-    track = track or Forecast(np.full(len(panel.observed), np.nan))
-    levels = sorted(track.quantiles)
+    mix = mix or Forecast(np.full(len(panel.observed), np.nan))
+    levels = sorted(mix.quantiles)
     local = wall_clock(record.calendar, panel.times).tolist()
     flagged = () if record.flagged is None else np.flatnonzero(record.flagged[rows])
     columns = zip(panel.experts, panel.forecasts[rows].T, strict=True) if experts else ()
@@ -88,8 +86,8 @@ def timeline(
         "step": record.calendar.resolution,
         "observed": _short(record.scored_panel.observed[rows]),
         "flagged": [[local[slot], float(panel.observed[rows][slot])] for slot in flagged],
-        "values": _short(track.values[rows]),
-        "quantiles": {str(q): _short(track.quantiles[q][rows]) for q in levels[:1] + levels[-1:]},
+        "values": _short(mix.values[rows]),
+        "quantiles": {str(q): _short(mix.quantiles[q][rows]) for q in levels[:1] + levels[-1:]},
         "experts": {name: _short(values) for name, values in columns},
     }
 
@@ -120,7 +118,7 @@ def losses(record: Record, lead: Forecast | None, oracles: Mapping[str, Floats])
     return {
         "dates": [day for day, kept in zip(rounds.dates, scored, strict=True) if kept],
         "lead": curves({"": lead.values})[""],
-        "rules": curves({name: track.values for name, track in record.rules.items()}),
+        "rules": curves({name: mix.values for name, mix in record.rules.items()}),
         "oracles": curves(oracles),
     }
 
@@ -149,10 +147,10 @@ def _mean_weights(record: Record, weights: Floats, ranks: Ints, groups: int) -> 
     }
 
 
-def _scored(record: Record, track: Forecast | None) -> Score | None:
-    if track is None:
+def _scored(record: Record, mix: Forecast | None) -> Score | None:
+    if mix is None:
         return None
-    alone = Record(record.calendar, record.scored_panel, {}, published=track)
+    alone = Record(record.calendar, record.scored_panel, {}, published=mix)
     found = score(alone, oracles=False, splits=False).published
     return found if found and found.slots else None
 

@@ -86,11 +86,11 @@ def _measures(values: Floats, experts: Floats) -> Floats:
 
 def _usual(past: Record | None, width: int) -> tuple[Floats, Floats]:
     """By site: the median round's largest of each measure, and each round's mean observation."""
-    usual, track = np.full((_MEASURES, width), np.nan), past and figures.followed(past)
-    if not past or not track or not len(track.values):
+    usual, mix = np.full((_MEASURES, width), np.nan), past and figures.followed(past)
+    if not past or not mix or not len(mix.values):
         return usual, np.empty((0, width))
     firsts = figures.rounds_of(past).firsts // width
-    sizes = np.abs(_measures(track.values, past.panel.forecasts)).reshape(_MEASURES, -1, width)
+    sizes = np.abs(_measures(mix.values, past.panel.forecasts)).reshape(_MEASURES, -1, width)
     worst = np.fmax.reduceat(sizes, firsts, axis=1).transpose(0, 2, 1)
     known = (~np.isnan(worst)).sum(axis=2) >= LEAST_DAYS
     usual[known] = np.nanmedian(worst[known], axis=1) if known.any() else []

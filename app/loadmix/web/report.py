@@ -37,7 +37,7 @@ def render_report(record: Record, scores: Scores, title: str, unit: str) -> str:
 
 def _contents(record: Record, scores: Scores, title: str, unit: str) -> figures.Figure:
     lead = next(iter(record.rules), None)
-    track = None if lead is None else record.rules[lead]
+    mix = None if lead is None else record.rules[lead]
     switches = [int(found[1]) for name in scores.oracles if (found := _SEQUENCE.fullmatch(name))]
     oracles = oracle_forecasts(record, sorted(switches)) if scores.oracles else {}
     weighted = {name: t.weights for name, t in record.rules.items() if t.weights is not None}
@@ -50,7 +50,7 @@ def _contents(record: Record, scores: Scores, title: str, unit: str) -> figures.
         "rules": list(record.rules),
         "scores": scores,
         "notes": in_hindsight(scores.warnings, unit),
-        "losses": figures.losses(record, track, oracles),
+        "losses": figures.losses(record, mix, oracles),
         "timelines": _timelines(record, lead),
         "by_round": {name: figures.weights_by_round(record, w) for name, w in weighted.items()},
         "by_clock": {name: figures.weights_by_clock(record, w) for name, w in weighted.items()},
@@ -60,8 +60,8 @@ def _contents(record: Record, scores: Scores, title: str, unit: str) -> figures.
 def _timelines(record: Record, lead: str | None) -> list[figures.Figure]:
     kept = record.panel.times[-(MOST_ROWS_DRAWN // record.width) :]
     part = record.between(int(kept[0])) if len(kept) else record
-    track = None if lead is None else part.rules[lead]
-    lines = [figures.timeline(part, track, site) for site in range(record.width)]
+    mix = None if lead is None else part.rules[lead]
+    lines = [figures.timeline(part, mix, site) for site in range(record.width)]
     for site, line in enumerate(lines if lead in part.intraday else ()):
         line["intraday"] = figures.timeline(part, part.intraday[lead or ""], site)["values"]
     return lines

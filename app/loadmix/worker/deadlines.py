@@ -19,7 +19,7 @@ from loadmix.store import watch
 from loadmix.store.database import UNAVAILABLE
 from loadmix.store.link import Link
 from loadmix.store.schema import check_schema
-from loadmix.store.watch import Watch
+from loadmix.store.watch import DeadlineState
 from loadmix.worker.auto_issue import issue_automatically
 from loadmix.worker.schedule import Schedule
 
@@ -125,10 +125,10 @@ def _settle(
     watches = {}
     for each in schedules:
         check_at = min(each.next_deadline, int(each.now) + RETRY) if retry else each.next_deadline
-        watches[each.row.id] = Watch(check_at, each.checked, each.watch.stale)
+        watches[each.row.id] = DeadlineState(check_at, each.checked, each.watch.stale)
         if status := statuses.get(each.row.name):
             found += [*_missed(each, causes), *_stale(each, status)]
-            watches[each.row.id] = Watch(check_at, each.due.date, status.observations_stale)
+            watches[each.row.id] = DeadlineState(check_at, each.due.date, status.observations_stale)
     if found:
         announce(Link(transaction.connection), found, transaction.now())
     watch.save(transaction.connection, watches)

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from loadmix.service.transaction import Caller
-from loadmix.service.webhooks.outbox import Batch, settle, take
+from loadmix.service.webhooks.outbox import Lease, settle, take
 from loadmix.store import outbox
 from loadmix.store.schema import check_schema
 from loadmix.worker.posting import Poster
@@ -60,10 +60,10 @@ class Deliveries:
             check_schema(self._caller.database)
         return found
 
-    def _take(self, webhook: int) -> Batch | None:
+    def _take(self, webhook: int) -> Lease | None:
         with self._caller.write() as transaction:
             return take(transaction.connection, webhook, transaction.now())
 
-    def _settle(self, batch: Batch, errors: dict[int, str]) -> None:
+    def _settle(self, batch: Lease, errors: dict[int, str]) -> None:
         with self._caller.write() as transaction:
             settle(transaction.connection, batch, errors, transaction.now())

@@ -11,7 +11,7 @@ from loadmix.domain.settings import SeriesConfig
 from loadmix.engine.snapshot import STATE_FORMAT
 from loadmix.service.reports.status import last_due
 from loadmix.store.series import SeriesRow
-from loadmix.store.watch import Watch
+from loadmix.store.watch import DeadlineState
 
 LOOK_BACK = 31  # days: after a longer standstill, older misses are no news
 
@@ -19,7 +19,7 @@ LOOK_BACK = 31  # days: after a longer standstill, older misses are no news
 @dataclass
 class Schedule:
     row: SeriesRow
-    watch: Watch
+    watch: DeadlineState
     now: float
     stored: dict[date, Issuance] = field(default_factory=dict)  # the rounds from `first` on
 

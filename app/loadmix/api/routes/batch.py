@@ -7,7 +7,7 @@ from fastapi import APIRouter, Response
 from loadmix.api.access import Identity, Scheduler
 from loadmix.api.batches import Batch, batch_body
 from loadmix.api.bodies import documented
-from loadmix.api.writing import Write
+from loadmix.api.writing import WriteOnce
 from loadmix.schemas.batch import (
     BatchRequest,
     ForecastBatch,
@@ -27,7 +27,9 @@ Body = Annotated[BatchRequest, batch_body]
 @router.post(
     "/forecasts", response_model=ForecastBatch, openapi_extra=documented(ForecastBatchRequest)
 )
-async def issue_forecasts(caller: Scheduler, key: Identity, write: Write, body: Body) -> Response:
+async def issue_forecasts(
+    caller: Scheduler, key: Identity, write: WriteOnce, body: Body
+) -> Response:
     """The noon call for many series. Each has its own status, and fails alone."""
     return await Batch(
         caller,
@@ -45,7 +47,7 @@ async def issue_forecasts(caller: Scheduler, key: Identity, write: Write, body: 
     openapi_extra=documented(ObservationBatchRequest),
 )
 async def post_many_observations(
-    caller: Scheduler, key: Identity, write: Write, body: Body
+    caller: Scheduler, key: Identity, write: WriteOnce, body: Body
 ) -> Response:
     """The daily call for many series. Each has its own status, and fails alone."""
     return await Batch(

@@ -8,7 +8,7 @@ from loadmix.api.access import Admin, AnyRole, Identity, Reader, Scheduler, Subm
 from loadmix.api.bodies import documented, json_body, json_or_file
 from loadmix.api.fields import ExpertName, RoundDate, SeriesName
 from loadmix.api.problems import Forbidden
-from loadmix.api.writing import Write
+from loadmix.api.writing import WriteOnce
 from loadmix.schemas.experts import ActivityChange, ExpertChange, ExpertList
 from loadmix.schemas.forecasts import Receipt, SubmissionView
 from loadmix.schemas.requests import ActivityRequest, ExpertChanges, SubmissionRequest
@@ -39,7 +39,7 @@ def list_experts(
 def put_submission(
     caller: Submitter,
     key: Identity,
-    write: Write,
+    write: WriteOnce,
     series: SeriesName,
     expert: ExpertName,
     date: RoundDate,
@@ -84,7 +84,7 @@ def get_submission(
 
 @router.post("/{expert:path}/deactivate", openapi_extra=documented(ActivityRequest))
 def deactivate(
-    caller: Scheduler, write: Write, series: SeriesName, expert: ExpertName, body: Activity
+    caller: Scheduler, write: WriteOnce, series: SeriesName, expert: ExpertName, body: Activity
 ) -> ActivityChange:
     """Put an expert to sleep over a period, and reissue the rounds that this touches."""
     return write(
@@ -94,7 +94,7 @@ def deactivate(
 
 @router.post("/{expert:path}/activate", openapi_extra=documented(ActivityRequest))
 def activate(
-    caller: Scheduler, write: Write, series: SeriesName, expert: ExpertName, body: Activity
+    caller: Scheduler, write: WriteOnce, series: SeriesName, expert: ExpertName, body: Activity
 ) -> ActivityChange:
     """Undo a deactivation over a period, and reissue the rounds that this touches."""
     return write(caller, lambda own: activity.set_active(own, expert, True, body.start, body.until))
@@ -103,7 +103,7 @@ def activate(
 @router.patch("/{expert:path}", openapi_extra=documented(ExpertChanges))
 def patch_expert(
     caller: Admin,
-    write: Write,
+    write: WriteOnce,
     series: SeriesName,
     expert: ExpertName,
     body: Annotated[ExpertChanges, json_body(ExpertChanges)],
@@ -114,7 +114,7 @@ def patch_expert(
 
 @router.delete("/{expert:path}")
 def retire_expert(
-    caller: Admin, write: Write, series: SeriesName, expert: ExpertName
+    caller: Admin, write: WriteOnce, series: SeriesName, expert: ExpertName
 ) -> ExpertChange:
     """Retire an expert. The rules learn again without it, and its past stays readable."""
     return write(caller, lambda own: change_expert(own, expert, retired=True))

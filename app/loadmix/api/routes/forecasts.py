@@ -8,7 +8,7 @@ from loadmix.api.access import Admin, Identity, Reader, Scheduler
 from loadmix.api.bodies import documented, json_body, json_or_file, optional_body
 from loadmix.api.downloads import ForecastFormat, also_as, download
 from loadmix.api.fields import RoundDate, RoundOrLatest, RuleName, SeriesName
-from loadmix.api.writing import Write
+from loadmix.api.writing import WriteOnce
 from loadmix.errors import NotFound
 from loadmix.schemas import requests
 from loadmix.schemas.fields import Date
@@ -30,7 +30,7 @@ Party = Annotated[str | None, Query(pattern=r"^[0-9A-Z-]{16}$", description="EIC
 @router.post("", openapi_extra=documented(ForecastRequest, files=True))
 def issue_forecast(
     caller: Scheduler,
-    write: Write,
+    write: WriteOnce,
     series: SeriesName,
     body: Annotated[
         ForecastRequest | Upload, json_or_file(ForecastRequest, "date", "refresh_weights")
@@ -74,7 +74,7 @@ def get_forecast(
 
 @router.delete("/{date}")
 def withdraw_forecast(
-    caller: Admin, write: Write, series: SeriesName, date: RoundDate
+    caller: Admin, write: WriteOnce, series: SeriesName, date: RoundDate
 ) -> Withdrawal:
     """Withdraw a round that was sent in error. Its date can then be issued again."""
     return write(caller, lambda own: withdraw(own, date))
@@ -90,7 +90,7 @@ def list_versions(caller: Reader, series: SeriesName, date: RoundOrLatest) -> Ve
 @router.put("/{date}/override", openapi_extra=documented(OverrideRequest))
 def put_override(
     caller: Scheduler,
-    write: Write,
+    write: WriteOnce,
     series: SeriesName,
     date: RoundDate,
     body: Annotated[OverrideRequest, json_body(OverrideRequest)],
@@ -101,7 +101,7 @@ def put_override(
 
 @router.delete("/{date}/override")
 def delete_override(
-    caller: Scheduler, write: Write, series: SeriesName, date: RoundDate
+    caller: Scheduler, write: WriteOnce, series: SeriesName, date: RoundDate
 ) -> AnyForecast:
     """Lift the override from every slot that is not sealed, as a new version."""
     return write(caller, lambda own: override.lift_override(own, date))
@@ -112,7 +112,9 @@ async def _with_reason(_: Identity, request: Request) -> None:
 
 
 @router.post("/{date}/intraday", dependencies=[Depends(_with_reason)])
-def issue_update(caller: Scheduler, write: Write, series: SeriesName, date: RoundDate) -> AnyUpdate:
+def issue_update(
+    caller: Scheduler, write: WriteOnce, series: SeriesName, date: RoundDate
+) -> AnyUpdate:
     """Issue the rest of the round again from the observations in hand. The day-ahead stays."""
     return write(caller, lambda own: updates.issue_update(own, date))
 

@@ -8,7 +8,7 @@ from loadmix.api.access import Admin, AnyRole, Reader, Scheduler
 from loadmix.api.bodies import documented, json_body, json_or_file
 from loadmix.api.downloads import TableFormat, also_as, download
 from loadmix.api.fields import Between, SeriesName, Within
-from loadmix.api.writing import Write
+from loadmix.api.writing import WriteOnce
 from loadmix.schemas.observations import (
     ExclusionList,
     ExclusionReceipt,
@@ -31,7 +31,7 @@ router = APIRouter(prefix="/v1/series/{series}", tags=["observations"])
 @router.post("/observations", openapi_extra=documented(ObservationRequest, files=True))
 def post_observations(
     caller: Scheduler,
-    write: Write,
+    write: WriteOnce,
     series: SeriesName,
     body: Annotated[ObservationRequest | Upload, json_or_file(ObservationRequest, "confirm")],
     confirm: Annotated[bool, Query(description="For a file.")] = False,
@@ -59,7 +59,7 @@ def get_observations(
 
 @router.delete("/observations")
 def delete_observations(
-    caller: Admin, write: Write, series: SeriesName, period: Between
+    caller: Admin, write: WriteOnce, series: SeriesName, period: Between
 ) -> Retraction:
     """Take back observations sent under a wrong date, unless their slot was issued and began."""
     return write(caller, lambda own: retract(own, period))
@@ -68,7 +68,7 @@ def delete_observations(
 @router.post("/exclusions", openapi_extra=documented(ExclusionRequest))
 def post_exclusion(
     caller: Scheduler,
-    write: Write,
+    write: WriteOnce,
     series: SeriesName,
     body: Annotated[ExclusionRequest, json_body(ExclusionRequest)],
 ) -> ExclusionReceipt:
@@ -85,7 +85,10 @@ def list_exclusions(caller: Reader, series: SeriesName) -> ExclusionList:
 
 @router.delete("/exclusions/{id}")
 def delete_exclusion(
-    caller: Scheduler, write: Write, series: SeriesName, id: Annotated[int, Path(ge=0, le=10**9)]
+    caller: Scheduler,
+    write: WriteOnce,
+    series: SeriesName,
+    id: Annotated[int, Path(ge=0, le=10**9)],
 ) -> ExclusionReceipt:
     """Learn from the period, and score it, after all."""
     return write(caller, lambda own: exclude.lift_exclusion(own, id))
@@ -94,7 +97,7 @@ def delete_exclusion(
 @router.post("/history", openapi_extra=documented(HistoryRequest, files=True))
 def post_history(
     caller: Admin,
-    write: Write,
+    write: WriteOnce,
     series: SeriesName,
     body: Annotated[HistoryRequest | Upload, json_or_file(HistoryRequest)],
 ) -> HistoryReceipt:

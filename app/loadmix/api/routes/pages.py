@@ -9,7 +9,7 @@ from loadmix.api.access import Identity, Reader, Scheduler
 from loadmix.api.bodies import documented, json_body
 from loadmix.api.downloads import preferences
 from loadmix.api.fields import Limit, Offset, RoundDate, Search, SeriesName, Within
-from loadmix.api.writing import Write
+from loadmix.api.writing import WriteOnce
 from loadmix.errors import InvalidInput
 from loadmix.service.acts import Act, perform, rehearsal
 from loadmix.service.keys import Role
@@ -100,7 +100,7 @@ def dashboard_effect(
 @router.post(_DATA + "/rounds/{date}/act", openapi_extra=documented(Act), status_code=204)
 def dashboard_act(
     caller: Scheduler,
-    write: Write,
+    write: WriteOnce,
     series: SeriesName,
     date: RoundDate,
     act: Annotated[Act, json_body(Act)],

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Response
 from loadmix.api.access import Admin, AnyRole, Identity, Reader
 from loadmix.api.bodies import documented, json_body
 from loadmix.api.fields import Limit, Offset, Search, SeriesName
-from loadmix.api.writing import Write
+from loadmix.api.writing import WriteOnce
 from loadmix.domain.settings import SeriesConfig
 from loadmix.schemas.requests import SeriesChanges, SeriesRequest
 from loadmix.schemas.series import SeriesPage, SeriesView, WriteList
@@ -34,7 +34,7 @@ def list_series(
 )
 def put_series(
     caller: Admin,
-    write: Write,
+    write: WriteOnce,
     series: SeriesName,
     body: Annotated[SeriesRequest, json_body(SeriesRequest)],
     response: Response,
@@ -54,7 +54,7 @@ def put_series(
 @router.patch("/{series}", openapi_extra=documented(SeriesChanges))
 def patch_series(
     caller: Admin,
-    write: Write,
+    write: WriteOnce,
     series: SeriesName,
     body: Annotated[SeriesChanges, json_body(SeriesChanges)],
 ) -> SeriesView:
@@ -77,7 +77,7 @@ def get_series(caller: AnyRole, series: SeriesName) -> SeriesView:
 
 
 @router.delete("/{series}", status_code=204)
-def delete_series(caller: Admin, write: Write, series: SeriesName) -> None:
+def delete_series(caller: Admin, write: WriteOnce, series: SeriesName) -> None:
     """Remove a series with all its data. Only the record of writes stays."""
     return write(caller, settings.delete_series)
 

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Path, Response
 from loadmix.api.access import Admin, Identity
 from loadmix.api.bodies import documented, json_body
 from loadmix.api.problems import Forbidden
-from loadmix.api.writing import Write
+from loadmix.api.writing import WriteOnce
 from loadmix.schemas.webhooks import NewWebhook, WebhookList, WebhookRequest
 from loadmix.service.webhooks import register
 
@@ -18,7 +18,7 @@ router = APIRouter(prefix="/v1/webhooks", tags=["webhooks"])
 def add_webhook(
     caller: Admin,
     key: Identity,
-    write: Write,
+    write: WriteOnce,
     body: Annotated[WebhookRequest, json_body(WebhookRequest)],
     response: Response,
 ) -> NewWebhook:
@@ -41,7 +41,7 @@ def list_webhooks(caller: Admin, key: Identity) -> WebhookList:
 def delete_webhook(
     caller: Admin,
     key: Identity,
-    write: Write,
+    write: WriteOnce,
     number: Annotated[int, Path(alias="id", ge=1, lt=2**31, examples=[1])],
 ) -> None:
     """Remove a webhook, with whatever it has not been sent yet."""

@@ -7,7 +7,7 @@ from loadmix.arrays import Floats
 from loadmix.domain.durations import DAY
 from loadmix.engine.builtin_experts.persistence import Forecaster
 from loadmix.rules.base import Block, Frame, Prediction
-from loadmix.rules.contextual.features import Covariates, calendar, rest
+from loadmix.rules.contextual.features import CovariateColumns, calendar, rest
 from loadmix.rules.contextual.lags import Lags
 from loadmix.rules.contextual.mixing import median_of, normalised, safe
 from loadmix.rules.contextual.neighbours import chunks, local_linear, nearest
@@ -47,7 +47,11 @@ class ForestForecaster(Forecaster):
         self.trees = Trees(options, "The built-in expert forest", "builtins")
         if frame.country:
             check_country(frame.country)
-        self.history, self.lags, self.covariates = Sample(_WINDOW, 1), Lags(frame), Covariates()
+        self.history, self.lags, self.covariates = (
+            Sample(_WINDOW, 1),
+            Lags(frame),
+            CovariateColumns(),
+        )
         self.bias = np.zeros((3, frame.sites))  # Σyŷ, Σŷ² and the days in them
 
     def predict(self, block: Block) -> Prediction:

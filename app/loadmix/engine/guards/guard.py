@@ -40,7 +40,7 @@ RECURRING = 2  # weeks in a row, after which the same break at the same time is 
 NO_RUN = 2**62
 
 
-class Memory(NamedTuple):
+class GuardMemory(NamedTuple):
     """What a guard knows of the forecasts once a round is issued."""
 
     experts: Feeds
@@ -51,7 +51,7 @@ class Memory(NamedTuple):
 class Judged(NamedTuple):
     verdicts: Ints  # [rows, experts]
     doubts: Ints  # [rows]; a verdict on the experts' median that is published all the same
-    memory: Memory
+    memory: GuardMemory
 
 
 class Checked(NamedTuple):
@@ -81,9 +81,9 @@ class Guard(Stateful):
 
     def screen(self, block: Block) -> Judged:
         """Judge a round's forecasts, leaving the state as it is."""
-        values, voices, speakers = _voices(block.forecasts, block.awake, self.independent)
+        values, voices, heard = _voices(block.forecasts, block.awake, self.independent)
         median = medians(np.ascontiguousarray(voices.T), 1)
-        scene, kind = self._scene(block, median), PEERS if speakers > 2 else ONE_PEER
+        scene, kind = self._scene(block, median), PEERS if heard > 2 else ONE_PEER
         witness = witnesses(values, _credible(voices, scene.past) if scene.steady else voices)
         verdicts = (experts := self.experts.copy()).judge(values, witness, scene, kind)
         if np.count_nonzero(verdicts):  # a broken expert is no witness
@@ -94,7 +94,7 @@ class Guard(Stateful):
             verdicts = np.where(gross, verdicts.max(axis=1)[:, None], verdicts)
             voices[verdicts > 0] = np.nan
             median = medians(np.ascontiguousarray(voices.T), 1)
-        memory = Memory(experts, self.median.copy(), self.steps.copy())
+        memory = GuardMemory(experts, self.median.copy(), self.steps.copy())
         doubts = memory.median.judge(median[None], scene.past[None], scene, PAST)[0]
         if memory.median.lasted:
             memory.median.acquit()
@@ -113,7 +113,7 @@ class Guard(Stateful):
         verdicts[dropped & (voices == voices)] = FAR
         return Judged(verdicts.T, doubts * ~dropped, memory)
 
-    def remember(self, memory: Memory) -> None:
+    def remember(self, memory: GuardMemory) -> None:
         self.experts, self.median, self.steps = memory
 
     def check(self, block: Block, given: Block, observed: Floats, confirmed: Bools) -> Checked:
@@ -170,7 +170,7 @@ class Guard(Stateful):
 @compiled
 def _voices(forecasts: Floats, awake: Floats, independent: Bools) -> tuple[Floats, Floats, int]:
     """[experts, rows], NaN where asleep: of all, and of the independent; and how many of these."""
-    values, speakers = np.full((awake.shape[1], len(awake)), np.nan), 0
+    values, heard = np.full((awake.shape[1], len(awake)), np.nan), 0
     voices = values.copy()
     for j in range(len(values)):
         spoke = False
@@ -179,8 +179,8 @@ def _voices(forecasts: Floats, awake: Floats, independent: Bools) -> tuple[Float
                 values[j, row] = forecasts[row, j]
                 if independent[j]:
                     voices[j, row], spoke = forecasts[row, j], True
-        speakers += spoke
-    return values, voices, speakers
+        heard += spoke
+    return values, voices, heard
 
 
 @compiled

@@ -8,7 +8,7 @@ import numpy as np
 from loadmix.arrays import Bools, Floats
 from loadmix.domain.warning import Note
 from loadmix.engine.blocks import with_awake
-from loadmix.engine.guards.guard import NO_RUN, Guard, Memory
+from loadmix.engine.guards.guard import NO_RUN, Guard, GuardMemory
 from loadmix.engine.guards.verdicts import FAR, REASONS, SLIP, STEP, STUCK
 from loadmix.engine.setup import Setup
 from loadmix.rules.base import Block, Frame
@@ -26,7 +26,7 @@ class Screened(NamedTuple):
     block: Block  # with its broken values asleep
     notes: tuple[Note, ...] = ()
     doubted: Bools | None = None  # rows so unlike the past that it cannot correct them
-    memories: Sequence[Memory] = ()  # by site, for `remember`
+    memories: Sequence[GuardMemory] = ()  # by site, for `remember`
 
 
 class Screen(Stateful):

@@ -5,7 +5,7 @@ from math import gcd
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
-from loadmix.engine.intraday.window import Window, quantiles
+from loadmix.engine.intraday.window import RecentSlots, quantiles
 
 FADING = 12 * 3600  # seconds: before any evidence, an error is taken to be gone by then
 PENALTY = 30.0  # residual variances for each slot of lead, as overlapping leads repeat evidence
@@ -16,10 +16,10 @@ UNREST_POWER = 0.5  # how far intervals follow the size of the last day's steps
 OPTIMISM = 1.04  # residuals understate the errors to come, as the fit has seen them
 
 
-class Regression:
+class LeadRegression:
     """Sites share it, as they share their weights."""
 
-    def __init__(self, window: Window, lead: int, levels: tuple[float, ...]) -> None:
+    def __init__(self, window: RecentSlots, lead: int, levels: tuple[float, ...]) -> None:
         self.window = window
         origins, targets, sites = _samples(window, lead)
         features, errors = window.features(origins, targets, sites), window.errors[targets, sites]
@@ -58,7 +58,7 @@ class Regression:
             self.multiples = OPTIMISM * quantiles(errors[uncertain] / scale[uncertain], levels)
 
 
-def _samples(window: Window, lead: int) -> tuple[Ints, Ints, Ints]:
+def _samples(window: RecentSlots, lead: int) -> tuple[Ints, Ints, Ints]:
     """The settled slots that an update at this lead could have improved, evenly thinned."""
     targets = np.arange(lead, window.settled)
     targets = targets[targets - lead >= window.knew[targets]]

@@ -6,8 +6,8 @@ import numpy as np
 
 from loadmix.arrays import Floats, Ints
 from loadmix.domain.forecast import Forecast
-from loadmix.engine.intraday.regression import Regression
-from loadmix.engine.intraday.window import Window
+from loadmix.engine.intraday.regression import LeadRegression
+from loadmix.engine.intraday.window import RecentSlots
 from loadmix.engine.reconciliation import moved, reconcile
 from loadmix.engine.setup import Setup
 
@@ -15,7 +15,9 @@ from loadmix.engine.setup import Setup
 _LEADS = np.array([1, 2, 4, 8, 16, 32, 64, 128])
 
 
-def update(window: Window, day_ahead: Forecast, setup: Setup, known_until: Ints | int) -> Forecast:
+def update(
+    window: RecentSlots, day_ahead: Forecast, setup: Setup, known_until: Ints | int
+) -> Forecast:
     """The window's last round again, from the slots that end by `known_until`.
 
     That is one instant, or one for each slot. A row keeps its day-ahead value where nothing newer
@@ -54,7 +56,7 @@ def _offsets(forecast: Forecast) -> Floats:
 
 
 def _predict(
-    window: Window,
+    window: RecentSlots,
     origins: Ints,
     targets: Ints,
     sites: Ints,
@@ -69,7 +71,7 @@ def _predict(
     for rank, lead in enumerate(leads.tolist()):
         weight = np.maximum(1 - np.abs(position - rank), 0.0)
         if weight.any():
-            fit = Regression(window, lead, levels)
+            fit = LeadRegression(window, lead, levels)
             shift += weight * (fit.coefficients @ features) * unit
             own = fit.offsets(origins, targets, sites) * unit[:, None]
             offsets += weight[:, None] * (fit.share * own + (1 - fit.share) * day_ahead)

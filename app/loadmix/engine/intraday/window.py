@@ -20,7 +20,7 @@ DARK = 0.1  # usual errors, under which a time of day has next to none
 ROUGH_DAY = 4.0  # times the median day's squared error, past which a day counts for less
 
 
-class Outcome(NamedTuple):
+class RoundOutcome(NamedTuple):
     """A round's day-ahead forecast and its sound observations, NaN where there is none."""
 
     forecast: Floats
@@ -37,14 +37,14 @@ def quantiles(values: Floats, levels: tuple[float, ...]) -> Floats:
     return np.sort(values).take([int(level * len(values)) for level in levels])
 
 
-class Window:
+class RecentSlots:
     """Consecutive slots up to the end of a round. Tables are [slots, sites], in usual errors.
 
     Whatever is fitted or averaged uses the slots before `settled`, those that ended by the
     round's cutoff. Any other value at a slot depends on no later observation.
     """
 
-    def __init__(self, setup: Setup, day: date, outcomes: Mapping[date, Outcome]) -> None:
+    def __init__(self, setup: Setup, day: date, outcomes: Mapping[date, RoundOutcome]) -> None:
         calendar, sites = setup.calendar, setup.width
         dates = [window_start(day) + timedelta(days=k) for k in range(WINDOW_DAYS + 1)]
         dates = dates[next(k for k, each in enumerate(dates) if each in outcomes) :]
@@ -52,7 +52,8 @@ class Window:
         sizes = [at.size for at in rounds]
         blank = np.full(max(sizes) * sites, np.nan)
         pairs = [
-            outcomes.get(at.date) or Outcome(blank[: at.size * sites], blank[: at.size * sites])
+            outcomes.get(at.date)
+            or RoundOutcome(blank[: at.size * sites], blank[: at.size * sites])
             for at in rounds
         ]
         forecast, observed = (

@@ -7,11 +7,11 @@ from loadmix.compiler import compiled
 from loadmix.engine.intervals import (
     Intervals,
     disagreement,
+    follow_misses,
     measure,
     place,
     shift,
     stretch_of,
-    track,
 )
 from loadmix.rules.base import Block
 
@@ -51,7 +51,9 @@ def _run(
             if used[past]:
                 at, pushes[:] = slice(past, past + 1), 0.0
                 truth, given = observed[at], values[at]
-                track(multiples, levels, usual, phase[at], truth, given, quantiles[at], pushes)
+                follow_misses(
+                    multiples, levels, usual, phase[at], truth, given, quantiles[at], pushes
+                )
                 shift(multiples[0], leaning, levels, pushes, 1 / len(usual))
                 measure(usual, recent, phase[at], spread[at], truth, given)
                 least = -np.inf if observed[past] < 0 else least

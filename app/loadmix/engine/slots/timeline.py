@@ -10,13 +10,13 @@ from loadmix.domain.calendar import FIRST_DATE, LAST_DATE, Calendar, Round
 from loadmix.engine.learner import LONGEST_DAY
 
 
-class Timeline(NamedTuple):
+class SlotSchedule(NamedTuple):
     slots: Round  # all of the panel's, each first in its own round
     known: Ints  # for each slot, how many have been learned from when it is issued
     pauses: Ints  # every count at which `Learner.advance` would stop
 
 
-def timeline(calendar: Calendar, times: Ints) -> Timeline | None:
+def timeline(calendar: Calendar, times: Ints) -> SlotSchedule | None:
     """None if there are no times, or if they do not fit the calendar."""
     if not len(times) or (np.diff(times) <= 0).any():
         return None
@@ -40,7 +40,7 @@ def timeline(calendar: Calendar, times: Ints) -> Timeline | None:
     for gap in np.flatnonzero(np.diff(cutoffs) > LONGEST_DAY):
         skipped = list(calendar.cutoffs(*cutoffs[gap : gap + 2].tolist()))
         stops[slots.ends.searchsorted(skipped, "right")] = True
-    return Timeline(slots, counts[ranks], np.flatnonzero(stops))
+    return SlotSchedule(slots, counts[ranks], np.flatnonzero(stops))
 
 
 def _rounds(calendar: Calendar, times: Ints) -> list[Round]:

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares, minimize, nnls
 from threadpoolctl import ThreadpoolController
 
 from loadmix.arrays import Floats
-from loadmix.evaluation.oracles.problem import FitData, Oracle, Rows
+from loadmix.evaluation.oracles.problem import FitData, FitRows, Oracle
 
 Objective = Callable[[Floats], tuple[float, Floats]]  # weights → loss and its gradient
 
@@ -132,7 +132,7 @@ def without_confidence(data: FitData) -> FitData:
     return FitData(replace(panel, forecasts=forecasts, confidence=None))
 
 
-def _least_squares(rows: Rows) -> Floats:
+def _least_squares(rows: FitRows) -> Floats:
     used = rows.awake.any(axis=0)
     weights = np.zeros(used.shape)
     weights[used] = np.linalg.lstsq(rows.forecasts[:, used], rows.observed, rcond=None)[0]

@@ -25,7 +25,7 @@ class Oracle:
     row_weights: Floats | None = field(default=None, repr=False)  # if rows count unequally
 
 
-class Rows(NamedTuple):
+class FitRows(NamedTuple):
     observed: Floats
     forecasts: Floats  # 0 where asleep
     awake: Floats  # the confidence, 0 where asleep
@@ -49,7 +49,7 @@ class FitData:
             raise InvalidInput("nothing_to_score", detail, "observed")
         self.present = present[self.index]
         trust = 1.0 if panel.confidence is None else panel.confidence[self.index]
-        self.rows = Rows(
+        self.rows = FitRows(
             panel.observed[self.index],
             np.where(self.present, panel.forecasts[self.index], 0.0),
             np.where(self.present, trust, 0.0),
@@ -80,31 +80,31 @@ class FitData:
         return np.split(order, np.flatnonzero(words[order][1:] != words[order][:-1]) + 1)
 
     @cached_property
-    def condensed_sets(self) -> list[Rows]:
+    def condensed_sets(self) -> list[FitRows]:
         """For each awake set, at most N + 1 rows on which any mix has the same summed loss."""
         return [self._condense(rows) for rows in self.awake_sets]
 
     @cached_property
-    def condensed(self) -> Rows:
+    def condensed(self) -> FitRows:
         """All the condensed sets together, or the rows themselves if few share a set."""
         if self.condensed_size == len(self.index):
             return self.rows
-        return Rows(*(np.concatenate(parts) for parts in zip(*self.condensed_sets, strict=True)))
+        return FitRows(*(np.concatenate(parts) for parts in zip(*self.condensed_sets, strict=True)))
 
     @cached_property
     def condensed_size(self) -> int:
         return sum(min(len(rows), self.present.shape[1] + 1) for rows in self.awake_sets)
 
-    def _condense(self, rows: Ints) -> Rows:
+    def _condense(self, rows: Ints) -> FitRows:
         observed, forecasts, awake = self.rows
         if len(rows) <= forecasts.shape[1] + 1:
-            return Rows(observed[rows], forecasts[rows], awake[rows])
+            return FitRows(observed[rows], forecasts[rows], awake[rows])
         columns = np.flatnonzero(awake[rows[0]])
         tall = np.column_stack([observed[rows], forecasts[rows][:, columns]])
         factor = np.asarray(np.linalg.qr(tall, "r"))
         small = np.zeros((len(factor), forecasts.shape[1]))
         small[:, columns] = factor[:, 1:]
-        return Rows(factor[:, 0], small, awake[rows[: len(factor)]])
+        return FitRows(factor[:, 0], small, awake[rows[: len(factor)]])
 
     def mixed(self, weights: Floats) -> Floats:
         """Each row's forecast from weights renormalised on the awake; NaN if they have none."""

@@ -90,7 +90,7 @@ def _decode(data: bytes, sheet: str | None) -> decoder.Sheets:
     return sheets
 
 
-def _clean(columns: list[decoder.Column]) -> CleanCells | None:
+def _clean(columns: list[decoder.DecodedColumn]) -> CleanCells | None:
     """None unless there is one header, and a date in every row under it."""
     names, bodies = [_text(name) for name, _ in columns], [cells for _, cells in columns]
     if len(names) < 2 or names.count("") > 1 or any(name[:1].isdigit() for name in names):
@@ -111,7 +111,7 @@ def _is_dated(cells: list[Any]) -> bool:
     return set(map(type, cells)) == {str} and all(map(iso_date, {cell[:10] for cell in cells}))
 
 
-def _rows(columns: list[decoder.Column], most: int | None = None) -> list[list[str]]:
+def _rows(columns: list[decoder.DecodedColumn], most: int | None = None) -> list[list[str]]:
     texts = ([_text(first), *map(_text, _cells(cells)[:most])] for first, cells in columns)
     return [list(row) if any(row) else [] for row in zip(*texts, strict=True)]
 

@@ -17,8 +17,8 @@ from math import nan
 from typing import Any
 
 # A column's first cell, and the others: as doubles, if they are all numbers or empty.
-Column = tuple[float | str, bytes | list[float | str]]
-Sheets = dict[str, list[Column] | None]  # None for a sheet that was not asked for
+DecodedColumn = tuple[float | str, bytes | list[float | str]]
+Sheets = dict[str, list[DecodedColumn] | None]  # None for a sheet that was not asked for
 
 TOO_LARGE, DAMAGED, LOCKED = 3, 4, 5  # exit statuses
 _HALF_SECOND = timedelta(milliseconds=500)
@@ -72,7 +72,7 @@ def _parquet(data: bytes, most_cells: int) -> Sheets:
     return {"": columns}
 
 
-def _column(first: object, cells: Sequence[Any]) -> Column:
+def _column(first: object, cells: Sequence[Any]) -> DecodedColumn:
     if set(map(type, cells)) == {float}:
         return _plain(first), array("d", cells).tobytes()
     plain: list[Any] = [cell if type(cell) is float else _plain(cell) for cell in cells]

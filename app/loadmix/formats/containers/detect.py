@@ -34,7 +34,7 @@ def read_cells(
     data: bytes, options: ReadOptions, zone: tzinfo, account: Account, packed: bool = False
 ) -> Cells | CleanCells:
     """`packed` says that the data came out of an archive, and so may not be another."""
-    limits.check_size(len(data))
+    limits.check_file_size(len(data))
     if data.startswith(_PDF):
         raise unreadable("The file is a PDF document. Save its table as xlsx or CSV.")
     if data.startswith(_PARQUET):

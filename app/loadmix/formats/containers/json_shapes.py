@@ -11,12 +11,12 @@ from loadmix.formats.account import listed, unreadable
 from loadmix.formats.spelling.numeric_times import number_as_label
 from loadmix.formats.spelling.times import parse_label
 
-Rows = list[list[Any]]  # the first holds the names
+JsonRows = list[list[Any]]  # the first holds the names
 
 _SHORTEST_NUMERIC_TIME = 8  # digits, as in 20240131
 
 
-def as_table(node: Any, around: dict[str, Any], surely: bool = False) -> Rows | None:
+def as_table(node: Any, around: dict[str, Any], surely: bool = False) -> JsonRows | None:
     """An object counts only if it holds times itself, unless it is `surely` meant as the table."""
     if _all(node, dict):
         return _records(node)
@@ -36,7 +36,7 @@ def as_table(node: Any, around: dict[str, Any], surely: bool = False) -> Rows | 
     return _columns(flat(node)) if surely or timed or spaced else None
 
 
-def is_dated(rows: Rows) -> bool:
+def is_dated(rows: JsonRows) -> bool:
     names = {str(name).lower() for name in rows[0]}
     return {"year", "month", "day"} <= names or any(any(map(_is_time, row)) for row in rows[1:3])
 
@@ -67,14 +67,14 @@ def _all(values: Any, kind: type) -> bool:
     return isinstance(values, list) and bool(values) and all(type(each) is kind for each in values)
 
 
-def _records(records: list[dict[str, Any]]) -> Rows:
+def _records(records: list[dict[str, Any]]) -> JsonRows:
     records = [flat(record) for record in records]
     names = list(dict.fromkeys(name for record in records for name in record))
     limits.check_shape(len(records), len(names))
     return [names, *([record.get(name) for name in names] for record in records)]
 
 
-def _with_names(rows: Rows, around: dict[str, Any]) -> Rows:
+def _with_names(rows: JsonRows, around: dict[str, Any]) -> JsonRows:
     """Names may stand beside the rows, as pandas' `columns` and ERCOT's `fields` do."""
     width, names = len(rows[0]), around.get("columns", around.get("fields"))
     if isinstance(names, list) and len(names) == width:
@@ -88,7 +88,7 @@ def _with_names(rows: Rows, around: dict[str, Any]) -> Rows:
     return [["time", "value"] if width == 2 else [f"column {at + 1}" for at in range(width)], *rows]
 
 
-def _keyed(document: dict[str, dict[str, Any]]) -> Rows | None:
+def _keyed(document: dict[str, dict[str, Any]]) -> JsonRows | None:
     """An object of objects: by row then column, or by column then row."""
     if all(key.isdigit() or parse_label(key) for key in document):
         rows = _records([{"": key} | record for key, record in document.items()])
@@ -103,7 +103,7 @@ def _keyed(document: dict[str, dict[str, Any]]) -> Rows | None:
     ]
 
 
-def _columns(document: dict[str, Any]) -> Rows:
+def _columns(document: dict[str, Any]) -> JsonRows:
     columns = {name: cells for name, cells in document.items() if isinstance(cells, list)}
     if not columns:
         return _records([document])

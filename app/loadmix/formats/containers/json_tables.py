@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from loadmix.formats import limits
 from loadmix.formats.account import Account, listed, shown, unreadable
 from loadmix.formats.cells import Cells, Number
-from loadmix.formats.containers.json_shapes import Rows, as_table, flat, is_dated
+from loadmix.formats.containers.json_shapes import JsonRows, as_table, flat, is_dated
 from loadmix.formats.containers.sheets import choose_sheet
 from loadmix.formats.options import ReadOptions
 from loadmix.formats.spelling.times import parse_label
@@ -17,7 +17,7 @@ _NAMING = ("name", "title", "label", "type")  # keys that best name one of sever
 
 
 class _Found(NamedTuple):
-    rows: Rows
+    rows: JsonRows
     key: str
     around: dict[str, Any]  # what the objects that hold it say
 
@@ -82,7 +82,7 @@ def _tables(node: Any, key: str, around: dict[str, Any]) -> Iterator[_Found]:
             yield from inner
 
 
-def _one(found: list[_Found], options: ReadOptions, account: Account) -> Rows:
+def _one(found: list[_Found], options: ReadOptions, account: Account) -> JsonRows:
     """Lists with the same columns make one long table."""
     names = _names(found)
     if options.sheet or any(each.rows[0] != found[0].rows[0] for each in found):

@@ -8,7 +8,7 @@ from loadmix.formats.spelling import vocabulary as words
 from loadmix.formats.spelling.numbers import is_number
 from loadmix.formats.spelling.numeric_times import is_compact_date, parse_count
 from loadmix.formats.spelling.times import parse_clock, parse_label
-from loadmix.formats.tables.header import SEARCHED_ROWS, Rows
+from loadmix.formats.tables.header import SEARCHED_ROWS, TextRows
 
 _DATE = re.compile(
     r"(?<![\d.:/-])(?:\d{1,4}[-/.年] ?\w{1,9}[-/.月] ?\d{1,4}|\d\d?\w{0,2}\.? \w{3,10}\.?,? \d{4}"
@@ -17,11 +17,11 @@ _DATE = re.compile(
 _CLOCK_CHANGE = 2 * 3600  # further back than this, a time belongs to the next day
 
 
-def with_dates(rows: Rows, account: Account) -> Rows:
+def with_dates(rows: TextRows, account: Account) -> TextRows:
     """The rows with a first column of dates, if they are of that kind."""
     if not _in_blocks(rows[:SEARCHED_ROWS]):
         return rows
-    dated: Rows = []
+    dated: TextRows = []
     date, lines, latest = "", 0, -1  # `latest` is the last time in the block, or -1 before it
     for number, row in enumerate(rows, 1):
         if (seconds := _slot(row)) is not None:
@@ -46,7 +46,7 @@ def with_dates(rows: Rows, account: Account) -> Rows:
     return dated
 
 
-def _in_blocks(rows: Rows) -> bool:
+def _in_blocks(rows: TextRows) -> bool:
     slots = [rank for rank, row in enumerate(rows) if _slot(row) is not None]
     if len(slots) < 2 or len({_date_in(row) for row in rows[: slots[0]]} - {None}) != 1:
         return False

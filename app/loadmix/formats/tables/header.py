@@ -15,7 +15,7 @@ SEARCHED_ROWS = 150
 _SEARCHED_CELLS = 20_000
 _OTHER_UNIT = re.compile(r"[(\[].*[)\]]|°.|%|.{1,5}/.{1,5}|[dmyhsj:/. -]{5,}|utc|cet|units?", re.I)
 
-Rows = list[list[str]]
+TextRows = list[list[str]]
 
 
 class Start(NamedTuple):
@@ -25,7 +25,7 @@ class Start(NamedTuple):
     )  # the column that tells rows of data; None where they are numbers under a name
 
 
-def holds_table(rows: Rows, options: ReadOptions) -> bool:
+def holds_table(rows: TextRows, options: ReadOptions) -> bool:
     start = find_start(rows, options)
     if start is None:
         return False
@@ -33,7 +33,7 @@ def holds_table(rows: Rows, options: ReadOptions) -> bool:
     return any(len(row) > 1 and any(map(is_number, row)) for row in body)
 
 
-def find_start(rows: Rows, options: ReadOptions, header: int | None = None) -> Start | None:
+def find_start(rows: TextRows, options: ReadOptions, header: int | None = None) -> Start | None:
     """None if nothing looks like a table of times."""
     if header is None and options.header_row:
         header = options.header_row - 1
@@ -73,11 +73,11 @@ def is_comment(row: list[str]) -> bool:
     return bool(row) and row[0].startswith("#") and not is_missing(row[0])
 
 
-def _last_filled(rows: Rows) -> int:
+def _last_filled(rows: TextRows) -> int:
     return max(rank for rank, row in enumerate(rows) if "".join(row).strip())
 
 
-def _dated_rows(rows: Rows) -> dict[int, list[int]]:
+def _dated_rows(rows: TextRows) -> dict[int, list[int]]:
     dated: dict[int, list[int]] = {}
     cells = 0
     for rank, row in enumerate(rows):
@@ -91,7 +91,7 @@ def _dated_rows(rows: Rows) -> dict[int, list[int]]:
     return dated
 
 
-def _header_above(rows: Rows, dated: list[int], dates: int) -> int | None:
+def _header_above(rows: TextRows, dated: list[int], dates: int) -> int | None:
     """A small table of particulars, with a date of its own, may stand above the real one."""
     run = next(
         (one for one, third in zip(dated, dated[2:], strict=False) if third == one + 2), dated[0]
@@ -102,7 +102,7 @@ def _header_above(rows: Rows, dated: list[int], dates: int) -> int | None:
     return later if sum(map(bool, rows[later])) > sum(map(bool, rows[first])) else first
 
 
-def _best_header(rows: Rows, data: int, dates: int) -> int | None:
+def _best_header(rows: TextRows, data: int, dates: int) -> int | None:
     """Of the rows above the data, the last of those that name the most columns."""
     used = Counter(at for row in rows[data:] for at, cell in enumerate(row) if cell.strip())
     scores = {}
@@ -131,7 +131,7 @@ def _may_be_header(cells: list[str], above_dates: str) -> bool:
     return words.has(above_dates, words.TIME) or 2 * numbers < len(cells)
 
 
-def _names_numeric_time(names: list[str], below: Rows, options: ReadOptions) -> bool:
+def _names_numeric_time(names: list[str], below: TextRows, options: ReadOptions) -> bool:
     keys = {words.key(name) for name in names}
     if all(keys & part for part in (words.YEAR, words.MONTH, words.DAY)):
         return True

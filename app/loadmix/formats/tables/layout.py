@@ -17,7 +17,13 @@ from loadmix.formats.spelling.quantiles import read_level_cell
 from loadmix.formats.spelling.units import known_unit
 from loadmix.formats.tables.context_columns import is_context
 from loadmix.formats.tables.counters import find_counters
-from loadmix.formats.tables.long_table import Part, by_level, level_in, long_columns, take_level
+from loadmix.formats.tables.long_table import (
+    VariableRows,
+    by_level,
+    level_in,
+    long_columns,
+    take_level,
+)
 from loadmix.formats.tables.name_columns import read_names, read_sites
 from loadmix.formats.tables.table import FileTable, match_name
 from loadmix.formats.tables.variable import Variable, read_variable
@@ -55,7 +61,7 @@ def find_layout(
     whole = [at for at in numeric if at != label and at not in values]
     if label is not None:
         whole = _beside_long(table, whole, options, account)
-    parts: list[Part] = [(table.names[at], at, None) for at in whole]
+    parts: list[VariableRows] = [(table.names[at], at, None) for at in whole]
     groups = site_of
     if label is not None:
         if table.row_word != POINT:

@@ -12,7 +12,7 @@ from loadmix.formats.spelling.units import without_unit
 from loadmix.formats.tables.context_columns import is_context
 from loadmix.formats.tables.table import FileTable, match_name
 
-Part = tuple[str, int, Ints | None]  # a variable's name, column and rows
+VariableRows = tuple[str, int, Ints | None]  # a variable's name, column and rows
 
 
 def long_columns(
@@ -65,7 +65,9 @@ def level_in(table: FileTable, column: int) -> str:
     return without_unit(table.names[column]).replace(found.stem, "", 1).strip(" _-")
 
 
-def by_level(part: Part, levels: list[float], codes: Ints, options: ReadOptions) -> list[Part]:
+def by_level(
+    part: VariableRows, levels: list[float], codes: Ints, options: ReadOptions
+) -> list[VariableRows]:
     name, column, rows = part
     if (
         is_context(name)

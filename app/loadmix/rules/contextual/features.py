@@ -33,7 +33,7 @@ def calendar(local: Ints, country: str | None) -> Floats:
     return np.column_stack([*circles, rest(local, country), weekday(local)])
 
 
-class Covariates(Stateful):
+class CovariateColumns(Stateful):
     """Gives each covariate a column, from the first time that it comes with an observation."""
 
     saved = ("encoded",)

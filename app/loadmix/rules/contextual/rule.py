@@ -10,7 +10,7 @@ from pydantic import Field
 from loadmix.arrays import Floats, Ints
 from loadmix.domain.durations import DAY
 from loadmix.rules.base import Block, Frame, Options, Prediction
-from loadmix.rules.contextual.features import Covariates, calendar
+from loadmix.rules.contextual.features import CovariateColumns, calendar
 from loadmix.rules.contextual.lags import Lags
 from loadmix.rules.contextual.mixing import (
     Calibrated,
@@ -46,7 +46,7 @@ class ContextRule(Calibrated):
         if frame.country:
             check_country(frame.country)
         self.grid, self.sample = grid, Sample(options.window, self.columns[0])
-        self.lags, self.covariates = Lags(frame), Covariates()
+        self.lags, self.covariates = Lags(frame), CovariateColumns()
         self.unit = 0.0
 
     @abstractmethod

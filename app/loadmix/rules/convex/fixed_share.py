@@ -7,7 +7,7 @@ from pydantic import Field
 from loadmix.arrays import Floats
 from loadmix.rules.core.grid import Ladder
 from loadmix.rules.core.recursive import SHARES, Recursive
-from loadmix.rules.core.steps import ALPHA, ETA, VARIANT, Job, run
+from loadmix.rules.core.steps import ALPHA, ETA, VARIANT, LoopJob, run
 from loadmix.rules.core.vectors import copy, entry, exponentiate, kernel, summing
 from loadmix.rules.options import Alpha, RateOptions
 
@@ -77,7 +77,7 @@ def _update(own: Floats, scalars: Floats, prior: Floats, present: Floats, regret
 
 
 @entry
-def _loop(job: Job) -> None:
+def _loop(job: LoopJob) -> None:
     run(_move, _weigh, _update, job)
 
 

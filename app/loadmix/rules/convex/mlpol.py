@@ -7,7 +7,7 @@ from pydantic import Field
 from loadmix.arrays import Floats
 from loadmix.rules.core.grid import Ladder
 from loadmix.rules.core.recursive import SHARES, Recursive
-from loadmix.rules.core.steps import ALPHA, PEAK, Job, run, stay
+from loadmix.rules.core.steps import ALPHA, PEAK, LoopJob, run, stay
 from loadmix.rules.core.vectors import copy, dot, entry, kernel
 from loadmix.rules.options import Alpha, RegretOptions
 
@@ -36,7 +36,7 @@ def _update(own: Floats, scalars: Floats, prior: Floats, present: Floats, regret
 
 
 @entry
-def _loop(job: Job) -> None:
+def _loop(job: LoopJob) -> None:
     run(stay, _weigh, _update, job)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from loadmix.arrays import Floats
 from loadmix.rules.core.recursive import Recursive
-from loadmix.rules.core.steps import VARIANT, Job, run
+from loadmix.rules.core.steps import VARIANT, LoopJob, run
 from loadmix.rules.core.vectors import entry, exponentiate, kernel
 from loadmix.rules.options import RegretOptions
 
@@ -102,7 +102,7 @@ def _update(own: Floats, scalars: Floats, prior: Floats, present: Floats, regret
 
 
 @entry
-def _loop(job: Job) -> None:
+def _loop(job: LoopJob) -> None:
     run(_move, _weigh, _update, job)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from loadmix.arrays import Floats
 from loadmix.rules.core.grid import Ladder
 from loadmix.rules.core.recursive import RATES, Recursive
-from loadmix.rules.core.steps import ETA, Job, run, stay
+from loadmix.rules.core.steps import ETA, LoopJob, run, stay
 from loadmix.rules.core.vectors import copy, decay, entry, exponentiate, kernel, summing
 from loadmix.rules.options import RegretRateOptions
 
@@ -41,7 +41,7 @@ def _update(own: Floats, scalars: Floats, prior: Floats, present: Floats, regret
 
 
 @entry
-def _loop(job: Job) -> None:
+def _loop(job: LoopJob) -> None:
     run(stay, _weigh, _update, job)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from loadmix.arrays import Floats, Ints
 from loadmix.rules.base import Block, Prediction
 from loadmix.rules.core.grid import Ladder
-from loadmix.rules.core.steps import ALPHA, ETA, PEAK, SCALARS, VARIANT, Job
+from loadmix.rules.core.steps import ALPHA, ETA, PEAK, SCALARS, VARIANT, LoopJob
 from loadmix.rules.core.tuned import Tuned
 
 RATES = Ladder(2.0, start=range(-10, -2), reach=None, stride=2, power=-1)
@@ -21,7 +21,7 @@ _IN_TURN = np.empty((0, 2), np.int64)
 class Recursive(Tuned):
     """A subclass gives `loop`, which is `steps.run` with its hooks, and the size of its state."""
 
-    loop: ClassVar[Callable[[Job], None]]
+    loop: ClassVar[Callable[[LoopJob], None]]
     fields: ClassVar[int] = 1  # numbers kept for each expert, all 0 at first
     sums: ClassVar[int] = 1  # how many of the first fields are sums, to be forgotten
     saved = ("grid", "forgetting", "own", "scalars", "buckets")

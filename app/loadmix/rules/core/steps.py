@@ -23,18 +23,18 @@ ETA, ALPHA, VARIANT, STEPS, PEAK, SCALARS = range(6)  # PEAK is the largest |reg
 FORECAST, LEARN = 1, 2  # what to do with a slot; their sum does both at once
 
 # Loss, tau, gradient, sites, whether eta is `theory`, most steps remembered, point published.
-Settings = tuple[int, float, bool, int, bool, float, int]
+LoopSettings = tuple[int, float, bool, int, bool, float, int]
 # State [points, phases, fields, experts], scalars [points, phases, SCALARS], prior, and work space
 # [4 + fields, experts].
-Memory = tuple[Floats, Floats, Floats, Floats]
+LoopMemory = tuple[Floats, Floats, Floats, Floats]
 # A block's forecasts, awake, phase and observations.
 Facts = tuple[Floats, Floats, Ints, Floats]
 # After those: a schedule, of (slot, what to do); weights and mixes to write. Each may be empty.
-Job = tuple[Memory, Facts, Ints, Floats, Floats, Settings]
+LoopJob = tuple[LoopMemory, Facts, Ints, Floats, Floats, LoopSettings]
 
 
 @inlined
-def run(move: Any, weigh: Any, update: Any, job: Job) -> None:
+def run(move: Any, weigh: Any, update: Any, job: LoopJob) -> None:
     """Take every grid point through a block. With no observation, this is a day-ahead forecast.
 
     Without a schedule, each slot in turn is forecast and learned from.

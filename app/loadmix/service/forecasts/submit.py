@@ -105,7 +105,7 @@ def submit(series: Series, submission: Submission) -> Receipt:
     )
 
 
-def check_size(series: Series, inputs: RoundInputs) -> None:
+def check_inputs_size(series: Series, inputs: RoundInputs) -> None:
     covariates = len(inputs.of_kind(COVARIATE))
     if covariates > MOST_COVARIATES:
         detail = f"A round has at most {MOST_COVARIATES} covariates."
@@ -155,7 +155,7 @@ def _store(
     if lenient:
         admitted = admitted._replace(reaches_open_slot=True)
     after = before.with_columns(admitted.columns, series.source)
-    check_size(series, after)
+    check_inputs_size(series, after)
     notes = [*submission.notes, *aligner.notes, *notes, *admitted.refusals(before.round)]
     notes += unused_note(after.unused_quantiles() & submission.quantiles.keys())
     if admitted.columns:

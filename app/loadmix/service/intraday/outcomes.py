@@ -11,7 +11,7 @@ from loadmix.arrays import Floats, Ints
 from loadmix.domain.calendar import ONE_DAY
 from loadmix.domain.override import without_override
 from loadmix.domain.round_inputs import Issuance
-from loadmix.engine.intraday.window import Outcome, window_start
+from loadmix.engine.intraday.window import RoundOutcome, window_start
 from loadmix.service.series.stored import Series
 from loadmix.service.state.rule_state import RuleState, isolated
 
@@ -23,7 +23,7 @@ _lock = Lock()
 
 
 class Outcomes(NamedTuple):
-    by_round: Mapping[date, Outcome]
+    by_round: Mapping[date, RoundOutcome]
     observed_until: int  # the end of the last slot with an observation, sound or not; else 0
     flagged: list[int]  # the starts of the observations that were left out as flagged
     ahead: int  # how many were left out because their slot has not begun
@@ -55,7 +55,7 @@ def read_outcomes(series: Series, day: date) -> Outcomes:
         wanted = [each for each in unissued if not np.isnan(sound[each]).all()]
         replays = RuleState(series, series.config.rule).replays(wanted)
         forecasts |= {each: forecast.values for each, forecast in replays.items()}
-    by_round = {each: Outcome(values, sound[each]) for each, values in forecasts.items()}
+    by_round = {each: RoundOutcome(values, sound[each]) for each, values in forecasts.items()}
     return Outcomes(by_round, observed_until, [start for start, _ in flags], ahead)
 
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from loadmix.arrays import Floats
 from loadmix.domain.forecast import Forecast
-from loadmix.service.reports.record import Past
+from loadmix.service.reports.record import PeriodRecord
 from loadmix.service.series.stored import Series
 
 
-def with_updates(series: Series, past: Past) -> Past:
+def with_updates(series: Series, past: PeriodRecord) -> PeriodRecord:
     """Each slot as in the last update that reached it, which came before its observation."""
     standing = {inputs.round.date: inputs for inputs in past.rounds if inputs.issued}
     values: dict[date, Floats] = {}

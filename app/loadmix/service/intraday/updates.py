@@ -14,7 +14,7 @@ from loadmix.domain.update import Update
 from loadmix.domain.versioning import Version, matches
 from loadmix.domain.warning import Note, counted
 from loadmix.engine.intraday.update import update
-from loadmix.engine.intraday.window import Window
+from loadmix.engine.intraday.window import RecentSlots
 from loadmix.engine.overridden_sums import spread_override
 from loadmix.errors import Conflict
 from loadmix.schemas.intraday import AnyUpdate, SitesUpdateView, UpdateList, UpdateView
@@ -58,7 +58,7 @@ def list_updates(series: Series, day: date | None) -> UpdateList:
 
 def _rest_of_round(series: Series, at: Round, version: Version, outcomes: Outcomes) -> Forecast:
     ruled, setup = without_override(version.forecast), series.setup
-    window = Window(setup, at.date, outcomes.by_round)
+    window = RecentSlots(setup, at.date, outcomes.by_round)
     new = update(window, Forecast(ruled.values, ruled.correction, ruled.quantiles), setup, at.end)
     if version.forecast.override is not None:
         inputs = series.inputs(at.date)
@@ -73,7 +73,7 @@ def _rest_of_round(series: Series, at: Round, version: Version, outcomes: Outcom
     return replace(rest, learned_until=learned_until, notes=notes)
 
 
-def _notes(series: Series, at: Round, outcomes: Outcomes, window: Window) -> Iterator[Note]:
+def _notes(series: Series, at: Round, outcomes: Outcomes, window: RecentSlots) -> Iterator[Note]:
     stamp, stale = series.calendar.stamp, window.latest[-1] < window.settled
     if stale.any():
         names = np.array(series.config.sites)[stale] if not stale.all() else ()

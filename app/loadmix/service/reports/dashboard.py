@@ -129,10 +129,10 @@ def of_site(series: Series, record: Record, site: str | None) -> Record:
             confidence=None if panel.confidence is None else panel.confidence[rows].copy(),
             sites=(),
         ),
-        rules={name: track.rows(rows) for name, track in record.rules.items()},
+        rules={name: mix.rows(rows) for name, mix in record.rules.items()},
         published=record.published and record.published.rows(rows),
         imported=record.imported and record.imported.rows(rows),
-        intraday={name: track.rows(rows) for name, track in record.intraday.items()},
+        intraday={name: mix.rows(rows) for name, mix in record.intraday.items()},
         replays={expert: values[rows] for expert, values in record.replays.items()},
         flagged=None if record.flagged is None else record.flagged[rows],
     )

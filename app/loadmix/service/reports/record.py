@@ -26,7 +26,7 @@ ByRound = Mapping[date, Forecast]
 
 
 @dataclass(frozen=True)
-class Past:
+class PeriodRecord:
     """The record of a period, and what its rules' forecasts were put together from."""
 
     record: Record
@@ -42,7 +42,7 @@ class Past:
         return _laid(self.record.panel, self.rounds, forecasts)
 
 
-def read_past(series: Series, period: Period) -> Past:
+def read_past(series: Series, period: Period) -> PeriodRecord:
     """Each rule as it issued, and replayed on the rounds that it did not issue."""
     span, versions = period.on(series.calendar), series.store.versions
     rounds = list(with_builtins(series, series.rounds(span.first, span.last)))
@@ -70,7 +70,7 @@ def read_past(series: Series, period: Period) -> Past:
         published=_laid(part.panel, rounds, published) if published else None,
         imported=_laid(part.panel, rounds, imported) if imported else None,
     )
-    return Past(record, span, rounds, series.excluded, published, issued, replayed)
+    return PeriodRecord(record, span, rounds, series.excluded, published, issued, replayed)
 
 
 def panel_of(series: Series, rounds: Sequence[RoundInputs]) -> Panel:

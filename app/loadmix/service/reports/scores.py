@@ -12,13 +12,15 @@ from loadmix.evaluation.scores import score
 from loadmix.evaluation.significance import FEWEST_DAYS, diebold_mariano
 from loadmix.schemas.scores import Score
 from loadmix.schemas.series_scores import Lead, OverrideScore, RuleScore, ScoresView
-from loadmix.service.reports.record import ByRound, Past
+from loadmix.service.reports.record import ByRound, PeriodRecord
 from loadmix.service.series.stored import Series
 
 _SIGNIFICANT = 0.05
 
 
-def score_past(series: Series, past: Past, oracles: bool = True, splits: bool = True) -> ScoresView:
+def score_past(
+    series: Series, past: PeriodRecord, oracles: bool = True, splits: bool = True
+) -> ScoresView:
     """Reads nothing that `past` has not, so it may run once the transaction is over."""
     scores, excluded = score(past.record, oracles, splits), _excluded(past)
     changes = {
@@ -35,7 +37,7 @@ def score_past(series: Series, past: Past, oracles: bool = True, splits: bool = 
     )
 
 
-def _errors(past: Past, forecasts: ByRound) -> Floats:
+def _errors(past: PeriodRecord, forecasts: ByRound) -> Floats:
     return past.laid(forecasts).values - past.record.scored_panel.observed
 
 
@@ -43,7 +45,7 @@ def _rmse(errors: Floats) -> float:
     return float(np.sqrt(np.mean(errors**2)))
 
 
-def _of_rule(series: Series, past: Past, rule: str, own: Score) -> RuleScore:
+def _of_rule(series: Series, past: PeriodRecord, rule: str, own: Score) -> RuleScore:
     replayed = own.slots - int(np.count_nonzero(~np.isnan(_errors(past, past.issued[rule]))))
     origin = "replayed" if not past.issued[rule] else "mixed" if replayed else "issued"
     published = series.config.rule
@@ -51,7 +53,7 @@ def _of_rule(series: Series, past: Past, rule: str, own: Score) -> RuleScore:
     return RuleScore(**dict(own), origin=origin, replayed_slots=replayed, lead=lead)
 
 
-def _lead(past: Past, challenger: str, published: str) -> Lead | None:
+def _lead(past: PeriodRecord, challenger: str, published: str) -> Lead | None:
     """Like with like: a replay knows more than an issue did."""
     starts = np.array([inputs.round.start for inputs in past.rounds], np.int64)
     days = starts.searchsorted(past.record.panel.times, "right").repeat(past.record.width)
@@ -75,7 +77,7 @@ def _lead(past: Past, challenger: str, published: str) -> Lead | None:
     return found
 
 
-def _overrides(past: Past) -> OverrideScore | None:
+def _overrides(past: PeriodRecord) -> OverrideScore | None:
     by_hand = {day: own for day, own in past.published.items() if own.override is not None}
     if not by_hand:
         return None
@@ -91,13 +93,13 @@ def _overrides(past: Past) -> OverrideScore | None:
     )
 
 
-def _excluded(past: Past) -> int:
+def _excluded(past: PeriodRecord) -> int:
     windows = without(past.excluded, [(-FOREVER, past.span.start), (past.span.end, FOREVER)])
     rounds = past.rounds if windows else ()
     return sum(int((own.within(windows) & ~np.isnan(own.observed)).sum()) for own in rounds)
 
 
-def _late_notes(series: Series, past: Past) -> Iterator[Note]:
+def _late_notes(series: Series, past: PeriodRecord) -> Iterator[Note]:
     """Only a round's first issue may cover slots that have begun, unless it is wholly past."""
     late = [
         inputs.round.date

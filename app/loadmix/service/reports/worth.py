@@ -9,12 +9,12 @@ from loadmix.domain.panel import Day
 from loadmix.engine.builtin_experts.catalogue import new_learner
 from loadmix.evaluation.assembly import assemble
 from loadmix.evaluation.worth import SERVICE_BUDGET, affordable_rounds, replay_without_each, without
-from loadmix.service.reports.record import Past
+from loadmix.service.reports.record import PeriodRecord
 from loadmix.service.series.stored import Series
 from loadmix.service.state.rule_state import RuleState
 
 
-def prepare_worth(series: Series, past: Past) -> Callable[[], Past]:
+def prepare_worth(series: Series, past: PeriodRecord) -> Callable[[], PeriodRecord]:
     """Reads the rounds, and gives the function that replays them, which reads nothing more."""
     rule, retired = series.config.rule, {n for n, own in series.experts.items() if own.retired}
     experts = [name for name in past.record.panel.experts if name not in retired]
@@ -30,7 +30,7 @@ def prepare_worth(series: Series, past: Past) -> Callable[[], Past]:
         rounds = learner.replay(own, lambda _: check_time())
         return assemble(past.record.panel, ((day.round, made) for day, made in rounds)).values
 
-    def run() -> Past:
+    def run() -> PeriodRecord:
         replays, notes = replay_without_each(replay, experts, (count, len(dates)), SERVICE_BUDGET)
         return replace(past, record=replace(past.record, replays=replays, notes=notes))
 

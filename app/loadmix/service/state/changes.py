@@ -11,7 +11,7 @@ from loadmix.service.state.pins import hold_pins
 from loadmix.service.state.recent_error import outdate_errors
 from loadmix.store.submissions import Submitted, renamed
 
-Update = tuple[RoundInputs, RoundInputs]
+RoundChange = tuple[RoundInputs, RoundInputs]
 """A round before and after."""
 
 
@@ -33,22 +33,22 @@ def changing(
         _pass_on_observations(series, change.observed_from, after)
 
 
-def save_rounds(series: Series, updates: Sequence[Update]) -> Change:
+def save_rounds(series: Series, changes: Sequence[RoundChange]) -> Change:
     """Store what differs. The caller then lets the rules `catch_up`."""
     change = NOTHING
-    for before, after in updates:
+    for before, after in changes:
         change |= change_between(before, after)
-    with changing(series, change, {after.round.date: after for _, after in updates}):
-        _write(series, updates)
+    with changing(series, change, {after.round.date: after for _, after in changes}):
+        _write(series, changes)
     return change
 
 
-def _write(series: Series, updates: Sequence[Update]) -> None:
+def _write(series: Series, changes: Sequence[RoundChange]) -> None:
     store, source, summary = series.store, series.source, series.summary
     stored_as = {name: stored for stored, name in series.present_names().items()}
     submitted, readings = [], []
-    store.rounds.put([after for before, after in updates if before.is_empty])
-    for before, after in updates:
+    store.rounds.put([after for before, after in changes if before.is_empty])
+    for before, after in changes:
         day, held = after.round.date, before.columns
         if columns := {k: own for k, own in after.columns.items() if own is not held.get(k)}:
             submitted.append(Submitted(day, renamed(columns, stored_as), source))

@@ -23,7 +23,7 @@ from loadmix.service.state.catch_up import catch_up
 from loadmix.service.state.rule_state import Tick
 from loadmix.service.transaction import Caller
 from loadmix.store import series as series_table
-from loadmix.store.archive import DAMAGED, TABLES, Plain, read_rows, write_rows
+from loadmix.store.archive import DAMAGED, TABLES, PlainRow, read_rows, write_rows
 from loadmix.store.format1 import Converter
 
 FORMAT = 2
@@ -85,14 +85,14 @@ def _restore(caller: Caller, archive: zipfile.ZipFile, name: str | None, tick: T
     return name
 
 
-def _rows(archive: zipfile.ZipFile, table: str) -> Iterator[Plain]:
+def _rows(archive: zipfile.ZipFile, table: str) -> Iterator[PlainRow]:
     with archive.open(f"{table}.jsonl") as member:
         yield from map(json.loads, member)
 
 
 def _from_format_1(
-    archive: zipfile.ZipFile, series: Plain
-) -> Iterator[tuple[str, Iterable[Plain]]]:
+    archive: zipfile.ZipFile, series: PlainRow
+) -> Iterator[tuple[str, Iterable[PlainRow]]]:
     """Its pins are left out, as their states have another format."""
     yield "writes", _rows(archive, "writes")
     experts = _rows(archive, "experts")

@@ -31,10 +31,10 @@ from loadmix.errors import InvalidInput
 from loadmix.schemas.observations import HistoryReceipt
 from loadmix.service.experts.enrol import enrol, retired_note
 from loadmix.service.forecasts.issue import issue
-from loadmix.service.forecasts.submit import check_size
+from loadmix.service.forecasts.submit import check_inputs_size
 from loadmix.service.observations.observe import Tally
 from loadmix.service.series.stored import Series
-from loadmix.service.state.changes import Update, save_rounds
+from loadmix.service.state.changes import RoundChange, save_rounds
 from loadmix.service.state.rule_state import Tick
 
 
@@ -115,7 +115,7 @@ def import_days(
 class _Import:
     series: Series
     tally: Tally
-    updates: list[Update] = field(default_factory=list)
+    updates: list[RoundChange] = field(default_factory=list)
     dates: list[date] = field(default_factory=list)
     changed: list[date] = field(default_factory=list)  # the rounds whose forecasts do
     experts: set[str] = field(default_factory=set)
@@ -137,7 +137,7 @@ class _Import:
         if admitted.columns:
             after = before.with_columns(admitted.columns, series.source)
             after = after.with_issuance(imported=not before.issued)
-            check_size(series, after)
+            check_inputs_size(series, after)
             self.changed.append(on)
             self.unused |= after.unused_quantiles()
         for name in {column.name for column in admitted.columns if column.is_experts}:

@@ -25,7 +25,7 @@ AT_ONCE = 16  # attempts under way to one receiver, from one process
 log = logging.getLogger(__name__)
 
 
-class Batch(NamedTuple):
+class Lease(NamedTuple):
     webhook: WebhookRow
     messages: dict[int, Message]  # by row
 
@@ -44,15 +44,15 @@ def announce(
     outbox.add(link, messages)
 
 
-def take(connection: Connection, number: int, now: float) -> Batch | None:
+def take(connection: Connection, number: int, now: float) -> Lease | None:
     """The next messages that are due to a webhook. `settle` them within the lease."""
     webhook = webhooks.find(connection, number)
     if webhook and (messages := outbox.lease(connection, number, now, now + LEASE, AT_ONCE)):
-        return Batch(webhook, messages)
+        return Lease(webhook, messages)
     return None
 
 
-def settle(connection: Connection, batch: Batch, errors: Mapping[int, str], now: float) -> None:
+def settle(connection: Connection, batch: Lease, errors: Mapping[int, str], now: float) -> None:
     """The rows without an error were delivered. The others wait twice as long each time."""
     number, messages = batch.webhook.id, batch.messages
     retries = {
