@@ -137,8 +137,9 @@ def main() -> None:
         "| Log for a series, MB | List, s | Status, s | /metrics, s |"
     )
     print("|--:|---|" + "--:|" * 8)
-    for count, batched in ((1000, False), (1000, True), (10_000, True)):
-        measure(count, batched)
+    measure(1000, batched=False)
+    for count in (1000, 1000, 10_000, 1000, 1000):  # on both sides, as the machine's speed drifts
+        measure(count, batched=True)
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ from loadmix.engine.setup import Setup
 from loadmix.evaluation.backtest import run_backtest
 from loadmix.evaluation.scores import score
 
-REPEATS = 3
+REPEATS = 11
 SWITCHES = 200
 
 
