@@ -2,7 +2,7 @@
 
 import json
 import os
-import sys
+import signal
 import time
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from loadmix.cli import ahead as module
 from loadmix.cli.ahead import ahead
 from tests.evaluation.test_backtest_command import PANEL, run, write
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+pytestmark = pytest.mark.skipif(not hasattr(os, "memfd_create"), reason="only Linux forks")
 
 
 @pytest.fixture(autouse=True)
@@ -20,25 +20,24 @@ def _can_fork(monkeypatch):
     monkeypatch.setattr(module, "_can_fork", lambda: True)
 
 
-def test_results_come_from_another_process_until_it_fails():
-    def steps():
-        yield os.getpid()
-        yield bytes(2**20)  # more than a pipe holds
-        raise ValueError
+def test_the_result_comes_from_another_process_if_that_is_wanted():
+    with ahead(os.getpid) as other, ahead(os.getpid, wanted=False) as own:
+        assert other() != own() == os.getpid()
 
-    with ahead(steps) as results:
-        process, large = results
-    assert process != os.getpid()
-    assert large == bytes(2**20)
+
+@pytest.mark.parametrize("fail", [lambda: 1 / 0, lambda: os.kill(os.getpid(), signal.SIGKILL)])
+def test_work_that_fails_there_is_done_here(fail):
+    here = os.getpid()
+    with ahead(lambda: "done" if os.getpid() == here else fail()) as result:
+        assert result() == "done"
 
 
 def test_the_other_process_ends_with_the_block():
-    def steps():
-        yield os.getpid()
-        time.sleep(60)
-
-    with ahead(steps) as results:
-        process = next(results)
+    reading, writing = os.pipe()
+    with ahead(lambda: (os.write(writing, b"%d" % os.getpid()), time.sleep(60))):
+        process = int(os.read(reading, 20))
+    os.close(reading)
+    os.close(writing)
     with pytest.raises(ProcessLookupError):
         os.kill(process, 0)
 

@@ -6,56 +6,60 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from typing import IO, Any, NoReturn
+from typing import IO, NoReturn, TypeVar, cast
+
+_T = TypeVar("_T")
 
 
 @contextmanager
-def ahead(steps: Callable[[], Iterator[Any]]) -> Iterator[Iterator[Any]]:
-    """What `steps` yields in a copy of this process, which ends with the block.
+def ahead(work: Callable[[], _T], wanted: bool = True) -> Iterator[Callable[[], _T]]:
+    """Starts `work` in a copy of this process, which ends with the block. Gives what waits for it.
 
-    It only saves time. Where no copy can run, or after any error in it, there are fewer results:
-    the caller then does the work itself, and meets the error itself.
+    It only saves time. Where no copy can run, or after any error in it, the work is done here when
+    its result is asked for, and so the caller meets the error itself.
     """
-    if not _can_fork():
-        yield iter(())
+    if not (wanted and _can_fork()):
+        yield work
         return
-    reading, writing = os.pipe()
-    with open(reading, "rb") as source, open(writing, "wb") as sink:
+    with open(os.memfd_create("result"), "w+b") as shared:
         child = None
         with suppress(OSError):
             child = os.fork()
         if child == 0:
-            source.close()
-            _send(steps, sink)
-        sink.close()
+            _leave_result(work, shared)
+
+        def result() -> _T:
+            nonlocal child
+            failed, child = not child or _status(child), None
+            shared.seek(0)
+            return work() if failed else cast(_T, pickle.load(shared))
+
         try:
-            yield _received(source)
+            yield result
         finally:
             if child:
                 os.kill(child, signal.SIGKILL)
-                with suppress(ChildProcessError):
-                    os.waitpid(child, 0)
+                _status(child)
 
 
 def _can_fork() -> bool:
     """It is safe only with no other thread, and on macOS not even then."""
-    alone = sys.platform == "linux" and threading.active_count() == 1
-    return alone and len(os.sched_getaffinity(0)) > 1
+    able = sys.platform == "linux" and hasattr(os, "memfd_create")
+    return able and threading.active_count() == 1 and len(os.sched_getaffinity(0)) > 1
 
 
-def _send(steps: Callable[[], Iterator[Any]], sink: IO[bytes]) -> NoReturn:
+def _leave_result(work: Callable[[], object], shared: IO[bytes]) -> NoReturn:
     try:
-        with sink, ThreadPoolExecutor(1) as sender:  # a full pipe must not hold the next step up
-            for result in steps():
-                sender.submit(sink.write, pickle.dumps(result, pickle.HIGHEST_PROTOCOL))
-                sender.submit(sink.flush)
-    finally:
+        pickle.dump(work(), shared, pickle.HIGHEST_PROTOCOL)
+        shared.flush()
         os._exit(0)
+    finally:
+        os._exit(1)
 
 
-def _received(source: IO[bytes]) -> Iterator[Any]:
-    with suppress(EOFError, pickle.UnpicklingError):
-        while True:
-            yield pickle.load(source)
+def _status(child: int) -> int:
+    try:
+        return os.waitpid(child, 0)[1]
+    except ChildProcessError:  # whoever started this process has the children's ends ignored
+        return 1

@@ -136,14 +136,17 @@ def _sums(observed: Floats, forecasts: Floats, ranks: Ints, groups: int) -> Floa
 def _tally(observed: Floats, forecasts: Floats, ranks: Ints, sums: Floats) -> None:
     for row in range(len(observed)):
         actual, group = observed[row], ranks[row]
+        if np.isnan(actual):
+            continue
         nonzero = 1.0 if actual != 0 else 0.0
         size = abs(actual) if actual != 0 else np.inf
         for column in range(forecasts.shape[1]):
             error = forecasts[row, column] - actual
-            if not np.isnan(error):
-                sums[group, _COUNT, column] += 1.0
-                sums[group, _SQUARE, column] += error * error
-                sums[group, _ABSOLUTE, column] += abs(error)
-                sums[group, _SIGNED, column] += error
-                sums[group, _NONZERO, column] += nonzero
-                sums[group, _RELATIVE, column] += abs(error) / size
+            known = not np.isnan(error)
+            error = error if known else 0.0  # with no branch, columns are taken several at a time
+            sums[group, _COUNT, column] += known
+            sums[group, _SQUARE, column] += error * error
+            sums[group, _ABSOLUTE, column] += abs(error)
+            sums[group, _SIGNED, column] += error
+            sums[group, _NONZERO, column] += nonzero * known
+            sums[group, _RELATIVE, column] += abs(error) / size

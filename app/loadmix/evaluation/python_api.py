@@ -17,7 +17,7 @@ from loadmix.engine.setup import Setup
 from loadmix.errors import InvalidInput
 from loadmix.evaluation.backtest import Progress, UpdateMode, run_backtest
 from loadmix.evaluation.inputs import to_panel
-from loadmix.evaluation.oracles import DEFAULT_SWITCHES
+from loadmix.evaluation.oracles.comparison import DEFAULT_SWITCHES
 from loadmix.evaluation.record import Record
 from loadmix.evaluation.scores import Scores, score
 from loadmix.evaluation.tables import forecast_columns

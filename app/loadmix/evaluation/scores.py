@@ -12,8 +12,8 @@ from loadmix.domain.forecast import Forecast
 from loadmix.domain.warning import Note
 from loadmix.evaluation.groups import Grouping, groupings, wall_clock
 from loadmix.evaluation.metrics import finite, measure, measure_intervals, ratio
-from loadmix.evaluation.oracles import DEFAULT_SWITCHES
 from loadmix.evaluation.oracles.comparison import (
+    DEFAULT_SWITCHES,
     Entry,
     oracle_forecasts,
     solve_oracles,

@@ -1,3 +1,1 @@
 """The best that fixed choices of experts achieve in hindsight, under the square loss."""
-
-DEFAULT_SWITCHES = (5, 50)

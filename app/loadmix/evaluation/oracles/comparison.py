@@ -8,9 +8,11 @@ from weakref import WeakKeyDictionary
 from loadmix.arrays import Floats
 from loadmix.domain.warning import Note
 from loadmix.errors import InvalidInput
-from loadmix.evaluation.oracles import DEFAULT_SWITCHES, experts
+from loadmix.evaluation.oracles import experts
 from loadmix.evaluation.oracles.problem import FitData, Oracle
 from loadmix.evaluation.record import Record
+
+DEFAULT_SWITCHES = (5, 50)
 
 # Each bound is about a second of work, and depends on sizes alone so that scores are repeatable.
 MOST_FACTORING = 1e9  # rows × experts², for least squares
