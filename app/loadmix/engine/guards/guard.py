@@ -81,8 +81,7 @@ class Guard(Stateful):
 
     def screen(self, block: Block) -> Judged:
         """Judge a round's forecasts, leaving the state as it is."""
-        values, voices, heard = _voices(block.forecasts, block.awake, self.independent)
-        median = medians(np.ascontiguousarray(voices.T), 1)
+        values, voices, median, heard = _voices(block.forecasts, block.awake, self.independent)
         scene, kind = self._scene(block, median), PEERS if heard > 2 else ONE_PEER
         witness = witnesses(values, _credible(voices, scene.past) if scene.steady else voices)
         verdicts = (experts := self.experts.copy()).judge(values, witness, scene, kind)
@@ -93,7 +92,7 @@ class Guard(Stateful):
             gross = _gross(values, witness) & (verdicts == SOUND)
             verdicts = np.where(gross, verdicts.max(axis=1)[:, None], verdicts)
             voices[verdicts > 0] = np.nan
-            median = medians(np.ascontiguousarray(voices.T), 1)
+            median = _voices(block.forecasts, block.awake * (verdicts.T == 0), self.independent)[2]
         memory = GuardMemory(experts, self.median.copy(), self.steps.copy())
         doubts = memory.median.judge(median[None], scene.past[None], scene, PAST)[0]
         if memory.median.lasted:
@@ -118,8 +117,7 @@ class Guard(Stateful):
 
     def check(self, block: Block, given: Block, observed: Floats, confirmed: Bools) -> Checked:
         """Judge the next observations. `given` is `block` before any expert was set aside."""
-        voices = _voices(block.forecasts, block.awake, self.independent)[1]
-        expected = medians(np.ascontiguousarray(voices.T), 1)
+        expected = _voices(block.forecasts, block.awake, self.independent)[2]
         scene = self._scene(block, expected)
         meter, past = observed[None], scene.past[None]
         unaided = self.unaided_meter.judge(meter, past, scene, PAST)[0]
@@ -168,19 +166,22 @@ class Guard(Stateful):
 
 
 @compiled
-def _voices(forecasts: Floats, awake: Floats, independent: Bools) -> tuple[Floats, Floats, int]:
-    """[experts, rows], NaN where asleep: of all, and of the independent; and how many of these."""
+def _voices(
+    forecasts: Floats, awake: Floats, independent: Bools
+) -> tuple[Floats, Floats, Floats, int]:
+    """[experts, rows], NaN where asleep: of all, and of the independent; their median and count."""
     values, heard = np.full((awake.shape[1], len(awake)), np.nan), 0
-    voices = values.copy()
+    voices, by_row = values.copy(), np.full(awake.shape, np.nan)
     for j in range(len(values)):
         spoke = False
         for row in range(len(awake)):
             if awake[row, j] > 0:
                 values[j, row] = forecasts[row, j]
                 if independent[j]:
-                    voices[j, row], spoke = forecasts[row, j], True
+                    voices[j, row] = by_row[row, j] = forecasts[row, j]
+                    spoke = True
         heard += spoke
-    return values, voices, heard
+    return values, voices, medians(by_row, 1), heard
 
 
 @compiled

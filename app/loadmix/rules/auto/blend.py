@@ -47,17 +47,14 @@ class Blend(Stateful):
 
     def learn(self, block: Block, observed: Floats, errors: Floats) -> None:
         """`errors` are those of the published mix, NaN where unknown."""
-        known = np.abs(errors[errors == errors])
-        days = len(known) / self.rows_per_day
-        self.scale = self.scale * SCALE_DISCOUNT**days + (known.sum(), len(known))
-        if not (len(known) and self.scale[0]):
+        days = _measure(self.scale, errors, self.rows_per_day)
+        if not (days and self.scale[0]):
             return
-        masses, awake = _masses(self.regret, self.variance, self.typical), block.awake
-        step = _regrets(
-            masses, self.cells, self.reach, block.phase, block.forecasts, awake, observed
-        )
-        step *= self.scale[1] / self.scale[0]
-        _add(self.regret, self.variance, self.typical, self.discounts**days, step, masses, awake)
+        state, rows = (self.regret, self.variance, self.typical), (block.forecasts, block.awake)
+        masses = _masses(*state)
+        step = _regrets(masses, self.cells, self.reach, block.phase, *rows, observed)
+        unit = self.scale[0] / self.scale[1]
+        _add(*state, self.discounts, days, step, unit, masses, block.awake)
 
 
 @cache
@@ -71,6 +68,18 @@ def _cells(slots: int, hourly: bool) -> tuple[Ints, Floats]:
         apart = 24 * np.abs(apart - np.round(apart)) / SMOOTHING
         reach[:, 1:] = np.exp(-0.5 * apart**2) * (apart < 3)
     return cells, reach
+
+
+@compiled
+def _measure(scale: Floats, errors: Floats, rows_per_day: int) -> float:
+    """Take the known errors into the scale. Returns how many days they make."""
+    total = count = 0.0
+    for error in errors:
+        if not np.isnan(error):
+            total, count = total + abs(error), count + 1
+    kept = SCALE_DISCOUNT ** (count / rows_per_day)
+    scale[0], scale[1] = kept * scale[0] + total, kept * scale[1] + count
+    return count / rows_per_day
 
 
 @compiled
@@ -104,8 +113,10 @@ def _add(
     regret: Floats,
     variance: Floats,
     typical: Floats,
-    kept: Floats,
+    discounts: Floats,
+    days: float,
     step: Floats,
+    unit: float,
     masses: Floats,
     awake: Floats,
 ) -> None:
@@ -114,14 +125,14 @@ def _add(
         for j in range(len(presence)):
             presence[j] += awake[row, j]
     for rate, cell in np.ndindex(typical.shape):
-        mass = squares = 0.0
+        kept, mass, squares = discounts[rate] ** days, 0.0, 0.0
         for j in range(len(presence)):
-            own = step[rate, cell, j]
+            own = step[rate, cell, j] / unit
             weight = masses[rate, cell, j] * presence[j] * (own != 0)
             mass, squares = mass + weight, squares + weight * own**2
-            regret[rate, cell, j] = kept[rate] * regret[rate, cell, j] + own
-            variance[rate, cell, j] = kept[rate] * variance[rate, cell, j] + own**2
-        typical[rate, cell] = kept[rate] * typical[rate, cell] + squares / (mass + 1e-300)
+            regret[rate, cell, j] = kept * regret[rate, cell, j] + own
+            variance[rate, cell, j] = kept * variance[rate, cell, j] + own**2
+        typical[rate, cell] = kept * typical[rate, cell] + squares / (mass + 1e-300)
 
 
 @compiled

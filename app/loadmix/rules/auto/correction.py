@@ -14,7 +14,7 @@ from loadmix.rules.auto.shift import Shift
 from loadmix.rules.auto.trust import Trust
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.core.state import Stateful
-from loadmix.rules.core.vectors import copy
+from loadmix.rules.core.vectors import copy, kernel
 
 KNOT_HOURS = (0, 1, 3, 6, 9.5, 13.5, 17.5, 20.5, 23.5)
 SLOW, FAST = (0.999, 60.0), (0.96, 30.0)  # the discount for a day, and the penalty
@@ -81,7 +81,7 @@ class Correction(Stateful):
         return self.blind >= self.slots or self._unseen(block) > 0
 
     def predict(
-        self, block: Block, mix: Floats, covered: Bools, departures: Floats, unitless: Bools
+        self, block: Block, unitless: Bools, mix: Floats, covered: Bools, departures: Floats
     ) -> Floats:
         """The memo to learn from, which holds the correction. It is 0 on rows not `covered`."""
         # Nor is anything corrected where all say zero (solar at night).
@@ -89,8 +89,8 @@ class Correction(Stateful):
         if np.count_nonzero(unitless):
             departures = departures * np.where(unitless, typical, 1.0)
         regressors = self.regressors.table(block, mix * is_open, departures)
-        limit, horizon, stale = LARGEST * typical, self._horizon(block), self.stands_down(block)
-        bounded, size = regressors.clip(-limit, limit), regressors.shape[1]
+        limit, size, stale = LARGEST * typical, regressors.shape[1], self.stands_down(block)
+        bounded, horizon = regressors.clip(-limit, limit), np.minimum(block.horizon, self.slots - 1)
         candidates = np.empty((len(mix), len(self.models)))
         for rank, model in enumerate(self.models):
             coefficients = model.coefficients
@@ -111,12 +111,12 @@ class Correction(Stateful):
         wild = WILD * self._typical() if self.settled else np.inf
         issued, regressors = memo[:, ISSUED].copy(), memo[:, first:].copy()
         self.regressors.record(block, observed, errors, wild, issued, regressors)
-        self.blind = _trailing_gap(errors, self.blind)
-        self.unobserved = _trailing_gap(observed, self.unobserved)
-        self.negative = self.negative or bool(np.count_nonzero(observed < 0))
-        rows = ((errors == errors) & (memo[:, _OPEN] > 0)).nonzero()[0]
-        if len(rows) and (unit := self._unit(known := errors[rows].clip(-wild, wild))):
-            self._train(*_lessons(memo, rows, known, first, unit), self._horizon(block)[rows])
+        self.blind, self.unobserved, self.negative = _tally(
+            errors, observed, self.blind, self.unobserved, self.negative
+        )
+        lessons = _lessons(memo, first, errors, wild, block.horizon, self.scale, self.slots)
+        if len(lessons[0]):
+            self._train(*lessons)
         self.unfitted += len(errors)
         if 2 * self.unfitted >= self.slots:
             self.unfitted, self.fits = 0, self.fits + 1
@@ -134,26 +134,21 @@ class Correction(Stateful):
     def _typical(self) -> float:
         return sqrt(self.scale[0] / max(self.scale[1], 1e-12))
 
-    def _unit(self, errors: Floats) -> float:
-        """The typical error, these included, so that a wild day counts for little more than one."""
-        squares, count = float(errors @ errors), len(errors)
-        own = squares / count
-        past = self.scale[0] / self.scale[1] if self.scale[1] else own
-        self.scale = self.scale * SCALE_DISCOUNT ** (count / self.slots) + (squares, count)
-        return sqrt(OWN_SCALE * own + (1 - OWN_SCALE) * past)
-
-    def _horizon(self, block: Block) -> Ints:
-        return np.minimum(block.horizon, self.slots - 1)
-
     def _unseen(self, block: Block) -> int:
         """Seconds of skipped rounds before the cutoff. A clock change may move it by an hour."""
         unseen = int(block.start[0]) - self.frame.gap - self.regressors.until
         return unseen if unseen >= self.frame.resolution + HOUR * (self.frame.gap > 0) else 0
 
 
-def _trailing_gap(values: Floats, before: int) -> int:
-    known = (values == values).nonzero()[0]
-    return len(values) - 1 - int(known[-1]) if len(known) else before + len(values)
+@compiled
+def _tally(
+    errors: Floats, observed: Floats, blind: int, unobserved: int, negative: bool
+) -> tuple[int, int, bool]:
+    for row in range(len(errors)):
+        blind = blind + 1 if np.isnan(errors[row]) else 0
+        unobserved = unobserved + 1 if np.isnan(observed[row]) else 0
+        negative |= observed[row] < 0
+    return blind, unobserved, negative
 
 
 @compiled
@@ -185,17 +180,35 @@ def _memo(
 
 @compiled
 def _lessons(
-    memo: Floats, rows: Ints, errors: Floats, first: int, unit: float
-) -> tuple[Floats, Floats]:
-    """In typical errors: some rows' regressors; and their candidates, errors and residuals."""
-    regressors = np.empty((len(rows), memo.shape[1] - first))
-    outcomes = np.empty((first - _CANDIDATES + 2, len(rows)))
-    for rank, row in enumerate(rows):
-        own = memo[row, first:]
+    memo: Floats, first: int, errors: Floats, wild: float, horizon: Ints, scale: Floats, slots: int
+) -> tuple[Floats, Floats, Ints]:
+    """Of the rows that teach: the regressors; the candidates, errors and residuals; the horizons.
+
+    They come in typical errors, these included, so that a wild day counts for little more than one.
+    """
+    rows, count, squares = np.empty(len(errors), np.int64), 0, 0.0
+    for row, error in enumerate(errors):
+        if memo[row, _OPEN] > 0 and not np.isnan(error):
+            rows[count], count, squares = row, count + 1, squares + min(abs(error), wild) ** 2
+    unit = _unit(scale, squares, count, slots) if count else 0.0
+    count *= unit != 0
+    regressors = np.empty((count, memo.shape[1] - first))
+    outcomes, horizons = np.empty((first - _CANDIDATES + 2, count)), np.empty(count, np.int64)
+    for rank in range(count):
+        row = rows[rank]
+        own, error = memo[row, first:], min(max(errors[row], -wild), wild)
         for j in range(len(own)):
             regressors[rank, j] = min(max(own[j] / unit, -LARGEST), LARGEST)
         for j in range(first - _CANDIDATES):
             outcomes[j, rank] = memo[row, _CANDIDATES + j] / unit
-        outcomes[-2, rank] = errors[rank] / unit
-        outcomes[-1, rank] = (errors[rank] - memo[row, ISSUED]) / unit
-    return regressors, outcomes
+        outcomes[-2, rank], outcomes[-1, rank] = error / unit, (error - memo[row, ISSUED]) / unit
+        horizons[rank] = min(horizon[row], slots - 1)
+    return regressors, outcomes, horizons
+
+
+@kernel
+def _unit(scale: Floats, squares: float, count: int, slots: int) -> float:
+    own, kept = squares / count, SCALE_DISCOUNT ** (count / slots)
+    past = scale[0] / scale[1] if scale[1] else own
+    scale[0], scale[1] = kept * scale[0] + squares, kept * scale[1] + count
+    return sqrt(OWN_SCALE * own + (1 - OWN_SCALE) * past)

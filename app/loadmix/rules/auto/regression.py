@@ -73,13 +73,13 @@ class Regression(Stateful):
     def learn(
         self, regressors: Floats, target: Floats, issued: Floats, horizon: Ints, days: float
     ) -> None:
-        rows = regressors, target, issued, self.knots.teach[horizon]
+        rows = regressors, target, issued, horizon, self.knots.teach
         _learn(self.gram, self.moment, self.sums, self.discount**days, *rows)
 
     def fit(self, priors: Floats, usable: Bools) -> Floats:
         """Coefficients for the `usable` regressors alone; `priors` multiplies their penalties."""
         state = self.gram, self.moment, self.sums, self.coefficients
-        return _fit(*state, self.penalty * priors, usable, self.guess)
+        return _fit(*state, self.penalty, priors, usable, self.guess)
 
 
 @compiled
@@ -103,6 +103,7 @@ def _learn(
     regressors: Floats,
     target: Floats,
     issued: Floats,
+    horizon: Ints,
     teach: Floats,
 ) -> None:
     rows, size = regressors.shape
@@ -114,7 +115,7 @@ def _learn(
         for j in range(size):
             moment[knot, j] *= kept
         for row in range(rows):
-            weight = teach[row, knot]
+            weight = teach[horizon[row], knot]
             if weight > 0:
                 sums[knot, _COUNT] += weight
                 sums[knot, _TOTAL] += weight * target[row] ** 2
@@ -134,6 +135,7 @@ def _fit(
     moment: Floats,
     sums: Floats,
     earlier: Floats,
+    strength: float,
     priors: Floats,
     usable: Bools,
     guess: Floats,
@@ -146,7 +148,7 @@ def _fit(
         proved, diagonal = 0.0, j * (j + 3) // 2
         for knot in range(knots):
             scale = gram[knot, diagonal] / (sums[knot, _TOTAL] + 1e-12)
-            penalties[knot, j] = priors[j] * max(1.0, scale)
+            penalties[knot, j] = strength * priors[j] * max(1.0, scale)
             proved += earlier[knot, j] ** 2 * penalties[knot, j]
         relevance = UNPROVED + RELEVANCE * np.sqrt(proved / max(taught, 1))
         for knot in range(knots):

@@ -6,10 +6,11 @@ import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints, padded
 from loadmix.compiler import compiled
-from loadmix.domain.durations import DAY, HOUR
+from loadmix.domain.durations import DAY
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.core.holidays import is_holiday
 from loadmix.rules.core.state import Stateful
+from loadmix.rules.core.vectors import kernel
 
 # Mean errors over the latest so many hours, one slot at least.
 WINDOWS = (0, 1, 3, 8, 24)
@@ -63,7 +64,7 @@ class Regressors(Stateful):
     def __init__(self, frame: Frame) -> None:
         slots = frame.slots_per_day
         self.resolution, self.country = frame.resolution, frame.country
-        self.windows, self.offsets = _windows(slots), slots * _GROUPS
+        self.windows = _windows(slots)
         self.latest = max(slots // 48, 1)  # slots in the half-hour that gives a latest deviation
         # The latest slots, oldest first: the mix's error, then each voice's deviation.
         self.tail = np.zeros((self.windows.shape[1], 1 + len(PAST_DAYS)))
@@ -82,18 +83,9 @@ class Regressors(Stateful):
 
     def table(self, block: Block, mix: Floats, deviations: Floats) -> Floats:
         """[rows, regressors]. `mix` is 0 where there is nothing to correct."""
-        days_off, cells = self._days(block)
-        table = np.empty((len(mix), FIXED + 3 * deviations.shape[1]))
-        _recall(
-            self.windows @ self.tail,
-            self.tail[-self.latest :],
-            self.profiles[cells],
-            mix,
-            deviations,
-            table,
-        )
-        _describe(mix, max(HOUR // self.resolution, 1), self.level, days_off, table)
-        return table
+        holiday = is_holiday(self.country, block.local // DAY)
+        memory = self.windows, self.tail, self.latest, self.profiles, self.level
+        return _table(*memory, block.local, block.phase, holiday, mix, deviations)
 
     def record(
         self,
@@ -108,19 +100,17 @@ class Regressors(Stateful):
 
         An error counts for at most `wild` in what is remembered beyond a day.
         """
-        step, start = self.resolution / DAY, int(block.start[0])
-        _follow(self.profiles, self.level, self._days(block)[1], step, errors, wild, observed)
-        skipped = max(start - self.until, 0) // self.resolution
-        _extend(self.tail, self.drift, 0.98**step, skipped, errors, issued, regressors)
+        holiday = is_holiday(self.country, block.local // DAY)
+        _follow(
+            self.profiles, self.level, block.local, block.phase, holiday, errors, wild, observed
+        )
+        skipped = max(int(block.start[0]) - self.until, 0) // self.resolution
+        _extend(self.tail, self.drift, skipped, errors, issued, regressors)
         self.until = int(block.start[-1]) + self.resolution
-
-    def _days(self, block: Block) -> tuple[Bools, Ints]:
-        """Whether each row is on a weekday's public holiday, and its cell in each profile."""
-        days = block.local // DAY
-        return _place(self.offsets, days, is_holiday(self.country, days), block.phase)
 
 
 _WINDOWS, _ERROR_KINDS, _PAST_KINDS = len(WINDOWS), len(ERROR_PROFILES), len(PAST_DAYS)
+_PROFILES = int(_FIRSTS[-1])
 
 
 @cache
@@ -130,43 +120,62 @@ def _windows(slots: int) -> Floats:
     return np.asarray((np.arange(lengths.max(), 0, -1) <= lengths) / lengths)
 
 
-@compiled
-def _place(offsets: Ints, days: Ints, holiday: Bools, phase: Ints) -> tuple[Bools, Ints]:
-    days_off, cells = holiday.copy(), np.empty((len(days), offsets.shape[1]), np.int64)
-    for row in range(len(days)):
-        weekday = (days[row] + 3) % 7
-        days_off[row] &= weekday < _SATURDAY
-        for kind in range(offsets.shape[1]):
-            cells[row, kind] = offsets[_HOLIDAY if holiday[row] else weekday, kind] + phase[row]
-    return days_off, cells
+@kernel
+def _cell(profiles: Floats, kind: int, local: int, phase: int, holiday: bool) -> int:
+    group: int = _GROUPS[_HOLIDAY if holiday else _weekday(local), kind]
+    return group * (len(profiles) // _PROFILES) + phase
+
+
+@kernel
+def _weekday(local: int) -> int:
+    return (local // DAY + 3) % 7
 
 
 @compiled
-def _recall(
-    means: Floats, newest: Floats, usual: Floats, mix: Floats, deviations: Floats, table: Floats
-) -> None:
-    """Write the regressors that come from the past and from the voices."""
-    latest = np.zeros(newest.shape[1] - 1)
-    for row, voice in np.ndindex(len(newest), len(latest)):
-        latest[voice] += newest[row, 1 + voice] / len(newest)
+def _table(
+    windows: Floats,
+    tail: Floats,
+    newest: int,
+    profiles: Floats,
+    level: Floats,
+    local: Ints,
+    phase: Ints,
+    holiday: Bools,
+    mix: Floats,
+    deviations: Floats,
+) -> Floats:
+    table = np.empty((len(mix), FIXED + 3 * deviations.shape[1]))
+    means, latest = np.zeros((_WINDOWS, tail.shape[1])), np.zeros(tail.shape[1])
+    for row in range(len(tail)):
+        for window in range(_WINDOWS):
+            for column in range(tail.shape[1] if window == LAST_DAY else 1):
+                means[window, column] += windows[window, row] * tail[row, column]
+        for column in range(tail.shape[1] if row >= len(tail) - newest else 0):
+            latest[column] += tail[row, column] / newest
     for row in range(len(mix)):
         for window in range(_WINDOWS):
             table[row, window] = means[window, 0]
         for kind in range(_ERROR_KINDS):
-            table[row, _WINDOWS + kind] = usual[row, kind]
-        for voice in range(len(latest)):
+            cell = _cell(profiles, kind, local[row], phase[row], holiday[row])
+            table[row, _WINDOWS + kind] = profiles[cell]
+        for voice in range(tail.shape[1] - 1):
             if voice < _PAST_KINDS:
-                deviation = usual[row, _ERROR_KINDS + voice] - mix[row]
+                cell = _cell(profiles, _ERROR_KINDS + voice, local[row], phase[row], holiday[row])
+                deviation = profiles[cell] - mix[row]
             else:
                 deviation = deviations[row, voice - _PAST_KINDS]
             deviation = 0.0 if np.isnan(deviation) or mix[row] == 0 else deviation
             table[row, OWN + 3 * voice] = deviation
-            table[row, OWN + 3 * voice + 1] = deviation - latest[voice]
-            table[row, OWN + 3 * voice + 2] = latest[voice] - means[-1, 1 + voice]
+            table[row, OWN + 3 * voice + 1] = deviation - latest[1 + voice]
+            table[row, OWN + 3 * voice + 2] = latest[1 + voice] - means[LAST_DAY, 1 + voice]
+    _describe(mix, max(len(tail) // 24, 1), level, local, holiday, table)
+    return table
 
 
-@compiled
-def _describe(mix: Floats, hour: int, level: Floats, day_off: Bools, table: Floats) -> None:
+@kernel
+def _describe(
+    mix: Floats, hour: int, level: Floats, local: Ints, holiday: Bools, table: Floats
+) -> None:
     """Write the regressors that come from the mix itself."""
     total, count = 0.0, 0
     for value in mix:
@@ -178,29 +187,31 @@ def _describe(mix: Floats, hour: int, level: Floats, day_off: Bools, table: Floa
         table[row, SHAPE + 2] = RAMP * (before - value) * (before != 0)
         table[row, SHAPE + 3] = LEVEL * value
         table[row, SHAPE + 4] = ANOMALY * (value - level[0] / level[1]) if level[1] else 0.0
-        table[row, SHAPE + 5] = HOLIDAY * value * day_off[row]
+        table[row, SHAPE + 5] = (
+            HOLIDAY * value * (holiday[row] and _weekday(local[row]) < _SATURDAY)
+        )
 
 
 @compiled
 def _follow(
     profiles: Floats,
     level: Floats,
-    cells: Ints,
-    step: float,
+    local: Ints,
+    phase: Ints,
+    holiday: Bools,
     errors: Floats,
     wild: float,
     observed: Floats,
 ) -> None:
-    """`step` is a slot's length in days."""
     total = count = 0.0
     for value in observed:
         if not np.isnan(value):
             total, count = total + value, count + 1
-    kept = np.exp(-count * step / MEAN_DAYS)
+    kept = np.exp(-count / (len(profiles) // _PROFILES) / MEAN_DAYS)
     level[0], level[1] = kept * level[0] + total, kept * level[1] + count
-    for row in range(len(cells)):
+    for row in range(len(local)):
         for kind in range(len(_RATES)):
-            cell = cells[row, kind]
+            cell = _cell(profiles, kind, local[row], phase[row], holiday[row])
             if kind >= _ERROR_KINDS:
                 if not np.isnan(observed[row]):
                     profiles[cell] = observed[row]
@@ -213,14 +224,13 @@ def _follow(
 def _extend(
     tail: Floats,
     drift: Floats,
-    kept: float,
     skipped: int,
     errors: Floats,
     issued: Floats,
     regressors: Floats,
 ) -> None:
     """An unknown error is the correction issued, plus what an AR(1) leaves of the last residual."""
-    added = skipped + len(errors)
+    added, kept = skipped + len(errors), 0.98 ** (1 / len(tail))
     for row, column in np.ndindex(tail.shape):
         tail[row, column] = tail[row + added, column] if row + added < len(tail) else 0.0
     for row, error in enumerate(errors):

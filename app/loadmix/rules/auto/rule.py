@@ -1,11 +1,13 @@
 """The default rule: convex weights shared by the sites, and a correction for each."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from loadmix.arrays import Bools, Floats
+from loadmix.arrays import Bools, Floats, Ints
+from loadmix.compiler import compiled
 from loadmix.domain.durations import HOUR
 from loadmix.domain.experts import is_builtin
 from loadmix.domain.warning import Note
@@ -14,9 +16,10 @@ from loadmix.rules.auto.correction import ISSUED, MIX, Correction
 from loadmix.rules.auto.covariates import Covariates
 from loadmix.rules.auto.shortlist import Shortlist
 from loadmix.rules.base import Block, Frame, Options, Prediction, Rule
-from loadmix.rules.core.vectors import combine
+from loadmix.rules.core.vectors import combine, largest_size
 
 UNITS_APART = 100.0  # times between two experts, which no disagreement explains
+_NONE = np.empty((0, 0))
 
 
 class AutoOptions(Options):
@@ -56,13 +59,11 @@ class Auto(Rule):
             mix[~_anyone(block.awake)] = 0.0
         if not self.corrections:
             return Prediction(weights, np.zeros(len(mix)), mix[:, None])
-        departures = (block.forecasts - mix[:, None]) * block.awake
-        if len(self.covariates.keys):
-            departures = np.hstack([departures, self.covariates.standardised(block)[:, ::-1]])
         listed = self.shortlist.columns
-        departures = departures.take(listed, axis=1)
+        covariates = self.covariates.standardised(block) if len(self.covariates.keys) else _NONE
+        departures = _departures(block.forecasts, block.awake, mix, covariates, listed)
         memos = [
-            site.predict(own, mix[rows].copy(), covered[rows], departures[rows].copy(), listed < 0)
+            site.predict(own, listed < 0, *_of_site(rows, mix, covered, departures))
             for site, own, rows in self._sites(block)
         ]
         memo = memos[0] if len(memos) == 1 else np.hstack(memos).reshape(len(mix), -1)
@@ -74,11 +75,12 @@ class Auto(Rule):
         heard = covered if weighed is block else _anyone(block.awake)
         errors = np.where(heard, observed - memo[:, MIX], np.nan)
         self.blend.learn(weighed, observed, errors)
-        errors[~covered] = np.nan
+        if weighed is not block:
+            errors[~covered] = np.nan
         if any(not site.settled for site in self.corrections):
             errors[_in_two_units(weighed)] = np.nan
         for site, own, rows in self._sites(block):
-            site.learn(own, observed[rows].copy(), errors[rows].copy(), memo[rows].copy())
+            site.learn(own, *_of_site(rows, observed, errors, memo))
         if block.covariates and self.corrections:
             self.covariates.learn(block)
             self.shortlist.add_covariates(len(self.covariates.keys))
@@ -124,9 +126,33 @@ class Auto(Rule):
         return (Note("correction_degraded", detail),)
 
 
+def _of_site(rows: slice, *arrays: Any) -> list[Any]:
+    """Contiguous, as compiled code would be compiled again for any other."""
+    return [np.ascontiguousarray(each[rows]) for each in arrays]
+
+
+@compiled
 def _anyone(awake: Floats) -> Bools:
-    """By row. A product takes a third of the time of `any`."""
-    return np.asarray(awake.dot(np.ones(awake.shape[1])) > 0)
+    found = np.zeros(len(awake), np.bool_)
+    for row in range(len(awake)):
+        found[row] = largest_size(awake[row]) > 0
+    return found
+
+
+@compiled
+def _departures(
+    forecasts: Floats, awake: Floats, mix: Floats, covariates: Floats, listed: Ints
+) -> Floats:
+    """Of the listed experts from the mix, beside the listed covariates."""
+    table = np.empty((len(mix), len(listed)))
+    for row in range(len(mix)):
+        for place, j in enumerate(listed):
+            table[row, place] = (
+                (forecasts[row, j] - mix[row]) * awake[row, j]
+                if j >= 0
+                else covariates[row, -1 - j]
+            )
+    return table
 
 
 def _in_two_units(block: Block) -> Bools:

@@ -29,8 +29,8 @@ class Trust(Stateful):
 
     def learn(self, table: Floats, horizon: Ints, days: float) -> None:
         """`table` has a row for each candidate, then the error and the residual."""
-        teach, kept = self.knots.teach[horizon], DISCOUNT**days
-        _learn(self.products, self.days, self.shares, self.start, kept, table, teach)
+        state = self.products, self.days, self.shares, self.start
+        _learn(*state, DISCOUNT**days, table, horizon, self.knots.teach)
 
 
 @compiled
@@ -41,6 +41,7 @@ def _learn(
     start: Floats,
     kept: float,
     table: Floats,
+    horizon: Ints,
     teach: Floats,
 ) -> None:
     for knot in range(len(shares)):
@@ -48,11 +49,12 @@ def _learn(
         days[knot] *= kept
         for i, j in np.ndindex(own.shape):
             own[i, j] *= kept
-        for row in range(len(teach)):
-            if teach[row, knot] > 0:
-                days[knot] += teach[row, knot]
+        for row in range(len(horizon)):
+            weight = teach[horizon[row], knot]
+            if weight > 0:
+                days[knot] += weight
                 for i, j in np.ndindex(own.shape):
-                    own[i, j] += teach[row, knot] * table[i, row] * table[j, row]
+                    own[i, j] += weight * table[i, row] * table[j, row]
         penalty = PENALTY * own[-1, -1] / (days[knot] + 1e-12) + 1e-9
         for _ in range(20):
             for i in range(len(start)):
