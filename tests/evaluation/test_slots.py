@@ -59,7 +59,7 @@ def both_ways(monkeypatch, panel, setup, rule):
         patch.setattr(Learner, "replay", None)
         quick = run_backtest(panel, setup, [rule], "slot")
     with monkeypatch.context() as patch:
-        patch.setattr(backtest, "replay_slots", lambda *_: None)
+        patch.setattr(backtest, "_short_cut", lambda *_: None)
         general = run_backtest(panel, setup, [rule], "slot")
     np.testing.assert_array_equal(quick.flagged, general.flagged)
     quick, general = quick.rules[rule], general.rules[rule]

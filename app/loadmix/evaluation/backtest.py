@@ -18,7 +18,6 @@ from loadmix.domain.warning import Note
 from loadmix.engine.builtin_experts.catalogue import builtin_learner
 from loadmix.engine.learner import AllDays, Learner
 from loadmix.engine.setup import Setup
-from loadmix.engine.slots.replay import replay_slots
 from loadmix.errors import InvalidInput
 from loadmix.evaluation.assembly import assemble
 from loadmix.evaluation.intraday import parse_lead, replay_intraday
@@ -167,12 +166,18 @@ def _run(
         if day is not None:
             learner.advance(day.round.end)
 
-    if update == "round" or (whole := replay_slots(learner, panel)) is None:
+    if update == "round" or (whole := _short_cut(learner, panel)) is None:
         whole = assemble(panel, rounds(), weights=True)
     elif progress:
         progress(len(panel.times))
     notes = replay_notes(panel, learner, whole)
     return replace(whole, parameters=learner.rule.parameters(), notes=notes)
+
+
+def _short_cut(learner: Learner, panel: Panel) -> Forecast | None:
+    from loadmix.engine.slots.replay import replay_slots
+
+    return replay_slots(learner, panel)
 
 
 def _worth(

@@ -20,7 +20,7 @@ from loadmix.engine.guards.verdicts import (
     find_repeats,
 )
 from loadmix.rules.core.state import Stateful
-from loadmix.rules.core.vectors import push
+from loadmix.rules.core.vectors import kernel, push
 
 DAYS = 14  # over which "usual" is a median: short enough to follow the seasons
 LEAST_DAYS = 4  # before anything is usual, so that guards work from a series' second week
@@ -125,7 +125,7 @@ def witnesses(values: Floats, voices: Floats) -> Floats:
     return result
 
 
-@compiled
+@kernel
 def _sort_known(values: np.ndarray, known: Floats) -> int:
     """Put the values that are not NaN in order at the start of `known`, and count them."""
     count = 0

@@ -5,6 +5,7 @@ to the past where there is none. Verdicts never depend on the rule.
 """
 
 from collections.abc import Sequence
+from math import isnan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -121,11 +122,11 @@ class Guard(Stateful):
         scene = self._scene(block, expected)
         meter, past = observed[None], scene.past[None]
         unaided = self.unaided_meter.judge(meter, past, scene, PAST)[0]
-        vouched = self._vouched(block, given, observed)
-        witness = np.where(vouched, observed, expected)
+        witness, new = expected, isnan(self.meter.usual(WORST_JUMP))
+        if new or given is not block:
+            witness = np.where(self._vouched(block, given, observed, new), observed, expected)
         verdicts = self.meter.judge(meter, witness[None], scene, EXPERTS)[0]
-        verdicts = np.where(witness == witness, verdicts, unaided)
-        _excuse_recurring(self.weeks_far, block.local, block.phase, observed, witness, verdicts)
+        _settle(verdicts, unaided, observed, witness, self.weeks_far, block.local, block.phase)
         believed_from = NO_RUN
         if np.count_nonzero(verdicts) or np.count_nonzero(unaided):
             judge = self.meter if (witness == witness).any() else self.unaided_meter
@@ -142,14 +143,11 @@ class Guard(Stateful):
     def _scene(self, block: Block, expected: Floats) -> Scene:
         return self.past.scene(block.phase, self.unaided_meter.usual(WORST_JUMP), expected)
 
-    def _vouched(self, block: Block, given: Block, observed: Floats) -> Bools:
+    def _vouched(self, block: Block, given: Block, observed: Floats, new: bool) -> Bools:
         """Where an expert that was set aside agrees with the meter, which acquits them both.
 
         At first any expert will do, as nothing yet says which of them to believe.
         """
-        new = np.isnan(self.meter.usual(WORST_JUMP))
-        if given is block and not new:
-            return np.zeros(len(observed), np.bool_)
         heard = (given.awake > 0) & ((block.awake == 0) | new) & self.independent
         reach = np.abs(given.forecasts) * (1 if new else MATERIAL) / 2
         near = heard & (np.abs(given.forecasts - observed[:, None]) <= reach)
@@ -199,17 +197,19 @@ def _credible(voices: Floats, past: Floats) -> Floats:
 
 
 @compiled
-def _excuse_recurring(
+def _settle(
+    verdicts: Ints,
+    unaided: Ints,
+    observed: Floats,
+    witness: Floats,
     weeks_far: np.ndarray,
     local: Ints,
     phase: Ints,
-    observed: Floats,
-    witness: Floats,
-    verdicts: Ints,
 ) -> None:
-    """Where the meter was as far on the last weeks too: a pattern that the experts miss."""
+    """Without a witness the past decides. A break that recurs each week is a pattern, no fault."""
     before = weeks_far.copy()  # as a cell comes twice when the clocks go back
     for row in range(len(verdicts)):
+        verdicts[row] = unaided[row] if np.isnan(witness[row]) else verdicts[row]
         cell = local[row] // DAY % WEEK, phase[row]
         far = verdicts[row] == FAR and not _gross(observed[row], witness[row])
         weeks_far[cell] = min(before[cell] + 1, RECURRING) * far

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
-from loadmix.compiler import compiled
+from loadmix.rules.core.vectors import kernel
 
 SOUND, SLIP, FAR, STUCK, STEP = range(5)  # a step is only ever a doubt
 REASONS = {
@@ -60,7 +60,7 @@ class Scene(NamedTuple):
     steady: bool  # false if the series jumps by itself, so that a jump proves nothing
 
 
-@compiled
+@kernel
 def sizes(values: Floats) -> tuple[float, float]:
     """The least and the largest in size, NaN if none is known."""
     low = high = np.nan
@@ -69,7 +69,7 @@ def sizes(values: Floats) -> tuple[float, float]:
     return low, high
 
 
-@compiled
+@kernel
 def find_breaks(
     values: Floats,
     witness: Floats,
@@ -128,7 +128,7 @@ def find_breaks(
         latest[GAP], latest[BROKEN] = gap, verdicts[row] in (SLIP, FAR)
 
 
-@compiled
+@kernel
 def _is_gross(value: float, due: float, level: float, steady: bool) -> bool:
     """Values near zero differ many times over by chance, so the gap must be large in itself."""
     least, most = min(abs(value), abs(due)), max(abs(value), abs(due))
@@ -136,7 +136,7 @@ def _is_gross(value: float, due: float, level: float, steady: bool) -> bool:
     return abs(value - due) > max(GROSS * most, floor)
 
 
-@compiled
+@kernel
 def find_repeats(
     values: Floats,
     witness: Floats,

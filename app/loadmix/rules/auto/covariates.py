@@ -50,8 +50,8 @@ class Covariates(Stateful):
         self.moments = np.stack([before + added, mean + step, variance])
 
     def notes(self, block: Block) -> tuple[Note, ...]:
-        ignored = [name for name in sorted(block.covariates) if _key(name) not in self.keys]
-        if not ignored or len(self.keys) < MOST:
+        names = sorted(block.covariates) if len(self.keys) == MOST else ()
+        if not (ignored := [name for name in names if _key(name) not in self.keys]):
             return ()
         detail = f"auto uses the first {MOST} covariates, and ignores: {', '.join(ignored)}."
         return (Note("covariate_ignored", detail),)

@@ -25,7 +25,9 @@ class Stateful:
     def copy(self) -> Self:
         """Of one that saves only arrays: a twin that can learn, and leave this one as it is."""
         twin = object.__new__(type(self))
-        twin.__dict__ = vars(self) | {name: getattr(self, name).copy() for name in self.saved}
+        own = twin.__dict__ = self.__dict__.copy()
+        for name in self.saved:
+            own[name] = own[name].copy()
         return twin
 
     def restore(self, arrays: Arrays, prefix: str = "") -> None:
