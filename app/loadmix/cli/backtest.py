@@ -151,7 +151,7 @@ def backtest(
         scored = timing.within(record, edges)
         if oracles and record.panel is panel and scored.scored_panel is scored.panel:
             comparison.remember_oracles(scored, limits, solved())
-    scores = score(scored, oracles, switches=limits)
+    scores = score(scored, oracles, bool(by or as_json or report), limits)
     if by and By.site in by and not panel.sites:
         notes += (Note("no_sites", "The file has no sites to split by: see --site-column."),)
     notes = (*notes, *summarise_warnings(record))
