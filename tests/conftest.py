@@ -2,11 +2,15 @@
 
 import gc
 import os
+import shutil
+from contextlib import closing
 
 import pytest
 from hypothesis import settings
 
 from loadmix.service.transaction import Caller
+from loadmix.store.database import Database
+from loadmix.store.schema import migrate
 from tests.support import service
 from tests.support.databases import empty_database
 
@@ -56,8 +60,19 @@ def clock():
     return service.Clock()
 
 
+@pytest.fixture(scope="session")
+def migrated_file(tmp_path_factory):
+    """To copy, as migrating takes longer than most tests."""
+    path = tmp_path_factory.mktemp("template") / "migrated.db"
+    with closing(Database(f"sqlite:///{path}")) as database:
+        migrate(database)
+    return path
+
+
 @pytest.fixture
-def client(url, clock):
+def client(url, clock, migrated_file):
+    if (path := url.removeprefix("sqlite:///")) != url and not os.path.exists(path):
+        shutil.copy(migrated_file, path)
     with service.in_process(url, clock) as client:
         yield client
 
