@@ -143,7 +143,7 @@ def backtest(
         """On the panel as it was read: they stand unless the replay changes what is scored."""
         return comparison.solve_oracles(timing.within(Record(calendar, panel, {}), edges), limits)
 
-    with ahead(solve, oracles and not (added or sums)) as solved:
+    with ahead(solve, oracles and not (added or sums or panel.expert_quantiles)) as solved:
         with progress_bar("Replaying", replays * len(panel.times)) as advance:
             record = run_backtest(
                 panel, setup, rules, update.value, advance, added, intraday=intraday, worth=worth

@@ -52,7 +52,7 @@ def main() -> None:
     # The matrices are small: BLAS threads only slow them, and compete with the other workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and no garbage: collecting among them, and again at exit, is waste.
-    gc.set_threshold(50_000)
+    gc.set_threshold(serve.GC_THRESHOLD)
     try:
         app()
     except LoadmixError as error:

@@ -25,6 +25,7 @@ Host = Annotated[
 ]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
 
+GC_THRESHOLD = 50_000  # new objects between two collections
 SHUTDOWN_WAIT = 25  # seconds for calls under way; most supervisors kill after 30
 LONGEST_HEAD = 64 * 2**10  # request line and headers
 _KEEP_ALIVE = 75  # seconds; longer than a proxy's usual 60, so that it closes first
@@ -140,6 +141,6 @@ def _application() -> "FastAPI":
     from loadmix.api import app
 
     application = app.create_app()
-    gc.set_threshold(50_000)
+    gc.set_threshold(GC_THRESHOLD)
     gc.freeze()
     return application

@@ -17,13 +17,13 @@ def parse_duration(text: str, name: str) -> int:
         detail = f"{name} {text!r} is not a duration. Write it like PT30M, PT12H or P1D."
         raise InvalidInput("invalid_duration", detail, name)
     days, hours, minutes, seconds = (int(part or 0) for part in match.groups())
-    return days * DAY + hours * 3600 + minutes * 60 + seconds
+    return days * DAY + hours * HOUR + minutes * 60 + seconds
 
 
 def format_duration(seconds: int) -> str:
     if seconds and seconds % DAY == 0:
         return f"P{seconds // DAY}D"
-    parts = ((seconds // 3600, "H"), (seconds % 3600 // 60, "M"), (seconds % 60, "S"))
+    parts = ((seconds // HOUR, "H"), (seconds % HOUR // 60, "M"), (seconds % 60, "S"))
     return "PT" + ("".join(f"{count}{unit}" for count, unit in parts if count) or "0S")
 
 
@@ -33,8 +33,8 @@ def parse_clock(text: str, name: str) -> int:
     if not match:
         detail = f"{name} {text!r} is not a time of day. Write it like 12:00."
         raise InvalidInput("invalid_time", detail, name)
-    return int(match[1]) * 3600 + int(match[2]) * 60
+    return int(match[1]) * HOUR + int(match[2]) * 60
 
 
 def format_clock(seconds: int) -> str:
-    return f"{seconds // 3600:02}:{seconds % 3600 // 60:02}"
+    return f"{seconds // HOUR:02}:{seconds % HOUR // 60:02}"

@@ -195,7 +195,7 @@ class RoundInputs:
         table = np.array([sent[name] for name in names]).reshape(len(names), len(self.observed))
         forecasts = table.T.copy()
         confidence = np.ones(forecasts.shape) if doubts else None
-        for column, name in enumerate(names if deactivated or doubts else ()):
+        for column, name in enumerate(names):
             if name in deactivated:
                 forecasts[self.within(deactivated[name]), column] = np.nan
             if confidence is not None and name in doubts:

@@ -92,8 +92,8 @@ class Guard(Stateful):
             # What is broken at noon is broken at dawn too, where the proof is weaker.
             gross = _gross(values, witness) & (verdicts == SOUND)
             verdicts = np.where(gross, verdicts.max(axis=1)[:, None], verdicts)
-            voices[verdicts > 0] = np.nan
-            median = _voices(block.forecasts, block.awake * (verdicts.T == 0), self.independent)[2]
+            sound = block.awake * (verdicts.T == SOUND)
+            _, voices, median, _ = _voices(block.forecasts, sound, self.independent)
         memory = GuardMemory(experts, self.median.copy(), self.steps.copy())
         doubts = memory.median.judge(median[None], scene.past[None], scene, PAST)[0]
         if memory.median.lasted:

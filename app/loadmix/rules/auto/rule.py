@@ -75,8 +75,7 @@ class Auto(Rule):
         heard = covered if weighed is block else _anyone(block.awake)
         errors = np.where(heard, observed - memo[:, MIX], np.nan)
         self.blend.learn(weighed, observed, errors)
-        if weighed is not block:
-            errors[~covered] = np.nan
+        errors[~covered] = np.nan
         if any(not site.settled for site in self.corrections):
             errors[_in_two_units(weighed)] = np.nan
         for site, own, rows in self._sites(block):

@@ -20,8 +20,8 @@ def enrol(series: Series, names: Iterable[str], first: date, last: date) -> None
     for name in names:
         if (old := known.get(name)) is not None:
             span = min(old.first_date, first), max(old.last_date, last)
-            known[name] = Expert(
-                name, old.stored_as, *span, series.now, old.deactivated, old.retired
+            known[name] = old._replace(
+                first_date=span[0], last_date=span[1], submitted_at=series.now
             )
             continue
         stored_as = name

@@ -150,7 +150,8 @@ def _store(
     lenient: bool = False,
 ) -> tuple[bool, list[Note]]:
     """Whether anything changed, and the warnings. `lenient` warns even if all is sealed."""
-    day, (sent, notes) = before.round.date, _aligned(series, submission, aligner, before)
+    day = before.round.date
+    sent, notes = _aligned(series, submission, aligner, before)
     admitted = admit(before.columns, sent, sealed)
     if lenient:
         admitted = admitted._replace(reaches_open_slot=True)
