@@ -2,6 +2,7 @@
 
 import csv
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -47,6 +48,22 @@ def engine(rule):
 
 def rmse(values, rows=slice(None)):
     return np.sqrt(np.mean((values - PANEL.observed)[rows] ** 2))
+
+
+def test_the_order_of_the_rules_does_not_decide_what_is_scored(tmp_path):
+    observed = PANEL.observed.copy()
+    observed[400:410] *= 1000
+    file = write(tmp_path / "panel.csv", replace(PANEL, observed=observed))
+
+    def scores(*rules):
+        listed = [word for rule in rules for word in ("--rule", rule)]
+        return json.loads(run(file, "--json", "--no-oracles", *listed).stdout)
+
+    first, second = scores("auto", "uniform"), scores("uniform", "auto")
+    assert first["flagged"] == second["flagged"] == 10
+    assert first["rules"] == second["rules"]
+    assert scores("uniform", "uniform:guard=true")["flagged"] == 10
+    assert scores("uniform")["flagged"] == 0
 
 
 def test_json_is_alone_on_stdout_while_the_bar_goes_to_stderr(file):

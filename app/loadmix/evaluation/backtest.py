@@ -79,7 +79,8 @@ def run_backtest(
 
     learners = {text: Learner(spec.build(frame), setup, history) for text, spec in specs.items()}
     mixes = {text: _run(panel, each, history, update, progress) for text, each in learners.items()}
-    flagged = next((flagged_rows(panel, each.flagged) for each in learners.values()), None)
+    # Guards do not depend on the rule, so every rule that has them flags the same observations.
+    flagged = flagged_rows(panel, (key for each in learners.values() for key in each.flagged))
     record = Record(setup.calendar, panel, mixes, country=country, flagged=flagged)
     if lead:
         updates = {}
