@@ -4,14 +4,12 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
-from functools import partial
 from math import isfinite
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from loadmix.cli.ahead import ahead
 from loadmix.cli.reading import read_bytes, with_read_options
 from loadmix.domain.warning import Note
 from loadmix.errors import InvalidInput
@@ -106,51 +104,39 @@ def backtest(
     reading: ReadOptions,
 ) -> None:
     """Replay a file of past forecasts with no server, and score it beside the oracles."""
+    from loadmix.cli import summary
     from loadmix.cli.preparation import prepare
+    from loadmix.cli.printing import progress_bar
     from loadmix.domain.calendar import Calendar
+    from loadmix.domain.settings import DEFAULT_RULE
+    from loadmix.domain.sums import parse_sums
+    from loadmix.engine.setup import Setup
+    from loadmix.evaluation import timing
+    from loadmix.evaluation.backtest import run_backtest
+    from loadmix.evaluation.oracles.comparison import DEFAULT_SWITCHES
+    from loadmix.evaluation.scores import score
+    from loadmix.evaluation.warning_summary import summarise_warnings
+    from loadmix.rules.catalogue import parse_spec
 
     levels, bounds = _levels(quantiles), _bounds(lower_bound, upper_bound)
     _check_destinations(file, {"output": output, "report": report})
     asked = Calendar.parse(
         timezone, resolution or "PT30M", issue_time or "12:00", lead_time, observation_delay
     )
+    rules = list(dict.fromkeys(parse_spec(text).text for text in rule or [DEFAULT_RULE]))
     chosen = resolution is not None, issue_time is None
-    with ahead(partial(prepare, read_bytes(file), reading, asked, unit, *chosen)) as prepared:
-        # These take as long to import as a large file does to read.
-        from loadmix.cli import summary
-        from loadmix.cli.printing import progress_bar
-        from loadmix.domain.settings import DEFAULT_RULE
-        from loadmix.domain.sums import parse_sums
-        from loadmix.engine.setup import Setup
-        from loadmix.evaluation import timing
-        from loadmix.evaluation.backtest import run_backtest
-        from loadmix.evaluation.oracles import comparison
-        from loadmix.evaluation.record import Record
-        from loadmix.evaluation.scores import score
-        from loadmix.evaluation.warning_summary import summarise_warnings
-        from loadmix.rules.catalogue import parse_spec
-
-        rules = list(dict.fromkeys(parse_spec(text).text for text in rule or [DEFAULT_RULE]))
-        panel, calendar, unit, notes, how = prepared()
+    panel, calendar, unit, notes, how = prepare(read_bytes(file), reading, asked, unit, *chosen)
     edges = timing.period(calendar, start, until)
     setup = Setup(
         calendar, levels, bounds, panel.sites, country, parse_sums(sums or (), panel.sites)
     )
-    added, limits = builtin or (), tuple(switches or comparison.DEFAULT_SWITCHES)
+    added, limits = builtin or (), tuple(switches or DEFAULT_SWITCHES)
     replays = len(rules) * (2 if intraday else 1) + worth * (len(panel.experts) + len(added) + 1)
-
-    def solve() -> comparison.Comparison:
-        """On the panel as it was read: they stand unless the replay changes what is scored."""
-        return comparison.solve_oracles(timing.within(Record(calendar, panel, {}), edges), limits)
-
-    with ahead(solve, oracles and not (added or sums or panel.expert_quantiles)) as solved:
-        with progress_bar("Replaying", replays * len(panel.times)) as advance:
-            record = run_backtest(
-                panel, setup, rules, update.value, advance, added, intraday=intraday, worth=worth
-            )
-        scored = timing.within(record, edges)
-        if oracles and record.panel is panel and scored.scored_panel is scored.panel:
-            comparison.remember_oracles(scored, limits, solved())
+    with progress_bar("Replaying", replays * len(panel.times)) as advance:
+        record = run_backtest(
+            panel, setup, rules, update.value, advance, added, intraday=intraday, worth=worth
+        )
+    scored = timing.within(record, edges)
     scores = score(scored, oracles, bool(by or as_json or report), limits)
     if by and By.site in by and not panel.sites:
         notes += (Note("no_sites", "The file has no sites to split by: see --site-column."),)

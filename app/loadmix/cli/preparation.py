@@ -1,4 +1,4 @@
-"""A backtest's file as a panel on its calendar. Its result needs none of the reader's modules."""
+"""A backtest's file as a panel on its calendar."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from loadmix.domain.panel import Panel
 from loadmix.domain.warning import Note
 from loadmix.evaluation.timing import onto_grid
 from loadmix.formats.options import ReadOptions
+from loadmix.formats.reader import read_panel
 
 
 class Prepared(NamedTuple):
@@ -27,8 +28,6 @@ def prepare(
     may_move: bool,
 ) -> Prepared:
     """Without `resample` the file sets the resolution. `may_move`: nobody chose the issue time."""
-    from loadmix.formats.reader import read_panel
-
     grid = calendar if resample else None
     read = read_panel(data, options, timezone=calendar.timezone, calendar=grid, unit=unit)
     calendar = grid or replace(calendar, resolution=read.resolution)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
-from loadmix.compiler import compiled
 from loadmix.evaluation.groups import Grouping
 from loadmix.schemas.scores import IntervalScore, Split
 
@@ -44,8 +43,8 @@ def measure(
         sums = _sums(observed, forecasts, ranks, len(labels)).transpose(1, 2, 0)
         lists = {name: _listed(values) for name, values in _figures(sums).items()}
         lists["slots"] = sums[_COUNT].astype(np.int64).tolist()
-        for column, own in enumerate(fields):
-            own["splits"][by] = Split(labels=labels, **{k: v[column] for k, v in lists.items()})
+        for column, score in enumerate(fields):
+            score["splits"][by] = Split(labels=labels, **{k: v[column] for k, v in lists.items()})
     return fields
 
 
@@ -127,26 +126,21 @@ def _listed(values: Floats) -> Any:
 
 
 def _sums(observed: Floats, forecasts: Floats, ranks: Ints, groups: int) -> Floats:
+    """[groups, 6, columns]: the sums that every figure is made of, over each group's rows."""
     sums = np.zeros((groups, 6, forecasts.shape[1]))
-    _tally(observed, forecasts, ranks, sums)
+    sizes = np.where(observed != 0, np.abs(observed), np.inf)  # MAPE leaves out the zeros
+    for column, forecast in enumerate(forecasts.T):
+        known = ~np.isnan(errors := forecast - observed)
+        errors, group, size = errors[known], ranks[known], sizes[known]
+        with np.errstate(over="ignore"):
+            terms = {
+                _COUNT: None,
+                _SQUARE: errors * errors,
+                _ABSOLUTE: np.abs(errors),
+                _SIGNED: errors,
+                _NONZERO: np.isfinite(size),
+                _RELATIVE: np.abs(errors) / size,
+            }
+        for term, values in terms.items():
+            sums[:, term, column] = np.bincount(group, values, groups)
     return sums
-
-
-@compiled
-def _tally(observed: Floats, forecasts: Floats, ranks: Ints, sums: Floats) -> None:
-    for row in range(len(observed)):
-        actual, group = observed[row], ranks[row]
-        if np.isnan(actual):
-            continue
-        nonzero = 1.0 if actual != 0 else 0.0
-        size = abs(actual) if actual != 0 else np.inf
-        for column in range(forecasts.shape[1]):
-            error = forecasts[row, column] - actual
-            known = not np.isnan(error)
-            error = error if known else 0.0  # with no branch, columns are taken several at a time
-            sums[group, _COUNT, column] += known
-            sums[group, _SQUARE, column] += error * error
-            sums[group, _ABSOLUTE, column] += abs(error)
-            sums[group, _SIGNED, column] += error
-            sums[group, _NONZERO, column] += nonzero * known
-            sums[group, _RELATIVE, column] += abs(error) / size

@@ -55,11 +55,6 @@ def solve_oracles(record: Record, switches: tuple[int, ...] = DEFAULT_SWITCHES) 
     return solved[switches]
 
 
-def remember_oracles(record: Record, switches: tuple[int, ...], solved: Comparison) -> None:
-    """As another process has solved them."""
-    _SOLVED.setdefault(record, {})[switches] = solved
-
-
 def _solve(record: Record, switches: tuple[int, ...]) -> Comparison:
     from loadmix.evaluation.oracles.mixes import one_thread
 
