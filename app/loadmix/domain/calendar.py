@@ -1,7 +1,7 @@
 """Dates, slots and clock changes. Instants are whole seconds since 1970, in UTC."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time, timedelta, timezone
 from functools import lru_cache
 from typing import NamedTuple
@@ -86,6 +86,7 @@ class Calendar:
     lead_time: int = 0
     observation_delay: int = 0
     kept: Mapping[date, Round] = field(default_factory=dict, repr=False, compare=False)
+    added_lead: int = field(default=0, repr=False)  # the part of the lead that `for_day` added
     zone: ZoneInfo = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -96,7 +97,8 @@ class Calendar:
                 "and divide the day, like PT15M, PT30M or PT1H."
             )
             raise InvalidInput("invalid_resolution", detail, "resolution")
-        for name, most in (("lead_time", LONGEST_LEAD), ("observation_delay", LONGEST_DELAY)):
+        longest_lead = LONGEST_LEAD + self.added_lead
+        for name, most in (("lead_time", longest_lead), ("observation_delay", LONGEST_DELAY)):
             if not 0 <= getattr(self, name) <= most:
                 detail = f"{name} must lie between PT0S and {format_duration(most)}."
                 raise InvalidInput("invalid_duration", detail, name)
@@ -121,6 +123,23 @@ class Calendar:
     @property
     def slots_per_day(self) -> int:
         return DAY // self.resolution
+
+    def for_day(self, day: int) -> "Calendar":
+        """The calendar of a day ahead, where day 1 is the round itself.
+
+        Its round of a date has that date's issue time, and the slots of `day - 1` rounds later.
+        """
+        if day == 1:
+            return self
+        later, added = (day - 1) * ONE_DAY, (day - 1) * DAY
+        kept = {}
+        for stored in self.kept.values():
+            own = self.round(stored.date - later)
+            kept[own.date] = stored._replace(
+                date=own.date, issue_at=own.issue_at, cutoff=own.cutoff
+            )
+        lead, added = self.lead_time + added, self.added_lead + added
+        return replace(self, lead_time=lead, kept=kept, added_lead=added)
 
     def round(self, day: date) -> Round:
         """The round issued on a local date. Its arrays are shared: do not write to them."""
