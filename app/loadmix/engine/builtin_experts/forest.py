@@ -22,6 +22,7 @@ _BIAS_DISCOUNT = 0.99
 _BIAS_DOUBT = 100  # days of record at which the bias is half believed
 _FACTORS = (0.8, 1.25)  # a load near zero must not make the bias correction wild
 _WILDEST = 5  # in levels: a larger change is a broken reading, and teaches nothing
+_COMMON_FEATURES = 15  # the columns that `_features` puts before the covariates
 _OWN, _LEVEL, _BASE = range(3)  # columns of the memo; further past loads follow the base
 
 
@@ -53,6 +54,10 @@ class ForestForecaster(Forecaster):
             CovariateColumns(),
         )
         self.bias = np.zeros((3, frame.sites))  # Σyŷ, Σŷ² and the days in them
+
+    def consistent(self) -> bool:
+        features = _COMMON_FEATURES + len(self.covariates.names) if len(self.history) else 0
+        return self.history.features.shape[1] == features and self.trees.fits(self.history)
 
     def predict(self, block: Block) -> Prediction:
         memo = self._past(block)

@@ -19,6 +19,7 @@ class Covariates(Stateful):
     """The first names that come, known by a checksum as state holds numbers only."""
 
     saved = ("keys", "moments")
+    grows = {"keys": "covariates", "moments": "_ _ covariates"}
 
     def __init__(self, sites: int, slots: int) -> None:
         self.sites, self.slots = sites, slots

@@ -43,6 +43,7 @@ class Regression(Stateful):
     """
 
     saved = ("gram", "moment", "sums", "coefficients")
+    grows = {"gram": "_ pairs", "moment": "_ size", "coefficients": "_ size"}
 
     def __init__(self, knots: Knots, discount: float, penalty: float, guess: Floats) -> None:
         self.knots, self.discount, self.penalty = knots, discount, penalty

@@ -60,6 +60,7 @@ def lasting(size: int) -> Bools:
 
 class Regressors(Stateful):
     saved = ("tail", "profiles", "drift", "level", "until")
+    grows = {"tail": "_ sources", "profiles": "cells"}
 
     def __init__(self, frame: Frame) -> None:
         slots = frame.slots_per_day

@@ -17,6 +17,7 @@ class Shortlist(Stateful):
     """
 
     saved = ("columns", "merit")
+    grows = {"columns": "listed"}
 
     def __init__(self) -> None:
         self.columns = np.empty(0, np.int64)

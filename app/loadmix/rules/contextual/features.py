@@ -37,6 +37,7 @@ class CovariateColumns(Stateful):
     """Gives each covariate a column, from the first time that it comes with an observation."""
 
     saved = ("encoded",)
+    grows = {"encoded": "bytes"}
 
     def __init__(self) -> None:
         self.encoded = np.frombuffer(b"[]", np.uint8)

@@ -44,6 +44,9 @@ class Forest(ContextRule):
         self.trees = Trees(options, "The rule forest", "rule")
         super().__init__(options, frame, Grid({"eta": options.eta}, {"eta": _ETAS}))
 
+    def consistent(self) -> bool:
+        return super().consistent() and self.trees.fits(self.sample)
+
     def record(self, block: Block, observed: Floats, unit: float) -> Floats:
         """For each expert, its confidence and that times its loss."""
         losses = (departures(block.forecasts, observed[:, None]) / unit) ** 2

@@ -25,6 +25,8 @@ from loadmix.rules.core.grid import Grid
 from loadmix.rules.core.holidays import check_country
 from loadmix.rules.options import LONGEST_WINDOW
 
+_COMMON_FEATURES = 10  # the columns that `_features` puts before the covariates
+
 
 class ContextOptions(Options):
     window: int = Field(
@@ -56,6 +58,10 @@ class ContextRule(Calibrated):
     @abstractmethod
     def weigh(self, features: Singles, awake: Floats) -> Floats:
         """Weights [points, slots, sites, experts], given confidences [slots, sites, experts]."""
+
+    def consistent(self) -> bool:
+        features = _COMMON_FEATURES + len(self.covariates.names) if len(self.sample) else 0
+        return self.sample.features.shape[1] == features
 
     def add_experts(self, names: Sequence[str]) -> None:
         self.sample.widen(len(names) * self.columns[1])

@@ -27,6 +27,7 @@ class Sample(Stateful):
     """
 
     saved = ("start", "draw", "features", "values", "count")
+    grows = {"start": "rows", "draw": "rows", "features": "rows features", "values": "rows _"}
 
     def __init__(self, days: int, values: int) -> None:
         self.days = days

@@ -33,6 +33,14 @@ class Trees(Stateful):
     """The trees' nodes end to end, and the leaf in which each row of a sample falls."""
 
     saved = ("roots", "feature", "threshold", "children", "middle", "leaves", "fitted_at", "born")
+    grows = {
+        "roots": "trees",
+        "feature": "nodes",
+        "threshold": "nodes",
+        "children": "nodes _",
+        "middle": "features",
+        "leaves": "trees rows",
+    }
 
     def __init__(self, options: TreeOptions, wanted_by: str, field: str) -> None:
         self.options = options
@@ -48,6 +56,22 @@ class Trees(Stateful):
     @property
     def fitted(self) -> bool:
         return len(self.roots) > 0
+
+    def consistent(self) -> bool:
+        """Every walk from a root moves forwards, stays among the nodes and reads known features."""
+        if not self.fitted:
+            return not len(self.feature)
+        sizes = np.diff(self.roots, append=len(self.feature))
+        if self.roots[0] or sizes.min() < 1 or self.feature.max() >= len(self.middle):
+            return False
+        nodes = np.arange(len(self.feature)) - self.roots.repeat(sizes)
+        inside = (self.children > nodes[:, None]) & (self.children < sizes.repeat(sizes)[:, None])
+        return bool(inside[self.feature >= 0].all())
+
+    def fits(self, sample: Sample) -> bool:
+        """Whether these can be the trees of that sample."""
+        rows, features = sample.features.shape
+        return not self.fitted or (self.leaves.shape[1] == rows and len(self.middle) <= features)
 
     def due(self, sample: Sample) -> bool:
         """Fit each time that the series has aged by half, and at least every `refit` days."""

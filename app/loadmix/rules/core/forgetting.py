@@ -35,6 +35,15 @@ class Forgetting(Stateful):
         """About how many days are remembered."""
         return min(self.window or math.inf, 1 / (1 - self.discount + 1e-300))
 
+    @property
+    def buckets(self) -> int:
+        """How many buckets `aged` has left by now, starting from one."""
+        if self.window is None or not self.days:
+            return 1
+        width = math.ceil(self.window / MOST_BUCKETS)
+        opened, filled = divmod(self.days - 1, width)
+        return min(2 + opened, 1 + (self.window - filled - 1) // width)
+
     def new_day(self, block: Block, observed: Floats) -> bool:
         """Whether these are the first observations of their round. Counts the day if so."""
         if not self.active or np.isnan(observed).all():

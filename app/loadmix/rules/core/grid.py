@@ -34,6 +34,7 @@ class Grid(Stateful):
     """
 
     saved = ("points", "losses", "scale", "steps", "best")
+    grows = {"points": "points _", "losses": "points"}
 
     def __init__(self, given: Mapping[str, Tunable], ladders: Mapping[str, Ladder]) -> None:
         self.names = tuple(given)
@@ -44,6 +45,9 @@ class Grid(Stateful):
         self.scale = 0.0 if any(ladder.power for ladder in self.ladders.values()) else 1.0
         self.steps = self.best = 0
         self.calibrated = len(self.points) > 1
+
+    def consistent(self) -> bool:
+        return 0 <= self.best < len(self.points)
 
     def values(self) -> Floats:
         """The parameters of each point. Those that follow the scale are 0 until it is known."""

@@ -25,6 +25,7 @@ class Recursive(Tuned):
     fields: ClassVar[int] = 1  # numbers kept for each expert, all 0 at first
     sums: ClassVar[int] = 1  # how many of the first fields are sums, to be forgotten
     saved = ("grid", "forgetting", "own", "scalars", "buckets")
+    grows = {"own": "points _ _ _", "scalars": "points _ _", "buckets": "days points _ _ _"}
 
     @property
     def variant(self) -> int:
@@ -46,6 +47,10 @@ class Recursive(Tuned):
         memory = self.forgetting.span * self.frame.slots_per_day / self.phases
         gradient, sites = self.options.gradient, self.frame.sites
         self._settings = self.loss, self.tau, gradient, sites, self.theory, float(memory)
+
+    def consistent(self) -> bool:
+        buckets = self.forgetting.buckets if self.forgetting.window else 0
+        return len(self.own) == len(self.grid.points) and len(self.buckets) == buckets
 
     def rescale(self) -> None:
         for name, values in zip(self.grid.names, self.grid.values().T, strict=True):

@@ -14,6 +14,7 @@ class Moments(Stateful):
     """Σffᵀ and Σyf for each key. A key is a phase and then a flag for each expert."""
 
     saved = ("keys", "used", "sums")
+    grows = {"keys": "keys _", "used": "keys", "sums": "buckets keys copies _ _"}
 
     def __init__(self, copies: int, phases: int) -> None:
         self.limit = MOST_SETS + 4 * phases

@@ -56,6 +56,11 @@ class Ridge(Tuned):
     def reset(self) -> None:
         self.moments = Moments(len(self.grid.points) if self.own_fill else 1, self.phases)
 
+    def consistent(self) -> bool:
+        buckets, _, copies, *_ = self.moments.sums.shape
+        points = len(self.grid.points) if self.own_fill else 1
+        return (buckets, copies) == (self.forgetting.buckets, points)
+
     def widen(self, count: int) -> None:
         known = len(self.prior) - count
         if self.options.sleepers in ("mean", "renormalise") and known:

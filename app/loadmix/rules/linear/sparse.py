@@ -82,6 +82,10 @@ class Sparse(Calibrated):
         self.woken: Bools = np.zeros(0, np.bool_)
         self.clock = 0
 
+    def consistent(self) -> bool:
+        axes = self.discounts, self.penalties, self.concavities
+        return len(self.grid.points) == math.prod(map(len, axes))
+
     def add_experts(self, names: Sequence[str]) -> None:
         columns = np.pad(np.arange(len(self.woken) + 1), (0, len(names)))
         self.moments = self.moments.take(columns, axis=1).take(columns, axis=2)

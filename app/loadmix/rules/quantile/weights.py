@@ -23,6 +23,7 @@ class PinballWeights(Stateful):
     """
 
     saved = ("regrets", "losses", "days")
+    grows = dict.fromkeys(saved, "_ candidates _")
 
     def __init__(self, levels: Floats, sites: int, slots_per_day: int) -> None:
         self.levels, self.slots_per_day = levels, slots_per_day
