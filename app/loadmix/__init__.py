@@ -6,6 +6,8 @@ The names in `__all__` are the public Python API. Each is imported when it is fi
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from loadmix.version import __version__
+
 if TYPE_CHECKING:
     from loadmix.client import Client, ProblemError
     from loadmix.errors import LoadmixError
@@ -18,8 +20,6 @@ if TYPE_CHECKING:
         uniform_mix,
     )
     from loadmix.evaluation.python_api import backtest
-
-    __version__: str
 
 __all__ = [
     "Client",
@@ -47,8 +47,6 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'loadmix' has no attribute {name!r}")
-    if name == "__version__":
-        return import_module("importlib.metadata").version("loadmix")
     return getattr(import_module(f"loadmix.{_HOMES.get(name, _ORACLES)}"), name)
 
 

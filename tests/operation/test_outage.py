@@ -6,9 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import psycopg
 import pytest
-from sqlalchemy import exc, text
+from sqlalchemy import text
 
-from loadmix.store.database import Database
 from tests.operation.cluster import PASSWORD
 from tests.operation.facts import direct
 from tests.operation.processes import Service, run, wait_until
@@ -121,18 +120,3 @@ def test_a_replica_stops_being_ready_once_a_newer_release_has_migrated(sqlite_ur
             connection.execute(text("UPDATE alembic_version SET version_num = '9999'"))
         assert client.request(method, "/readyz").status_code == 503
         assert told_to_retry(client.get("/readyz"), "newer_database")
-
-
-def test_a_key_is_looked_up_again_in_a_thread_when_sqlite_is_locked(sqlite_url, monkeypatch):
-    glance, waits = Database.glance, []
-
-    def locked_unless_it_waits(database, wait=True):
-        waits.append(wait)
-        if not wait:
-            raise exc.OperationalError(None, None, Exception("database is locked"))
-        return glance(database)
-
-    with in_process(sqlite_url) as client:
-        monkeypatch.setattr(Database, "glance", locked_unless_it_waits)
-        ok(client.get("/v1/series"))
-    assert waits == [False, True]

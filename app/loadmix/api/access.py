@@ -1,7 +1,6 @@
 """Who is calling, and whether they may."""
 
 import hmac
-from contextlib import suppress
 from ipaddress import ip_address
 from typing import Annotated, Any
 from urllib.parse import urlsplit
@@ -15,7 +14,6 @@ from loadmix.api.problems import Forbidden, Unauthorized
 from loadmix.api.queueing import WaitForTurn
 from loadmix.service.keys import BOOTSTRAP, LOCAL, Key, Role, digest_of, find_key
 from loadmix.service.transaction import Caller
-from loadmix.store.database import UNAVAILABLE, Database
 
 _PROXY_HEADERS = ("forwarded", "x-forwarded-", "x-real-ip", "via", "cf-connecting-ip")
 _SCHEME: dict[str, Any] = {
@@ -34,7 +32,9 @@ async def identify(request: HTTPConnection) -> Key:
     if secret and bootstrap and _same(secret, bootstrap.get_secret_value()):
         key: Key | None = BOOTSTRAP
     else:
-        key = await _look_up(state.database, secret, state.settings.may_be_keyless)
+        key = await run_in_threadpool(
+            find_key, state.database, secret, state.settings.may_be_keyless
+        )
     if key is None:
         cause = "The key is unknown or revoked." if secret else "This service needs a key."
         raise Unauthorized("unauthorized", f"{cause} Send one as `Authorization: Bearer KEY`.")
@@ -46,14 +46,6 @@ async def identify(request: HTTPConnection) -> Key:
 
 def _same(secret: str, other: str) -> bool:
     return hmac.compare_digest(digest_of(secret), digest_of(other))
-
-
-async def _look_up(database: Database, secret: str | None, may_be_keyless: bool) -> Key | None:
-    """Handing a query to a thread takes longer than SQLite does to answer it."""
-    if database.is_sqlite:
-        with suppress(*UNAVAILABLE):
-            return find_key(database, secret, may_be_keyless, wait=False)
-    return await run_in_threadpool(find_key, database, secret, may_be_keyless)
 
 
 class _Identified(HTTPBearer):

@@ -4,7 +4,6 @@ import threading
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
-from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI
@@ -32,6 +31,7 @@ from loadmix.service.transaction import Caller
 from loadmix.settings import Settings, read_settings
 from loadmix.store.database import UNAVAILABLE, Database
 from loadmix.store.schema import migrate
+from loadmix.version import __version__
 from loadmix.worker.threads import Worker
 
 _WARMING_WAIT = 2  # seconds that a shutdown waits for the compiler
@@ -67,7 +67,7 @@ def create_app(
     """Without `worker`, the application does nothing but answer."""
     app = Application(
         title="loadmix",
-        version=version("loadmix"),
+        version=__version__,
         description=_DESCRIPTION,
         lifespan=_lifespan,
         docs_url=None,

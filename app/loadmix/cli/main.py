@@ -10,6 +10,7 @@ import typer
 from loadmix.cli import backtest, convert, keys, maintain, rules, serve, transfer
 from loadmix.cli.compile import compile_
 from loadmix.errors import InvalidInput, LoadmixError
+from loadmix.version import __version__
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -32,9 +33,7 @@ app.add_typer(keys.app, name="keys")
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        typer.echo(f"loadmix {version('loadmix')}")
+        typer.echo(f"loadmix {__version__}")
         raise typer.Exit
 
 

@@ -76,10 +76,8 @@ def revoke_key(caller: Caller, name: str) -> None:
             raise NotFound("unknown_key", f"There is no key named {name!r}.", "name")
 
 
-def find_key(
-    database: Database, secret: str | None, may_be_keyless: bool, wait: bool = True
-) -> Key | None:
-    with database.glance(wait) as connection:
+def find_key(database: Database, secret: str | None, may_be_keyless: bool) -> Key | None:
+    with database.glance() as connection:
         if secret and (row := table.find_valid(connection, digest_of(secret))):
             return _key(row)
         return LOCAL if may_be_keyless and not table.any_made(connection) else None

@@ -44,11 +44,8 @@ class Database:
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url)
         self._writer = threading.Lock()
-        self._glancing = self._hurried = self.engine
-        if self.is_sqlite:
-            at_once = {"timeout": 0, "isolation_level": None}
-            self._hurried = create_engine(self.url, hide_parameters=True, connect_args=at_once)
-        else:
+        self._glancing = self.engine
+        if not self.is_sqlite:
             self._glancing = self.engine.execution_options(isolation_level="AUTOCOMMIT")
 
     def __str__(self) -> str:
@@ -74,12 +71,11 @@ class Database:
             yield connection
             connection.commit()  # at a rollback, psycopg drops its prepared statements
 
-    def glance(self, wait: bool = True) -> Connection:
-        """For queries that need no transaction. Without `wait`, a locked SQLite file raises."""
-        return (self._glancing if wait else self._hurried).connect()
+    def glance(self) -> Connection:
+        """For queries that need no transaction."""
+        return self._glancing.connect()
 
     def close(self) -> None:
-        self._hurried.dispose()
         self.engine.dispose()
 
     @contextmanager

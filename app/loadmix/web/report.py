@@ -1,11 +1,11 @@
 """A backtest as one HTML file that needs no server and no network."""
 
 import re
-from importlib.metadata import version
 
 from loadmix.evaluation.record import Record
 from loadmix.evaluation.scores import oracle_forecasts
 from loadmix.schemas.scores import Scores
+from loadmix.version import __version__
 from loadmix.web import assets, figures
 from loadmix.web.markup import hashed, policy, render
 from loadmix.web.wording import in_hindsight
@@ -26,7 +26,7 @@ def render_report(record: Record, scores: Scores, title: str, unit: str) -> str:
     return render(
         "report.html",
         title=title,
-        version=version("loadmix"),
+        version=__version__,
         policy=policy([hashed(plotly), hashed(script)], [hashed(style)], "img-src data:"),
         style=style,
         plotly=plotly,

@@ -25,6 +25,7 @@ from loadmix.service.transaction import Caller
 from loadmix.store import series as series_table
 from loadmix.store.archive import DAMAGED, TABLES, PlainRow, read_rows, write_rows
 from loadmix.store.format1 import Converter
+from loadmix.version import __version__
 
 FORMAT = 2
 _MANIFEST = "loadmix.json"
@@ -42,7 +43,8 @@ def export_series(series: Series, file: IO[bytes]) -> None:
     row = series.row
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         own = {"name": row.name, "config": row.config, "created_at": row.created_at}
-        archive.writestr(_MANIFEST, json.dumps({"format": FORMAT, "series": own}, indent=1))
+        manifest = {"format": FORMAT, "version": __version__, "series": own}
+        archive.writestr(_MANIFEST, json.dumps(manifest, indent=1))
         for table in TABLES:
             with archive.open(f"{table}.jsonl", "w", force_zip64=True) as member:
                 for each in read_rows(series.store.connection, table, row.id, row.name):
