@@ -141,7 +141,7 @@ def backtest(
     if by and By.site in by and not panel.sites:
         notes += (Note("no_sites", "The file has no sites to split by: see --site-column."),)
     notes = (*notes, *summarise_warnings(record))
-    run = summary.Run(file.name, unit, update.value, how, notes, record)
+    run = summary.FinishedBacktest(file.name, unit, update.value, how, notes, record)
     if output:
         from loadmix.evaluation.tables import forecast_rows
         from loadmix.formats.writers.csv import write_csv

@@ -19,7 +19,7 @@ _MEASURES = ("Slots", "RMSE", "± s.e.", "MAE", "MAPE", "Bias")
 _NONE = "-"
 
 
-class Run(NamedTuple):
+class FinishedBacktest(NamedTuple):
     """What a backtest was run on."""
 
     file: str
@@ -42,19 +42,19 @@ class Run(NamedTuple):
         }
 
 
-def with_warnings(scores: Scores, run: Run) -> Scores:
+def with_warnings(scores: Scores, run: FinishedBacktest) -> Scores:
     """The scores, with the warnings of reading and replaying ahead of their own."""
     return scores.model_copy(update={"warnings": [*run.notes, *scores.warnings]})
 
 
-def as_json(run: Run, scores: Scores) -> str:
+def as_json(run: FinishedBacktest, scores: Scores) -> str:
     parameters = {name: dict(mix.parameters) for name, mix in run.record.rules.items()}
     context = {"file": run.file, "read_as": run.how, "unit": run.unit, **run.settings}
     body = context | {"parameters": parameters} | with_warnings(scores, run).model_dump()
     return to_json(body, inf_nan_mode="null").decode()
 
 
-def show(run: Run, scores: Scores, splits: Sequence[str]) -> None:
+def show(run: FinishedBacktest, scores: Scores, splits: Sequence[str]) -> None:
     console = open_console()
     size = f"{len(scores.experts)} experts, {scores.observed:,} observed slots"
     pending = f", {scores.pending:,} pending" if scores.pending else ""
