@@ -92,5 +92,5 @@ def test_the_runbook_has_every_alert_and_every_warning_of_the_service_and_no_oth
     folders = ("domain", "rules", "engine", "service", "worker")
     files = (file for name in folders for file in (ROOT / "app/loadmix" / name).rglob("*.py"))
     source = "".join(file.read_text() for file in files)
-    assert alerts | set(re.findall(r'Note\(\s*"(\w+)"', source)) <= listed
-    assert [code for code in listed - alerts if f'"{code}"' not in source] == []
+    assert alerts | set(re.findall(r'(?:Note|warn)\(\s*"(\w+)"', source)) <= listed
+    assert [code for code in listed - alerts if f'"{code}' not in source] == []

@@ -257,4 +257,4 @@ def test_experts_that_have_long_been_silent_share_one_warning(series):
         body = {"date": f"2021-{day}", "experts": dict.fromkeys(names, [1] * 48)}
         warnings = ok(series.post("/forecasts", body))["warnings"]
     recent, old = (each["detail"] for each in warnings if each["code"] == "expert_missing")
-    assert "'y'" in recent and "12 experts ('a', " in old and "Retire" in old
+    assert "'y'" in recent and "'a', " in old and "'j' and 2 more" in old

@@ -10,7 +10,7 @@ from loadmix.arrays import Bools, Floats
 from loadmix.domain.calendar import ONE_DAY, Calendar, Round, check_date
 from loadmix.domain.durations import DAY, format_duration
 from loadmix.domain.limits import MOST_ROUNDS_IN_CALL, MOST_VALUES_IN_IMPORT
-from loadmix.domain.warning import Note, counted
+from loadmix.domain.warning import Note, counted, warn
 from loadmix.errors import InvalidInput
 
 Given = Floats | Mapping[str, Floats]
@@ -153,8 +153,6 @@ class Aligner:
     def _note(self, sent: int, used: int) -> None:
         at = self.round
         if sent > used:
-            detail = f"Left over, outside the round of {at.date}: {counted(sent - used, 'value')}."
-            self.notes.append(Note("slots_left_over", detail))
+            self.notes.append(warn("slots_left_over", date=str(at.date), values=sent - used))
         if at.size > used:
-            detail = f"The values leave out {at.size - used} of the round's {at.size} slots."
-            self.notes.append(Note("slots_left_out", detail))
+            self.notes.append(warn("slots_left_out", slots=at.size - used, total=at.size))

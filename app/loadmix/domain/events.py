@@ -40,7 +40,7 @@ def issued(series: str, calendar: Calendar, version: Version) -> Iterator[Event]
         "rule": version.rule,
         "issued_at": calendar.stamp(version.issued_at),
         "issued_by": version.issued_by,
-        "warnings": [note._asdict() for note in notes],
+        "warnings": [note.model_dump() for note in notes],
     }
     yield Event("forecast.issued", series, version.date, details)
     if any(note.code not in ROUTINE for note in notes):

@@ -11,7 +11,7 @@ from loadmix.domain.alignment import Aligned
 from loadmix.domain.calendar import ONE_DAY, Calendar, Round
 from loadmix.domain.durations import DAY
 from loadmix.domain.round_inputs import Column, RoundInputs
-from loadmix.domain.warning import Note, counted
+from loadmix.domain.warning import Note, warn
 from loadmix.errors import Conflict
 
 FAR_AHEAD = 2 * DAY
@@ -60,17 +60,20 @@ class Admitted(NamedTuple):
         """A warning for what was left out; a conflict if that was all."""
         if not self.refused:
             return []
-        names = ", ".join(repr(name) for name in sorted(self.refused) if name) or "the override"
-        detail = (
-            f"{counted(sum(self.refused.values()), 'value')} of {names} would change slots of the "
-            f"round of {at.date} that are already observed or have begun, and so are sealed."
+        names = sorted(filter(None, self.refused))
+        note = warn(
+            "slots_sealed",
+            reason="" if names else "override",
+            experts=names,
+            values=sum(self.refused.values()),
+            date=str(at.date),
         )
         if self.reaches_open_slot:
-            return [Note("slots_sealed", detail + " They were left out.")]
+            return [note]
         remedy = " Nothing was stored."
         if field == "experts":
             remedy += " Forecasts of rounds that never went out go in through the history route."
-        raise Conflict("slots_sealed", detail + remedy, field)
+        raise Conflict("slots_sealed", note.fact() + remedy, field)
 
 
 def admit(held: Mapping[Column, Floats], sent: Mapping[Column, Aligned], sealed: Bools) -> Admitted:

@@ -15,7 +15,7 @@ from loadmix.domain.expert_quantiles import (
     median_of,
 )
 from loadmix.domain.round_inputs import FORECAST, Column, RoundInputs, quantile_column
-from loadmix.domain.warning import Note, counted
+from loadmix.domain.warning import Note, warn
 from loadmix.errors import InvalidInput
 
 Levels = Mapping[float, Given]
@@ -67,12 +67,8 @@ def crossed_note(expert: str, stored: Quantiles) -> list[Note]:
     """For the expert itself, which may never see the forecast's warnings."""
     table = np.column_stack(list(stored.values())) if stored else np.empty((0, 0))
     count = int((table > in_order(table)).any(axis=1).sum())
-    where = counted(count, "slot")
-    detail = f"The quantiles of {expert!r} cross on {where}: they are used in rising order."
-    return [Note("quantiles_crossed", detail)] if count else []
+    return [warn("quantiles_crossed", expert=expert, slots=count)] if count else []
 
 
 def unused_note(experts: Collection[str]) -> list[Note]:
-    names = ", ".join(map(repr, sorted(experts)))
-    detail = f"Quantiles of {names} are stored but not used on slots with no value or median."
-    return [Note("quantiles_unused", detail)] if experts else []
+    return [warn("quantiles_unused", experts=sorted(experts))] if experts else []

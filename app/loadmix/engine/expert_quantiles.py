@@ -17,7 +17,7 @@ from loadmix.domain.expert_quantiles import (
 )
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day
-from loadmix.domain.warning import Note
+from loadmix.domain.warning import warn
 from loadmix.engine.guards.screen import Screen
 from loadmix.engine.intervals import Intervals
 from loadmix.rules.base import Block
@@ -57,13 +57,11 @@ def mixed_in(
         ordered = in_order(given)
         absurd = _absurd(tuple(sent), ordered, values.reshape(shape), errors)
         if absurd.any():
-            where, why = screen.where(block, absurd), "they are too far from its values"
-            detail = f"The quantiles of {expert!r} are left out on {where}: {why}."
-            notes.append(Note("quantiles_suspect", detail))
+            where = screen.setup.where(block.start, absurd)
+            notes.append(warn("quantiles_suspect", expert=expert, **where))
         if (crossed := (given > ordered).any(axis=1) & ~absurd).any():
-            where = screen.where(block, crossed)
-            detail = f"The quantiles of {expert!r} cross on {where}: they are used in rising order."
-            notes.append(Note("quantiles_crossed", detail))
+            where = screen.setup.where(block.start, crossed)
+            notes.append(warn("quantiles_crossed", expert=expert, **where))
         ordered[absurd] = np.nan
         negative |= (ordered < 0).any(axis=1)
         table = _offered(dict(zip(sent, ordered.T, strict=True)), levels, values)

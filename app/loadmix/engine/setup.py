@@ -4,10 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from math import inf
 
+import numpy as np
+
+from loadmix.arrays import Bools, Ints
 from loadmix.domain.calendar import Calendar
 from loadmix.domain.limits import MOST_QUANTILES
 from loadmix.domain.settings import DEFAULT_QUANTILES
 from loadmix.domain.sums import Sums, with_sums
+from loadmix.domain.wording import Where
 from loadmix.errors import InvalidInput
 from loadmix.rules.base import Frame
 
@@ -53,3 +57,9 @@ class Setup:
         calendar = self.calendar
         gap = calendar.lead_time + calendar.observation_delay
         return Frame(calendar.resolution, self.width, gap, self.country)
+
+    def where(self, starts: Ints, rows: Bools) -> Where:
+        """Some rows as a warning's `slots`, `first` and `sites`. `starts` has one for each row."""
+        slots, ranks = np.unique(starts[rows]), np.unique(np.flatnonzero(rows) % self.width)
+        sites = [self.sites[rank] for rank in ranks] if self.sites else []
+        return {"slots": len(slots), "first": self.calendar.stamp(slots[0]), "sites": sites}

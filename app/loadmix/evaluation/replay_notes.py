@@ -5,17 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from loadmix.arrays import Ints
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Panel
-from loadmix.domain.warning import Note
+from loadmix.domain.warning import Note, warn
 from loadmix.engine.learner import Learner
 from loadmix.engine.setup import Setup
 
-_FILLS = {
-    "fallback_used": "filled from the observation a week earlier, else a day earlier",
-    "no_awake_expert": "left without a forecast, as nothing was observed a week or a day earlier",
-}
+_FILLS = ("fallback_used", "no_awake_expert")
 
 
 def replay_notes(panel: Panel, learner: Learner, whole: Forecast) -> tuple[Note, ...]:
@@ -31,22 +27,15 @@ def _fill_notes(panel: Panel, setup: Setup, whole: Forecast) -> Iterator[Note]:
     filled = ~whole.weights_of(panel.experts).any(axis=1) & ~missing
     if setup.summed:
         filled &= ~setup.summed.rows(len(filled))
-    for (code, outcome), rows in zip(_FILLS.items(), (filled, missing), strict=True):
+    for code, rows in zip(_FILLS, (filled, missing), strict=True):
         if rows.any():
-            where = _where(setup, panel.times[np.flatnonzero(rows) // setup.width])
-            yield Note(code, f"No expert is awake on {where}: {outcome}.")
+            yield warn(code, **setup.where(panel.times.repeat(setup.width), rows))
 
 
 def _flag_notes(learner: Learner) -> Iterator[Note]:
-    starts = defaultdict(list)
+    starts = defaultdict(set)
     for (start, _), why in learner.flagged.items():
-        starts[why].append(start)
+        starts[why].add(start)
     for why, found in starts.items():
-        where = _where(learner.setup, np.array(found))
-        detail = f"The observations of {where}, are set aside: {why}."
-        yield Note("observation_suspect", detail)
-
-
-def _where(setup: Setup, starts: Ints) -> str:
-    count, first = len(np.unique(starts)), setup.calendar.stamp(starts.min())
-    return f"{count} slots, the first at {first}" if count > 1 else f"1 slot, at {first}"
+        first = learner.setup.calendar.stamp(min(found))
+        yield warn("observation_suspect", reason="replay", slots=len(found), first=first, text=why)

@@ -18,11 +18,14 @@ def summarise_warnings(record: Record) -> tuple[Note, ...]:
         for code, notes in by_code.items():
             shown = list(dict.fromkeys(notes))[:MOST_EXAMPLES]
             if more := len(notes) - len(shown):
-                shown.append(Note(code, f"And {more} more of this kind."))
+                shown.append(Note(code, f"And {more} more of this kind.", {"more": more}))
             for note in shown:
                 raised_by[note].append(name)
     everyone = list(record.mixes)
     return tuple(
-        note if names == everyone else Note(note.code, f"{'; '.join(names)}: {note.detail}")
-        for note, names in raised_by.items()
+        note if names == everyone else _of_rules(note, names) for note, names in raised_by.items()
     )
+
+
+def _of_rules(note: Note, rules: list[str]) -> Note:
+    return Note(note.code, f"{'; '.join(rules)}: {note.detail}", note.fields | {"rules": rules})

@@ -7,7 +7,7 @@ from datetime import date
 from sqlalchemy import insert, select
 
 from loadmix.domain.update import Update
-from loadmix.domain.warning import Note
+from loadmix.domain.warning import Note, to_stored
 from loadmix.store.blobs import UNREADABLE, pack, unpack
 from loadmix.store.forecasts import arrays_of, forecast_from
 from loadmix.store.repository import DAY, FIRST, LAST, OWNER, PAGE, AnyRow, Repository
@@ -28,7 +28,7 @@ class Updates(Repository):
     def add(self, update: Update) -> None:
         row = update._asdict()
         forecast = row.pop("forecast")
-        row |= {"learned_until": forecast.learned_until, "warnings": forecast.notes}
+        row |= {"learned_until": forecast.learned_until, "warnings": to_stored(forecast.notes)}
         self._insert(_ADD, [row | {"arrays": pack(arrays_of(forecast))}])
 
     def newest(self, day: date) -> Update | None:

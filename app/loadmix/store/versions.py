@@ -9,7 +9,7 @@ from sqlalchemy import Connection, bindparam, insert, select
 from loadmix.arrays import Floats
 from loadmix.domain.calendar import ONE_DAY
 from loadmix.domain.versioning import Version
-from loadmix.domain.warning import Note
+from loadmix.domain.warning import Note, to_stored
 from loadmix.store.blobs import UNREADABLE, pack_names, pack_small, unpack, unpack_names
 from loadmix.store.forecasts import arrays_of, forecast_from
 from loadmix.store.repository import (
@@ -110,7 +110,7 @@ def _row(version: Version) -> dict[str, object]:
         "issued_by": version.issued_by,
         "learned_until": forecast.learned_until,
         "fingerprint": version.fingerprint,
-        "warnings": forecast.notes,
+        "warnings": to_stored(forecast.notes),
         "arrays": pack_small(arrays),
     }
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from loadmix.domain.calendar import Round
 from loadmix.domain.events import AUTOMATIC
-from loadmix.domain.warning import Note
+from loadmix.domain.warning import warn
 from loadmix.errors import InvalidInput
 from loadmix.service.forecasts.issue import issue
 from loadmix.service.forecasts.warnings import outdated_notes
@@ -28,18 +28,11 @@ def issue_automatically(series: Series, schedule: Schedule, at: Round) -> None:
         earlier = series.store.versions.numbered(at.date, inputs.issuance.version)
         if not outdated_notes(series, inputs, earlier):
             return
-        detail = (
-            "The round had been issued before its observations were in, so at its deadline it "
-            "was issued again with what they teach."
-        )
+        notes = [warn(AUTOMATIC, reason="refreshed")]
     elif inputs.forecasts or schedule.needs_no_submission(at):
-        detail = (
-            f"The round was not out by its deadline, {series.calendar.stamp(deadline)}, so it was "
-            "issued from what had been submitted. Check the scheduler; its call is still taken."
-        )
+        notes = [warn(AUTOMATIC, due=series.calendar.stamp(deadline))]
     else:
         return
-    notes = [Note(AUTOMATIC, detail)]
     number = issue(series, at.date, notes, inputs.issued, needs_expert=not inputs.issued).version
     if np.isnan(series.store.versions.numbered(at.date, number)[0].forecast.values).all():
         raise InvalidInput("no_values", "No expert or past observation gives any slot a value.")

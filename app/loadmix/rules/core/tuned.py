@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from loadmix.arrays import Floats
-from loadmix.domain.warning import Note
+from loadmix.domain.warning import Note, warn
 from loadmix.rules.base import Block, Frame, Rule
 from loadmix.rules.core.forgetting import Forgetting
 from loadmix.rules.core.grid import Grid, Ladder
@@ -63,9 +63,7 @@ class Tuned(Rule):
         given = dict(self.options.prior)
         self.prior = np.array([given.get(name, 1.0) for name in self.names])
         self.notes = tuple(
-            Note("prior_unused", f"The prior names {name!r}, which is not an expert so far.")
-            for name in given
-            if name not in self.names
+            warn("prior_unused", expert=name) for name in given if name not in self.names
         )
         self.widen(len(names))
 

@@ -5,7 +5,7 @@ from datetime import date
 
 from loadmix.domain.experts import Expert, bare_name, closest_name
 from loadmix.domain.limits import MOST_EXPERTS, check_round_size
-from loadmix.domain.warning import Note
+from loadmix.domain.warning import Note, warn
 from loadmix.errors import InvalidInput
 from loadmix.service.series.stored import Series
 
@@ -49,17 +49,11 @@ def newcomer_notes(series: Series, names: Collection[str], day: date) -> list[No
         twins = (o for o in experts if o != name and bare_name(o) == bare_name(name))
         former = (own.name for own in experts.values() if own.stored_as == name != own.name)
         if like := next(former, None) or next(twins, None) or closest_name(name, older):
-            detail = (
-                f"Expert {name!r} is new, and is mixed as another model than {like!r}. If they "
-                "are one, send it under one name and retire the other."
-            )
-            notes.append(Note("expert_new", detail))
+            notes.append(warn("expert_new", expert=name, reason="look_alike", names=[like]))
         elif older:
-            notes.append(Note("expert_new", f"Expert {name!r} is new, and has no record yet."))
+            notes.append(warn("expert_new", expert=name))
     return notes
 
 
 def retired_note(names: Iterable[str]) -> Note:
-    listed = ", ".join(map(repr, sorted(names)))
-    remedy = 'PATCH the expert with {"retired": false} to bring it back.'
-    return Note("expert_retired", f"Left out, as retired: {listed}. {remedy}")
+    return warn("expert_retired", experts=sorted(names))

@@ -8,7 +8,7 @@ import numpy as np
 
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.versioning import Version
-from loadmix.domain.warning import Note
+from loadmix.domain.warning import Note, warn
 from loadmix.schemas.answer import listed
 from loadmix.schemas.forecasts import AnyForecast, Curves, ForecastView, SitesForecastView
 from loadmix.service.series.stored import Series
@@ -20,7 +20,7 @@ def issued_answer(
 ) -> AnyForecast:
     """A stored version, with the warnings of the present call after its own."""
     if withdrawn:
-        extra = [*extra, Note("withdrawn", "The round was withdrawn. Do not use this forecast.")]
+        extra = [*extra, warn("withdrawn")]
     return _answer(
         series,
         version.date,

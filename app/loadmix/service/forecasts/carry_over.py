@@ -12,15 +12,10 @@ import numpy as np
 from loadmix.domain.forecast import Forecast, rearranged
 from loadmix.domain.panel import Day
 from loadmix.domain.versioning import keeping, matches, renormalised
-from loadmix.domain.warning import Note
+from loadmix.domain.warning import warn
 from loadmix.service.state.rule_state import RuleState
 
-_NOTE = Note(
-    "weights_carried_over",
-    "The state that this round was first issued from is not kept, so the weights of its last "
-    "version are renormalised where the experts' values have changed. A change of confidence or "
-    "covariates alone takes effect with refresh_weights.",
-)
+_NOTE = warn("weights_carried_over")
 
 
 def carry_over(state: RuleState, day: Day, old: Forecast) -> Forecast:

@@ -13,7 +13,7 @@ from loadmix.domain.override import overridden, without_override
 from loadmix.domain.panel import Day
 from loadmix.domain.round_inputs import OVERRIDE, RoundInputs
 from loadmix.domain.versioning import Version, close, fingerprint, keeping, matches
-from loadmix.domain.warning import Note, distinct
+from loadmix.domain.warning import Note, distinct, warn
 from loadmix.engine.guards.unusual import move_notes
 from loadmix.engine.overridden_sums import spread_override
 from loadmix.errors import InvalidInput
@@ -49,8 +49,8 @@ def issue(
     if unchanged and not refresh:
         return issued_answer(series, earlier[0], [*notes, *outdated_notes(series, inputs, earlier)])
     if earlier and sealed.all():
-        detail = "Every slot of the round is sealed, so its forecast stays as it was issued."
-        return issued_answer(series, earlier[0], [*notes, Note("slots_sealed", detail)])
+        note = warn("slots_sealed", reason="whole_round")
+        return issued_answer(series, earlier[0], [*notes, note])
     if not series.experts.keys() >= set(series.builtins):
         enrol(series, [], day, day)
     forecasts = predict(series, day, [] if refresh else earlier)

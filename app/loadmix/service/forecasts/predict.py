@@ -12,7 +12,7 @@ from loadmix.domain.override import without_override
 from loadmix.domain.panel import Day
 from loadmix.domain.round_inputs import RoundInputs
 from loadmix.domain.versioning import Version
-from loadmix.domain.warning import Note
+from loadmix.domain.warning import warn
 from loadmix.engine.builtin_experts.catalogue import new_learner
 from loadmix.service.forecasts.carry_over import carry_over
 from loadmix.service.series.stored import Series
@@ -41,8 +41,7 @@ def predict(series: Series, on: date, earlier: Sequence[Version]) -> dict[str, F
     if not forecasts:
         forecasts[_LAST_RESORT] = new_learner(_LAST_RESORT, series.setup).predict(day)
     if (first := next(iter(forecasts))) != config.rule:
-        detail = f"{first} is published in place of {config.rule}, which failed."
-        series.failures.append(Note("rule_replaced", detail))
+        series.failures.append(warn("rule_replaced", rule=first, text=config.rule))
     return {
         rule: _shown(series, own, day if rule == first else None) for rule, own in forecasts.items()
     }

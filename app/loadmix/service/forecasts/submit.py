@@ -13,7 +13,7 @@ from loadmix.domain.limits import MOST_COVARIATES, check_name, check_round_size
 from loadmix.domain.round_inputs import CONFIDENCE, COVARIATE, FORECAST, Column, RoundInputs
 from loadmix.domain.sealing import admit
 from loadmix.domain.sent_quantiles import Levels, crossed_note, submitted_columns, unused_note
-from loadmix.domain.warning import Note
+from loadmix.domain.warning import Note, warn
 from loadmix.errors import Conflict, InvalidInput
 from loadmix.schemas.forecasts import AnyForecast, Receipt
 from loadmix.schemas.requests import ForecastRequest
@@ -72,10 +72,8 @@ def submit_and_issue(series: Series, submission: Submission, refresh: bool = Fal
     answered = before.issued and sealed.any() and _was_automatic(series, before)
     changed, notes = _store(series, submission, aligner, before, sealed, bool(answered))
     if before.issuance.imported and not before.issued and series.gate.sealed(before, True).all():
-        detail = "The round was imported and is sealed, so it is replayed here, and not issued."
-        return replayed_answer(
-            series, day, series.config.rule, [*notes, Note("slots_sealed", detail)]
-        )
+        note = warn("slots_sealed", reason="imported")
+        return replayed_answer(series, day, series.config.rule, [*notes, note])
     return issue(series, day, notes, refresh, needs_expert=changed or not before.issued)
 
 
@@ -92,8 +90,7 @@ def submit(series: Series, submission: Submission) -> Receipt:
     if name in series.experts:
         notes += newcomer_notes(series, [name], day)
         if before.within(series.experts[name].deactivated).any():
-            detail = f"The values are stored, but {name!r} is deactivated on slots of this round."
-            notes.append(Note("expert_deactivated", detail))
+            notes.append(warn("expert_deactivated", expert=name, reason="stored"))
     return Receipt(
         series=series.name,
         expert=name,
@@ -122,7 +119,7 @@ def _was_automatic(series: Series, inputs: RoundInputs) -> bool:
 
 
 def _rejected_note(name: str, cause: str) -> Note:
-    return Note("expert_rejected", f"Expert {name[:200]!r} is left out of this call. {cause}")
+    return warn("expert_rejected", expert=name[:200], text=cause)
 
 
 def _aligner(series: Series, submission: Submission) -> Aligner:

@@ -11,7 +11,7 @@ from loadmix.domain.forecast import Forecast
 from loadmix.domain.round_inputs import OVERRIDE, RoundInputs
 from loadmix.domain.settings import LEARNING
 from loadmix.domain.versioning import Version
-from loadmix.domain.warning import Note, counted
+from loadmix.domain.warning import Note, warn
 from loadmix.engine.snapshot import STATE_FORMAT
 from loadmix.service.experts.enrol import newcomer_notes
 from loadmix.service.series.stored import Series
@@ -19,7 +19,6 @@ from loadmix.service.state.pins import pinned_config
 from loadmix.service.state.rule_state import RuleState, isolated
 
 _LONG_SILENCE = 14  # days after which an absence is no news, and such experts share one warning
-_NAMES_SHOWN = 10
 _LARGE_OVERRIDE = 0.25  # of the round's largest value: more than weather does, less than a halving
 
 
@@ -42,25 +41,19 @@ def round_notes(series: Series, inputs: RoundInputs, published: Forecast) -> Ite
     yield from newcomer_notes(series, spoke, at.date)
     for name in spoke:
         if (off := known[name].deactivated) and (count := inputs.within(off).sum() // inputs.width):
-            detail = f"Expert {name!r} is deactivated on {count} of {at.size} slots."
-            yield Note("expert_deactivated", detail)
+            yield warn("expert_deactivated", expert=name, slots=count, total=at.size)
     yield from _override_notes(series, inputs, published)
     if not inputs.issued and series.gate.sealed(inputs, issuing=True).all():
-        detail = "Every slot was already sealed. The round is made from what was submitted in time."
-        yield Note("issued_late", detail)
+        yield warn("issued_late")
     if changed := series.config.differences(pinned_config(series, inputs), ("rule", *LEARNING)):
-        detail = f"The round keeps the {', '.join(changed)} that it was pinned with."
-        yield Note("settings_pinned", f"{detail} refresh_weights applies the new ones.")
+        yield warn("settings_pinned", names=list(changed))
 
 
 def far_ahead_notes(series: Series, at: Round) -> list[Note]:
     if not series.gate.is_far_ahead(at):
         return []
-    detail = (
-        f"The round of {at.date} is not due for another {int((at.issue_at - series.now) // DAY):,} "
-        f"days. If the date is a mistake, DELETE …/forecasts/{at.date} withdraws what was sent."
-    )
-    return [Note("date_far_ahead", detail)]
+    days = int((at.issue_at - series.now) // DAY)
+    return [warn("date_far_ahead", date=str(at.date), days=days)]
 
 
 def stale_notes(series: Series, inputs: RoundInputs, learned_until: int | None) -> list[Note]:
@@ -70,19 +63,15 @@ def stale_notes(series: Series, inputs: RoundInputs, learned_until: int | None) 
     known = calendar.round(first).start if learned_until is None else learned_until
     if known > at.cutoff - calendar.resolution:
         return []
-    advice = "If they always come this late, raise observation_delay. Once they are in"
+    reason = ""
     if series.now < at.cutoff:
-        advice = "The round was issued ahead of its time. Once they are in"
+        reason = "early"
     elif series.store.flags.between(known, at.cutoff):
-        advice = "Later ones are flagged. Once they are revised or confirmed"
+        reason = "flagged"
     elif any(start < at.cutoff and until > known for start, until in series.excluded):
-        advice = "Later ones are excluded. If that is lifted"
-    detail = (
-        f"This version has learned from no observation after {calendar.stamp(known)}, though the "
-        f"series declares them up to {calendar.stamp(at.cutoff)}. {advice}, repeat the noon call "
-        "with refresh_weights."
-    )
-    return [Note("observations_stale", detail)]
+        reason = "excluded"
+    until, due = calendar.stamp(known), calendar.stamp(at.cutoff)
+    return [warn("observations_stale", reason=reason, until=until, due=due)]
 
 
 def outdated_notes(series: Series, inputs: RoundInputs, earlier: Sequence[Version]) -> list[Note]:
@@ -94,12 +83,7 @@ def outdated_notes(series: Series, inputs: RoundInputs, earlier: Sequence[Versio
     with isolated(series, rule := series.config.rule):
         learned = RuleState(series, rule).at(inputs.round.date).learner.learned()
         if learned and learned > (earlier[0].forecast.learned_until or 0):
-            detail = (
-                f"Observations up to {series.calendar.stamp(learned)} are stored now, but the "
-                "round keeps the weights that it was first issued with. Repeat the noon call with "
-                "refresh_weights to use them."
-            )
-            return [Note("weights_outdated", detail)]
+            return [warn("weights_outdated", until=series.calendar.stamp(learned))]
     return []
 
 
@@ -107,17 +91,11 @@ def _missing_notes(series: Series, inputs: RoundInputs) -> Iterator[Note]:
     gone = []
     for name in missing_experts(series, inputs):
         if (inputs.round.date - series.experts[name].last_date).days > _LONG_SILENCE:
-            gone.append(repr(name))
+            gone.append(name)
         else:
-            detail = f"Expert {name!r} has sent nothing for this round, and sleeps."
-            yield Note("expert_missing", detail)
+            yield warn("expert_missing", expert=name)
     if gone:
-        names = ", ".join(gone[:_NAMES_SHOWN]) + ", …" * (len(gone) > _NAMES_SHOWN)
-        detail = (
-            f"Silent for over {_LONG_SILENCE} days, and asleep: {counted(len(gone), 'expert')} "
-            f"({names}). Retire those that have left, and deactivate those that will return."
-        )
-        yield Note("expert_missing", detail)
+        yield warn("expert_missing", reason="long_silent", experts=gone, days=_LONG_SILENCE)
 
 
 def _override_notes(series: Series, inputs: RoundInputs, published: Forecast) -> Iterator[Note]:
@@ -126,19 +104,13 @@ def _override_notes(series: Series, inputs: RoundInputs, published: Forecast) ->
         return
     source, slots = inputs.sources[OVERRIDE], np.unique(np.flatnonzero(given) // inputs.width)
     first = series.calendar.stamp(inputs.round.starts[slots[0]])
-    detail = (
-        f"{counted(len(slots), 'slot')} from {first} "
-        f"set by hand, by {source.key}{f': {source.reason}' if source.reason else '.'}"
+    yield warn(
+        "overridden", slots=len(slots), first=first, by=source.key or "", text=source.reason or ""
     )
-    yield Note("overridden", detail)
     moves, (low, high) = np.abs(published.overrides()), series.setup.bounds
     level = np.abs(np.nan_to_num(published.values - published.overrides())).max()
     outside = (low is not None and (values < low).any()) or (
         high is not None and (values > high).any()
     )
     if outside or moves.max() > _LARGE_OVERRIDE * level > 0:
-        detail = (
-            f"The override lies up to {moves.max():,.6g} {series.config.unit} from the rule's "
-            f"forecast{', and outside the bounds' if outside else ''}. Check its unit and slots."
-        )
-        yield Note("override_unusual", detail)
+        yield warn("override_unusual", size=moves.max(), reason="out_of_bounds" if outside else "")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from loadmix.domain.warning import Note
+from loadmix.domain.warning import Note, warn
 from loadmix.service.series.stored import Series
 
 SPELL = 3 * 3600  # seconds of the latest observations that are compared with the forecast
@@ -24,9 +24,5 @@ def intraday_hint(series: Series, until: int) -> Iterator[Note]:
     )
     gap, size = errors[rows].sum(), np.abs(values[rows]).sum()
     if abs(gap) > NOTABLE * size > 0 and series.store.updates.newest(at.date) is None:
-        detail = (
-            f"The latest observations are {abs(gap) / size:.0%} {'above' if gap > 0 else 'below'} "
-            f"the day-ahead forecast, which stays as it was issued. POST …/forecasts/{at.date}"
-            "/intraday issues the rest of the round from them."
-        )
-        yield Note("day_ahead_unchanged", detail)
+        side = "above" if gap > 0 else "below"
+        yield warn("day_ahead_unchanged", share=abs(gap) / size, reason=side, date=str(at.date))

@@ -12,7 +12,7 @@ from loadmix.domain.override import overridden, without_override
 from loadmix.domain.round_inputs import OVERRIDE
 from loadmix.domain.update import Update
 from loadmix.domain.versioning import Version, matches
-from loadmix.domain.warning import Note, counted
+from loadmix.domain.warning import Note, warn
 from loadmix.engine.intraday.update import update
 from loadmix.engine.intraday.window import RecentSlots
 from loadmix.engine.overridden_sums import spread_override
@@ -76,28 +76,17 @@ def _rest_of_round(series: Series, at: Round, version: Version, outcomes: Outcom
 def _notes(series: Series, at: Round, outcomes: Outcomes, window: RecentSlots) -> Iterator[Note]:
     stamp, stale = series.calendar.stamp, window.latest[-1] < window.settled
     if stale.any():
-        names = np.array(series.config.sites)[stale] if not stale.all() else ()
-        where = f" at {', '.join(names)}" if len(names) else ""
-        detail = (
-            f"No sound observation{where} is newer than {stamp(at.cutoff)}, so there is nothing to "
-            "correct the day-ahead forecast by. POST the latest observations first."
-        )
-        yield Note("no_new_observations", detail)
+        sites = [] if stale.all() else np.array(series.config.sites)[stale].tolist()
+        yield warn("no_new_observations", sites=sites, until=stamp(at.cutoff))
     if flagged := [start for start in outcomes.flagged if start >= at.cutoff]:
-        count = counted(len(flagged), "flagged value")
-        detail = f"The update leaves out {count} from {stamp(flagged[0])}. Revise or confirm them."
-        yield Note("observation_suspect", detail)
+        first = stamp(flagged[0])
+        yield warn("observation_suspect", reason="update", values=len(flagged), first=first)
     latest = window.latest[-1]
     for site in np.flatnonzero(window.spike[latest, np.arange(len(latest))] & ~stale).tolist():
-        where = f" at {series.site(site)}" if series.config.sites else ""
-        detail = (
-            f"The observation{where} that ends at {stamp(window.ends[latest[site]])} jumps far "
-            "from the one before. The update follows it only once the next one bears it out."
-        )
-        yield Note("observation_suspect", detail)
+        sites, until = list(series.config.sites[site : site + 1]), stamp(window.ends[latest[site]])
+        yield warn("observation_suspect", reason="jump", sites=sites, until=until)
     if outcomes.ahead:
-        count = counted(outcomes.ahead, "value")
-        yield Note("observations_ahead", f"The update leaves out {count} of slots not yet begun.")
+        yield warn("observations_ahead", reason="update", values=outcomes.ahead)
 
 
 def _same(one: Forecast, other: Forecast) -> bool:

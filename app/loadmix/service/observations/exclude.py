@@ -8,7 +8,7 @@ import numpy as np
 from loadmix.domain.durations import DAY
 from loadmix.domain.limits import MOST_EXCLUSIONS
 from loadmix.domain.outdating import Change
-from loadmix.domain.warning import Note
+from loadmix.domain.warning import Note, warn
 from loadmix.errors import InvalidInput, NotFound
 from loadmix.schemas.observations import ExclusionList, ExclusionReceipt, ExclusionView
 from loadmix.service.series.stored import Series
@@ -34,13 +34,9 @@ def exclude(series: Series, start: int, until: int) -> ExclusionReceipt:
             found = series.store.exclusions.add(start, until, series.source)
     count, notes = _observations(series, found), []
     if until - start > _LONG:
-        detail = (
-            f"Nothing is learned or scored for {(until - start) // DAY:,} days. Check the dates."
-        )
-        notes.append(Note("exclusion_unusual", detail))
+        notes.append(warn("exclusion_unusual", reason="long", days=(until - start) // DAY))
     elif not count and abs(start - series.now) > _LONG:
-        detail = "The period is far from today, and holds no observation. Check the dates."
-        notes.append(Note("exclusion_unusual", detail))
+        notes.append(warn("exclusion_unusual", reason="far"))
     return _receipt(series, found, count, notes)
 
 

@@ -10,7 +10,7 @@ from loadmix.arrays import Floats
 from loadmix.domain.alignment import Given, by_site, first_slot, named_round, spread
 from loadmix.domain.calendar import Round
 from loadmix.domain.round_inputs import RoundInputs
-from loadmix.domain.warning import Note, counted
+from loadmix.domain.warning import Note, warn
 from loadmix.errors import InvalidInput
 from loadmix.schemas.observations import Flag, ObservationReceipt
 from loadmix.service.intraday.hint import intraday_hint
@@ -109,27 +109,17 @@ class Tally:
 
     def _notes(self, flagged: list[Flag]) -> Iterator[Note]:
         if flagged:
-            detail = (
-                f"{counted(len(flagged), 'value')} from {flagged[0].time.isoformat()}: "
-                f"{flagged[0].reason}. Stored, but not learned from until revised, or sent again "
-                "with `confirm`."
-            )
-            yield Note("observation_suspect", detail)
+            first, why = flagged[0].time.isoformat(), flagged[0].reason
+            yield warn("observation_suspect", values=len(flagged), first=first, reason=why)
         if self.span and self.changed and not (flagged or self.ahead):
             yield from intraday_hint(self.series, self.span[1])
         if self.ahead:
-            detail = (
-                f"{counted(len(self.ahead), 'value')} for slots that have not begun, from "
-                f"{self.series.calendar.stamp(self.ahead[0])}. They are stored, and will be "
-                "learned from. If the date is a mistake, DELETE …/observations takes them back."
-            )
-            yield Note("observations_ahead", detail)
+            first = self.series.calendar.stamp(self.ahead[0])
+            yield warn("observations_ahead", values=len(self.ahead), first=first)
         if self.missing:
-            detail = f"Nothing is stored or learned for {counted(self.missing, 'null value')}."
-            yield Note("observations_missing", detail)
+            yield warn("observations_missing", values=self.missing)
         if self.unforecast:
-            count = counted(self.unforecast, "value")
-            yield Note("no_forecasts", f"Stored, but no expert has forecast their round: {count}.")
+            yield warn("no_forecasts", values=self.unforecast)
 
 
 def observe_rounds(

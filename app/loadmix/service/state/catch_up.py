@@ -4,7 +4,7 @@ from datetime import date
 
 from loadmix.domain.calendar import ONE_DAY
 from loadmix.domain.outdating import Change, last_informed
-from loadmix.domain.warning import Note, counted
+from loadmix.domain.warning import warn
 from loadmix.domain.windows import FOREVER
 from loadmix.engine.learner import NEVER, REVIEW, Learner
 from loadmix.engine.snapshot import STATE_FORMAT
@@ -87,12 +87,15 @@ def _note_own_flags(state: RuleState, guards: Learner, last: date) -> None:
     since = series.calendar.round(last - ONE_DAY).start
     recent = {key for key in guards.flagged if key[0] >= since}
     if own := sorted(recent and recent - series.store.flags.between(since).keys()):
-        detail = (
-            f"{state.name} does not learn from {counted(len(own), 'value')} from "
-            f"{series.calendar.stamp(own[0][0])}: {guards.flagged[own[0]]}. "
-            "The published rule does."
+        note = warn(
+            "observation_suspect",
+            reason="challenger",
+            rule=state.name,
+            values=len(own),
+            first=series.calendar.stamp(own[0][0]),
+            text=guards.flagged[own[0]],
         )
-        series.failures.append(Note("observation_suspect", detail))
+        series.failures.append(note)
 
 
 def _forget_old_flags(learner: Learner) -> None:

@@ -14,7 +14,7 @@ from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day
 from loadmix.domain.round_inputs import FORECAST, Column, RoundInputs, Source
 from loadmix.domain.versioning import condensed
-from loadmix.domain.warning import Note
+from loadmix.domain.warning import warn
 from loadmix.engine import snapshot
 from loadmix.engine.builtin_experts.catalogue import new_learner
 from loadmix.engine.learner import Learner
@@ -183,4 +183,4 @@ def isolated(series: Series, name: str) -> Iterator[None]:
     except Exception as error:
         log.exception("rule_failed", extra={"series": series.name, "rule": name})
         cause = error.detail if isinstance(error, LoadmixError) else "The server's log says why."
-        series.failures.append(Note("rule_failed", f"{name} failed. {cause}"))
+        series.failures.append(warn("rule_failed", rule=name, text=cause))
