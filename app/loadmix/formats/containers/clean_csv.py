@@ -3,19 +3,18 @@
 import csv
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
-from pydantic_core import from_json
 
 from loadmix.arrays import Floats
 from loadmix.formats import limits
 from loadmix.formats.cells import CleanCells, LazyColumn
 from loadmix.formats.spelling.numbers import is_number
 
-_CELLS_AT_A_TIME = 20_000
 _UNDATED_LINE = re.compile(r"\n(?!\d{4}-\d\d-\d\d)")
+_TIMES_AND_INTEGERS = re.compile(r"[0-9,\n:TZ +-]*")
+_NO_INTEGER = np.iinfo(np.int64).min  # stands for an empty cell, since no integer is NaN
 
 
 def read_clean(text: str) -> CleanCells | None:
@@ -37,32 +36,29 @@ def read_clean(text: str) -> CleanCells | None:
     numeric = [at for at, cell in enumerate(lines[0].split(",")) if not cell or is_number(cell)]
     if not numeric or numeric[0] == 0:
         return None
-    step = max(_CELLS_AT_A_TIME // len(names), 1)
     try:
-        parts = [_numbers(lines[at : at + step], numeric) for at in range(0, len(lines), step)]
+        values = _numbers(body, numeric).T.copy()
     except ValueError:
         return None
-    values = np.concatenate(parts).T.copy()
     columns: list[Sequence[str]] = [
         LazyColumn(lines, partial(_cell, at)) for at in range(len(names))
     ]
     return CleanCells(names, columns, dict(zip(numeric, values, strict=True)), ",")
 
 
-def _numbers(lines: list[str], numeric: list[int]) -> Floats:
-    """As a rule they are spelled as in JSON, whose parser is three times as fast as NumPy's."""
-    if len(numeric) == lines[0].count(","):
-        text = ",".join([line.partition(",")[2] for line in lines])
-        if not text.encode().translate(None, b"0123456789,.-+eE"):
-            with suppress(ValueError, OverflowError):
-                numbers = from_json(_filled(f"[0,{text}]", "]"))
-                return np.fromiter(numbers, float, len(numbers))[1:].reshape(len(lines), -1)
-    filled = _filled("\n".join([*lines, ""]), "\n").split("\n")[:-1]
-    return np.loadtxt(filled, delimiter=",", usecols=numeric, comments=None, ndmin=2)
+def _numbers(body: str, columns: list[int]) -> Floats:
+    """Loads are often whole numbers, which NumPy reads five times as fast as floats."""
+    load = partial(np.loadtxt, delimiter=",", usecols=columns, comments=None, ndmin=2)
+    if not _TIMES_AND_INTEGERS.fullmatch(body):
+        return load(_filled_lines(body, "nan"), dtype=np.float64)
+    integers = load(_filled_lines(body, str(_NO_INTEGER)), dtype=np.int64)
+    return np.where(integers == _NO_INTEGER, np.nan, integers)
 
 
-def _filled(text: str, end: str) -> str:
-    return text.replace(",,", ",NaN,").replace(",,", ",NaN,").replace(f",{end}", f",NaN{end}")
+def _filled_lines(body: str, filler: str) -> list[str]:
+    """NumPy reads no empty cell. A pass fills only every other one of a run, so there are two."""
+    body = body.replace(",,", f",{filler},").replace(",,", f",{filler},")
+    return f"{body}\n".replace(",\n", f",{filler}\n").split("\n")[:-1]
 
 
 def _cell(rank: int, line: str) -> str:
