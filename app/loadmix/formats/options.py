@@ -62,6 +62,24 @@ class ReadOptions(BaseModel):
     duplicates: Literal["first", "last", "mean"] | None = Field(
         None, description="Which value to keep where rows disagree about one slot."
     )
+    issued_column: str | None = Field(
+        None, description="The column that says when each row was forecast, or 'none'."
+    )
+    issued_from_name: tuple[str, ...] = Field(
+        (), description="Read the issue time from the file's name, by a pattern like %Y%m%d_%H%M."
+    )
+    issued_offset: str | None = Field(
+        None, description="A duration to add to each issue time, such as PT6H or -PT17H."
+    )
+    issued_timezone: str | None = Field(
+        None, description="The zone of issue times that do not state one."
+    )
+
+    @property
+    def asks_for_runs(self) -> bool:
+        """Whether the user has said something of issue times, and so expects them to count."""
+        column = self.issued_column not in (None, "none")
+        return bool(column or self.issued_from_name or self.issued_offset or self.issued_timezone)
 
 
 def option(name: str, value: str) -> str:

@@ -13,22 +13,18 @@ from loadmix.domain.warning import Note
 from loadmix.domain.zones import find_zone
 from loadmix.errors import InvalidInput
 from loadmix.formats.account import Account, listed
-from loadmix.formats.containers.detect import read_cells
 from loadmix.formats.options import ReadOptions, option
+from loadmix.formats.parsing import parse_file
 from loadmix.formats.spelling.quantiles import quantile_name
 from loadmix.formats.spelling.units import known_unit, same_unit, without_unit
-from loadmix.formats.tables.body import find_table
 from loadmix.formats.tables.context_columns import read_context
-from loadmix.formats.tables.day_rows import unfold_days
-from loadmix.formats.tables.layout import find_layout
 from loadmix.formats.tables.roles import Need as Need
 from loadmix.formats.tables.roles import Roles, assign_roles
 from loadmix.formats.tables.variable import Variable
-from loadmix.formats.times.columns import choose_time_columns
-from loadmix.formats.times.timeline import read_timeline
+from loadmix.formats.times.issue_times import UNDATED
 from loadmix.formats.times.zones import offsets_at
 from loadmix.formats.values.fit import Goal, fit
-from loadmix.formats.values.pivot import FileValues, pivot
+from loadmix.formats.values.pivot import FileValues, Pivot
 
 
 class Reading(NamedTuple):
@@ -37,6 +33,7 @@ class Reading(NamedTuple):
     unit: str | None
     notes: tuple[Note, ...]  # what was dropped, averaged or converted
     how: tuple[str, ...]
+    issued: Ints | None = None  # for each slot, if the file tells: see `Columns`
 
 
 class Columns(NamedTuple):
@@ -49,6 +46,7 @@ class Columns(NamedTuple):
     roles: Roles
     resolution: int
     account: Account
+    issued: Ints | None = None  # the latest issue time among each slot's values, or UNDATED
 
 
 def read_panel(
@@ -65,8 +63,25 @@ def read_panel(
     read = read_columns(
         data, options, timezone=timezone, calendar=calendar, unit=unit, need=need, sites=sites
     )
-    roles, values, account = read.roles, read.values, read.account
-    experts = _plain_names([read.goals[at] for at in roles.experts])
+    panel, account = panel_of(read), read.account
+    observed = [] if read.roles.observed is None else [read.goals[read.roles.observed].name]
+    found = {
+        "Observed": observed,
+        "Experts": panel.experts,
+        "Quantiles": [quantile_name(*each) for each in panel.expert_quantiles],
+        "Covariates": list(panel.covariates),
+    }
+    for role, names in found.items():
+        if names:
+            account.say(f"{role}: {listed(names)}")
+    unit = unit or next((goal.target for goal in read.goals if goal.target), None)
+    notes, how = tuple(account.notes), tuple(account.how)
+    return Reading(panel, read.resolution, unit, notes, how, read.issued)
+
+
+def panel_of(read: Columns) -> Panel:
+    roles, values = read.roles, read.values
+    experts = plain_names([read.goals[at] for at in roles.experts])
     context = [(read.goals[at].name, values[at]) for at in roles.covariates]
     covariates, confidence = read_context(context, experts)
     named = dict(zip(roles.experts, experts, strict=True))
@@ -76,7 +91,7 @@ def read_panel(
         if level
     }
     missing = np.full(values.shape[1], np.nan)
-    panel = Panel(
+    return Panel(
         read.times,
         missing if roles.observed is None else values[roles.observed].copy(),
         experts,
@@ -86,19 +101,6 @@ def read_panel(
         read.sites,
         expert_quantiles=quantiles,
     )
-    observed = [] if roles.observed is None else [read.goals[roles.observed].name]
-    levels = [quantile_name(*each) for each in quantiles]
-    found = {
-        "Observed": observed,
-        "Experts": experts,
-        "Quantiles": levels,
-        "Covariates": list(covariates),
-    }
-    for role, names in found.items():
-        if names:
-            account.say(f"{role}: {listed(names)}")
-    unit = unit or next((goal.target for goal in read.goals if goal.target), None)
-    return Reading(panel, read.resolution, unit, tuple(account.notes), tuple(account.how))
 
 
 def read_columns(
@@ -113,35 +115,37 @@ def read_columns(
     one_unit: bool = True,
 ) -> Columns:
     """With `one_unit` and no `unit`, columns are converted to the unit of the observations."""
-    zone, account = find_zone(timezone), Account()
-    table = find_table(read_cells(data, options, zone, account), options, account)
-    table = unfold_days(table, account)
-    time_columns = choose_time_columns(table, options)
-    layout = find_layout(
-        table,
-        time_columns.used,
-        time_columns.spare,
-        sites,
-        need != "observations",
-        options,
-        account,
-    )
-    timeline = read_timeline(table, time_columns, layout.groups, zone, calendar, options, account)
+    file = parse_file(data, options, timezone, calendar, need != "observations", sites)
+    account, layout = file.account, file.layout
     roles = assign_roles(layout.variables, need, options, account)
     variables, roles = [layout.variables[at] for at in roles.all], roles.renumbered()
-    in_file = pivot(table, layout, variables, timeline, options, account)
-
-    def place(start: int) -> str:
-        return table.row(int(np.argmax(timeline.starts == start))).capitalize()
-
+    issued = file.issue_times_if_readable()
+    pivot = Pivot(file.table, layout, variables, file.timeline, issued, options)
+    in_file = pivot.values(range(len(variables)))
+    pivot.report(account)
     calendar = calendar or _coarser_grid(in_file, timezone)
     if calendar is None:
-        _check_own_grid(in_file, place)
+        _check_own_grid(in_file, file.row_at)
     account.say(f"Slots in the file: {len(in_file.times)} of {_steps(in_file)}")
-    goals = _goals(variables, roles, unit, one_unit, options, account)
-    fitted = fit(in_file, goals, calendar, place, options, account)
+    goals = goals_of(variables, roles, unit, one_unit, options, account)
+    fitted = fit(in_file, goals, calendar, file.row_at, options, account)
     values = fitted.values.reshape(len(variables), -1)
-    return Columns(fitted.times, layout.sites, goals, values, roles, fitted.resolution, account)
+    if issued is not None:
+        issued = _issued_by_slot(pivot, roles, fitted.times, options.duplicates == "first")
+    return Columns(
+        fitted.times, layout.sites, goals, values, roles, fitted.resolution, account, issued
+    )
+
+
+def _issued_by_slot(pivot: Pivot, roles: Roles, times: Ints, first: bool) -> Ints:
+    """When the newest forecast or covariate that each slot holds was issued."""
+    newest = np.full(len(times), UNDATED)
+    for rank in set(roles.all) - {roles.observed}:
+        rows, issued = pivot.filled[rank]
+        starts = pivot.timeline.starts[rows]
+        taken = np.unique(starts, return_index=True)[1] if first else slice(None)
+        np.maximum.at(newest, times.searchsorted(starts[taken], "right") - 1, issued[taken])
+    return newest
 
 
 def _steps(in_file: FileValues) -> str:
@@ -179,7 +183,7 @@ def _check_own_grid(in_file: FileValues, place: Callable[[int], str]) -> None:
         raise InvalidInput("off_grid", detail, "time")
 
 
-def _goals(
+def goals_of(
     variables: Sequence[Variable],
     roles: Roles,
     unit: str | None,
@@ -206,7 +210,7 @@ def _goals(
     ]
 
 
-def _plain_names(goals: Sequence[Goal]) -> tuple[str, ...]:
+def plain_names(goals: Sequence[Goal]) -> tuple[str, ...]:
     """A unit in brackets is no part of a name, nor is a suffix that is no longer true."""
     names = [without_unit(goal.name, trailing=goal.converts) for goal in goals]
     return tuple(names if len(set(names)) == len(names) else [goal.name for goal in goals])

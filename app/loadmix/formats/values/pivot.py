@@ -20,6 +20,8 @@ from loadmix.formats.tables.variable import Variable
 from loadmix.formats.times.timeline import Timeline
 from loadmix.formats.values.numbers import NumberReader
 
+SEVERAL_RUNS = "several_runs"
+
 
 class FileValues(NamedTuple):
     times: Ints
@@ -30,58 +32,100 @@ class FileValues(NamedTuple):
     uneven: bool
 
 
-def pivot(
-    table: FileTable,
-    layout: Layout,
-    variables: Sequence[Variable],
-    timeline: Timeline,
-    options: ReadOptions,
-    account: Account,
-) -> FileValues:
-    kept = np.flatnonzero(timeline.kept)
-    times, first = np.unique(timeline.starts[kept], return_index=True)
-    width = max(len(layout.sites), 1)
-    limits.check_count(len(variables) * width, limits.MOST_VARIABLES, "columns for all its sites")
-    limits.check_count(len(variables) * len(times) * width, limits.MOST_CELLS, "cells")
-    slots = times.searchsorted(timeline.starts)
-    places = slots * width + layout.site_of
-    values = np.full((len(variables), len(times) * width), np.nan)
-    lengths = np.broadcast_to(timeline.lengths[kept[first]], (len(variables), len(times)))
-    if mixed := timeline.lengths.min() < timeline.lengths.max():
-        lengths = lengths.copy()
-    numbers = NumberReader(table, layout.numeric, options)
-    columns = {
-        at: numbers.read(at) for at in dict.fromkeys(variable.column for variable in variables)
-    }
-    twins = _Twins(table, options.duplicates)
-    for rank, variable in enumerate(variables):
-        rows = kept if variable.rows is None else variable.rows[timeline.kept[variable.rows]]
-        rows = rows[~np.isnan(columns[variable.column][rows])]
-        if mixed:
-            lengths[rank, slots[rows]] = timeline.lengths[rows]
-        echoes = layout.long and variable.rows is None
-        where, what = twins.settle(
-            variable.name, rows, places[rows], columns[variable.column][rows], echoes
+class Pivot:
+    """Reads a table's numbers once, and lays out those of all its rows or of one run.
+
+    `issued` gives each row's issue time. Rows are taken in that order, so that the last of several
+    values for a slot is the one that was issued last.
+    """
+
+    def __init__(
+        self,
+        table: FileTable,
+        layout: Layout,
+        variables: Sequence[Variable],
+        timeline: Timeline,
+        issued: Ints | None,
+        options: ReadOptions,
+    ) -> None:
+        self.layout, self.variables, self.timeline = layout, variables, timeline
+        self.width = max(len(layout.sites), 1)
+        count = len(variables) * self.width
+        limits.check_count(count, limits.MOST_VARIABLES, "columns for all its sites")
+        self.issued = np.zeros_like(timeline.starts) if issued is None else issued
+        self.numbers = NumberReader(table, layout.numeric, options)
+        columns = dict.fromkeys(variable.column for variable in variables)
+        self.columns = {at: self.numbers.read(at) for at in columns}
+        self.twins = _Twins(table, self.issued, options.duplicates)
+        self.kept = self._in_order(np.flatnonzero(timeline.kept))
+        self.filled = [self._filled(variable) for variable in variables]
+
+    def _in_order(self, rows: Ints) -> "_IssuedRows":
+        rows = rows[np.argsort(self.issued[rows], kind="stable")]
+        return _IssuedRows(rows, self.issued[rows])
+
+    def _filled(self, variable: Variable) -> "_IssuedRows":
+        rows = self.kept.rows if variable.rows is None else variable.rows
+        return self._in_order(
+            rows[self.timeline.kept[rows] & ~np.isnan(self.columns[variable.column][rows])]
         )
-        values[rank, where] = what
-    twins.report(account)
-    if "," in numbers.marks_seen:
-        account.say("Decimal mark: comma")
-    return FileValues(
-        times,
-        values.reshape(len(variables), len(times), width),
-        lengths,
-        timeline.stated,
-        timeline.zone,
-        timeline.uneven,
-    )
+
+    def values(
+        self, ranks: Sequence[int], run: int | None = None, latest: bool = False
+    ) -> FileValues:
+        """Of some variables, on every row or on those issued at the time `run`.
+
+        With `latest`, a value replaces those that were issued before it.
+        """
+        timeline, kept = self.timeline, self.kept.of(run)
+        times, first = np.unique(timeline.starts[kept], return_index=True)
+        limits.check_count(len(ranks) * len(times) * self.width, limits.MOST_CELLS, "cells")
+        values = np.full((len(ranks), len(times) * self.width), np.nan)
+        lengths = np.broadcast_to(timeline.lengths[kept[first]], (len(ranks), len(times)))
+        if mixed := np.ptp(timeline.lengths[kept]) > 0:
+            lengths = lengths.copy()
+        for at, rank in enumerate(ranks):
+            variable, rows = self.variables[rank], self.filled[rank].of(run)
+            slots = times.searchsorted(timeline.starts[rows])
+            if mixed:
+                lengths[at, slots] = timeline.lengths[rows]
+            places = slots * self.width + self.layout.site_of[rows]
+            if latest:
+                newest = np.full(values.shape[1], np.iinfo(np.int64).min)
+                np.maximum.at(newest, places, self.issued[rows])
+                current = self.issued[rows] == newest[places]
+                rows, places = rows[current], places[current]
+            echoes = self.layout.long and variable.rows is None
+            where, what = self.twins.settle(
+                variable.name, rows, places, self.columns[variable.column][rows], echoes
+            )
+            values[at, where] = what
+        shaped = values.reshape(len(ranks), len(times), self.width)
+        return FileValues(times, shaped, lengths, timeline.stated, timeline.zone, timeline.uneven)
+
+    def report(self, account: Account) -> None:
+        self.twins.report(account)
+        if "," in self.numbers.marks_seen:
+            account.say("Decimal mark: comma")
+
+
+class _IssuedRows(NamedTuple):
+    """Rows in the order of their issue times."""
+
+    rows: Ints
+    issued: Ints
+
+    def of(self, run: int | None) -> Ints:
+        if run is None:
+            return self.rows
+        return self.rows[self.issued.searchsorted(run) : self.issued.searchsorted(run, "right")]
 
 
 class _Twins:
     """Rows that give one slot twice."""
 
-    def __init__(self, table: FileTable, keep: str | None) -> None:
-        self.table, self.keep = table, keep
+    def __init__(self, table: FileTable, issued: Ints, keep: str | None) -> None:
+        self.table, self.issued, self.keep = table, issued, keep
         self.repeated: str | None = None
         self.settled: str | None = None
         self.count = 0
@@ -117,20 +161,33 @@ class _Twins:
             f"{values[at]:.15g} and {values[at + 1]:.15g}"
         )
         if self.keep is None:
-            pairs = ((cells[rows[at]], cells[rows[at + 1]]) for cells in self.table.columns)
-            apart = [
-                name
-                for name, (one, other) in zip(self.table.names, pairs, strict=True)
-                if one != other and not is_number(one) and not is_date(one)
-            ]
-            column = shlex.quote(apart[0][:80]) if apart else "NAME"
-            detail = (
-                f"{said}. Remove one, or choose with {option('duplicates', 'first')}, last or "
-                f"mean. If they are of different sites or experts, give "
-                f"{option('site_column', column)} or {option('expert_column', column)}."
-            )
-            raise InvalidInput("conflicting_rows", detail, "duplicates")
+            raise self._refusal(said, rows[at], rows[at + 1])
         self.settled, self.count = self.settled or said, self.count + len(clashes)
+
+    def _refusal(self, said: str, one: int, other: int) -> InvalidInput:
+        """Choosing among runs by their order could take one that was issued too late."""
+        if self.issued[one] != self.issued[other]:
+            detail = (
+                f"{said}, as they were issued at different times. Send the file as runs, to "
+                "…/experts/NAME/runs, so that each round takes the latest that it could have had."
+            )
+            return InvalidInput(SEVERAL_RUNS, detail, "file")
+        apart = {
+            shlex.quote(name[:80]): is_date(cells[one])
+            for name, cells in zip(self.table.names, self.table.columns, strict=True)
+            if cells[one] != cells[other] and (is_date(cells[one]) or not is_number(cells[one]))
+        }
+        if dated := [name for name, holds_dates in apart.items() if holds_dates]:
+            detail = f"{said}. If they are runs, give {option('issued_column', dated[0])}."
+            return InvalidInput("conflicting_rows", detail, "issued_column")
+        column = next(iter(apart), "NAME")
+        detail = (
+            f"{said}. If they are runs, add a column `issued` with the time of each. If they are "
+            f"of different sites or experts, give {option('site_column', column)} or "
+            f"{option('expert_column', column)}. Otherwise remove one, or choose with "
+            f"{option('duplicates', 'first')}, last or mean."
+        )
+        return InvalidInput("conflicting_rows", detail, "duplicates")
 
     def report(self, account: Account) -> None:
         if self.repeated:
