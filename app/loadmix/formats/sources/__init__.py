@@ -1,0 +1,1 @@
+"""Files, folders and zips, each in its role, read into one history."""
