@@ -75,15 +75,6 @@ def test_an_import_says_that_it_reissued_a_round_or_met_a_deactivation(series):
     assert receipt["forecasts"] == [series.read("/forecasts/latest")]
 
 
-def test_a_challengers_own_flags_are_named(series):
-    series.configure(challengers=["auto"]).play(DAYS[:3])
-    series.issue(DAYS[3])
-    answer = series.observe(DAYS[3], values=[0] * 48)
-    assert (
-        answer["flagged"] == [] and "auto does not learn from 48" in answer["warnings"][0]["detail"]
-    )
-
-
 def test_a_built_in_expert_that_is_switched_off_is_not_missed(series):
     series.configure(builtin_experts=["yesterday"]).play(DAYS[:3])
     series.configure()

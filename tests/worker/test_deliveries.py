@@ -9,7 +9,7 @@ import pytest
 from sqlalchemy import text
 from standardwebhooks import Webhook
 
-from loadmix.engine.snapshot import STATE_FORMAT
+from loadmix.engine.state_versions import flags_version
 from loadmix.service.webhooks.outbox import AT_ONCE, GIVE_UP_AFTER, LEASE, LONGEST_PAUSE
 from loadmix.worker.threads import STOP_WITHIN
 from tests.operation.facts import direct
@@ -166,7 +166,7 @@ def test_a_series_from_an_older_release_relearns_with_no_call(sqlite_url):
 
     def relearned():
         with caller.reading("load") as series:
-            return series.summary.judged_in_format == STATE_FORMAT
+            return series.summary.judged_in_format == flags_version(series.config)
 
     with direct(sqlite_url) as caller, in_process(sqlite_url, worker=True):
         wait_until(relearned)

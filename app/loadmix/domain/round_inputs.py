@@ -66,7 +66,7 @@ class Issuance(NamedTuple):
     imported: bool = False
     first_issued_at: float | None = None
     pinned_config: dict[str, Any] | None = None  # the series' settings when it was pinned
-    pinned_format: int | None = None  # that of the pinned state; None once that is let go
+    pinned_format: int | None = None  # the `pin_version`; None once the state is let go
     pin_held: bool = False  # the state is out of date, and kept for this round alone
     missing_experts: Sequence[str] = ()
 

@@ -14,9 +14,6 @@ from loadmix.engine.learner import REVIEW, Learner, Pending
 from loadmix.rules.core.state import ArrayReader, InvalidState
 from loadmix.rules.quantile.mix import Mixed
 
-STATE_FORMAT = 4
-"""Raise it in a release that changes what a rule saves or computes: older states are replayed."""
-
 
 class _Entry(NamedTuple):
     """A pending round's row in the saved queue, which says what arrays the round has."""

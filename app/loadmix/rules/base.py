@@ -75,6 +75,7 @@ class Rule(Stateful, ABC):
     options_model: ClassVar[type[Options]] = Options
     convex: ClassVar[bool] = True  # weights are non-negative and sum to one over the awake
     standalone: ClassVar[bool] = False  # forecasts through `correction` alone, with no expert
+    state_version: ClassVar[int] = 1  # raise it in a subclass that saves or computes otherwise
 
     def __init__(self, options: Any, frame: Frame) -> None:
         self.options = options

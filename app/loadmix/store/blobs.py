@@ -19,6 +19,7 @@ from loadmix.arrays import Arrays
 UNREADABLE = (zlib.error, KeyError, ValueError)
 """What reading a damaged blob raises."""
 
+_CHECKSUM = "crc32"
 _GZIP = b"\x1f\x8b"  # safetensors starts with its header's length, which is even
 _AS_GZIP = zlib.MAX_WBITS | 16
 _TYPES = {"BOOL": np.dtype(bool)} | {
@@ -41,6 +42,24 @@ def pack(arrays: Arrays) -> bytes:
 def pack_small(arrays: Arrays) -> bytes:
     """For what is kept for good. Rounded values and repeated weights shrink to under a half."""
     return zlib.compress(pack(arrays), 1, _AS_GZIP)
+
+
+def pack_checked(arrays: Arrays) -> bytes:
+    """With a last array that holds the CRC-32 of all the bytes before it."""
+    body = pack({**arrays, _CHECKSUM: np.zeros(4, np.uint8)})[:-4]
+    return body + _checksum(body)
+
+
+def unpack_checked(blob: bytes) -> Arrays:
+    if _checksum(blob[:-4]) != blob[-4:]:
+        raise ValueError("the checksum is wrong")
+    arrays = unpack(blob)
+    del arrays[_CHECKSUM]
+    return arrays
+
+
+def _checksum(body: bytes) -> bytes:
+    return zlib.crc32(body).to_bytes(4, "little")
 
 
 def unpack(blob: bytes) -> Arrays:

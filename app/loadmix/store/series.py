@@ -22,7 +22,7 @@ class Summary:
     observed_until: int | None = None
     recent_rmse: float | None = None
     revision: int | None = None  # drawn anew at each change, so that a cache knows it is current
-    judged_in_format: int | None = None  # the state format whose guards gave the stored flags
+    judged_in_format: int | None = None  # the `flags_version` of the stored flags
     zone_edition: str | None = None  # the zone's rules, when the rounds were last checked
     kept_rounds: list[str] | None = None  # the dates that differ from those rules
     recent_errors: dict[str, list[float]] | None = None  # each date's part of `recent_rmse`
@@ -100,13 +100,6 @@ def matching(among: Sequence[str], search: str) -> list[ColumnElement[bool]]:
     if search:
         where.append(series.c.name.icontains(search, autoescape=True))
     return where
-
-
-def judged_otherwise(connection: Connection, state_format: int) -> list[str]:
-    """The series with observations whose flags do not come from this format's guards."""
-    other = series.c.judged_in_format.is_distinct_from(state_format)
-    query = select(series.c.name).where(other, series.c.observed_until.is_not(None))
-    return list(connection.scalars(query.order_by(series.c.name)))
 
 
 def series_of(row: AnyRow) -> SeriesRow:

@@ -8,8 +8,8 @@ from loadmix.domain.calendar import ONE_DAY, Round
 from loadmix.domain.durations import DAY
 from loadmix.domain.round_inputs import Issuance
 from loadmix.domain.settings import SeriesConfig
-from loadmix.engine.snapshot import STATE_FORMAT
 from loadmix.service.reports.status import last_due
+from loadmix.service.state.pins import pin_is_current
 from loadmix.store.series import SeriesRow
 from loadmix.store.watch import DeadlineState
 
@@ -68,8 +68,7 @@ class Schedule:
             if self.now >= at.end:
                 continue
             if self.is_out(at):
-                own = self.stored[at.date]
-                if self.is_new(at) and (own.pin_held or own.pinned_format != STATE_FORMAT):
+                if self.is_new(at) and not pin_is_current(self.config, self.stored[at.date]):
                     yield at
             elif at.date in self.stored or self.needs_no_submission(at):
                 yield at

@@ -12,10 +12,9 @@ from loadmix.domain.round_inputs import OVERRIDE, RoundInputs
 from loadmix.domain.settings import LEARNING
 from loadmix.domain.versioning import Version
 from loadmix.domain.warning import Note, warn
-from loadmix.engine.snapshot import STATE_FORMAT
 from loadmix.service.experts.enrol import newcomer_notes
 from loadmix.service.series.stored import Series
-from loadmix.service.state.pins import pinned_config
+from loadmix.service.state.pins import pin_is_current, pinned_config
 from loadmix.service.state.rule_state import RuleState, isolated
 
 _LONG_SILENCE = 14  # days after which an absence is no news, and such experts share one warning
@@ -76,8 +75,7 @@ def stale_notes(series: Series, inputs: RoundInputs, learned_until: int | None) 
 
 def outdated_notes(series: Series, inputs: RoundInputs, earlier: Sequence[Version]) -> list[Note]:
     """If an open round would learn from later observations, were it pinned now."""
-    issuance = inputs.issuance
-    current = issuance.pinned_format == STATE_FORMAT and not issuance.pin_held
+    current = pin_is_current(series.config, inputs.issuance)
     if current or not earlier or series.gate.sealed(inputs).all():
         return []
     with isolated(series, rule := series.config.rule):

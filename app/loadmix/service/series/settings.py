@@ -9,6 +9,7 @@ from loadmix.domain.outdating import EVERYTHING, NOTHING
 from loadmix.domain.settings import FIXED, LEARNING, SeriesConfig
 from loadmix.domain.sums import with_sums
 from loadmix.domain.warning import Note
+from loadmix.engine.state_versions import state_keys
 from loadmix.errors import Conflict, InvalidInput
 from loadmix.rules.catalogue import Spec, parse_spec
 from loadmix.rules.core.holidays import check_country
@@ -89,7 +90,7 @@ def configure(series: Series, config: SeriesConfig, notes: Sequence[Note] = ()) 
             series.configure(config)
         series.record("configure", config=config.model_dump())
         if relearn or config.rules != before.rules:
-            _start_rules(series, judge_anew=relearn or config.rule != before.rule)
+            _start_rules(series, flag_anew=relearn)
     return view_of(series, [*notes, *series.failures])
 
 
@@ -167,13 +168,13 @@ def _clear(series: Series, config: SeriesConfig, setting: str) -> None:
     series.summary.zone_edition = None
 
 
-def _start_rules(series: Series, judge_anew: bool) -> None:
+def _start_rules(series: Series, flag_anew: bool) -> None:
     running = [*series.builtins, *series.config.rules]
-    series.store.checkpoints.keep_only(running)
+    series.store.checkpoints.keep_only(state_keys(series.config))
     series.positions = {rule: own for rule, own in series.positions.items() if rule in running}
     if experts := list(series.experts.values()):
         first, last = min(e.first_date for e in experts), max(e.last_date for e in experts)
         enrol(series, [], first, last)
-    if judge_anew:  # the published rule's guards decide which values are flagged
+    if flag_anew:
         series.summary.judged_in_format = None
     catch_up(series)

@@ -1,14 +1,13 @@
-"""After a change: the rules learn what they can, and the guards judge every observation."""
+"""After a change: the rules learn what they can, and the guards check every observation."""
 
 from datetime import date
 
 from loadmix.domain.calendar import ONE_DAY
 from loadmix.domain.outdating import Change, last_informed
-from loadmix.domain.warning import warn
+from loadmix.domain.settings import SeriesConfig
 from loadmix.domain.windows import FOREVER
 from loadmix.engine.learner import NEVER, REVIEW, Learner
-from loadmix.engine.snapshot import STATE_FORMAT
-from loadmix.rules.catalogue import parse_spec
+from loadmix.engine.state_versions import flags_version, guarded_rules
 from loadmix.service.series.front import Front, coming_round, front_of
 from loadmix.service.series.stored import Series
 from loadmix.service.state.pins import release_pins
@@ -29,21 +28,19 @@ def catch_up(series: Series, last: date | None = None, tick: Tick | None = None)
         reached = Front(front.last_issued, max(until, front.observed_until or 0))
     coming, learned_until = coming_round(series, reached), None
     target = min(last_informed(series.calendar, reached.observed_until or 0), coming)
-    judged, summary.judged_in_format = summary.judged_in_format == STATE_FORMAT, None
+    version = flags_version(series.config)
+    stored_are_current, summary.judged_in_format = summary.judged_in_format == version, None
     for rule in (*series.builtins, *series.config.rules):
         with isolated(series, rule):
-            state = RuleState(series, rule)
+            state, screened = RuleState(series, rule), None
             position = state.at(target, coming, tick)
+            if summary.judged_in_format is None and rule in flagging_rules(series.config):
+                enough = stored_are_current or position.learner.flagged_since == NEVER
+                screened = screen_to_end(state, position if enough else None, coming)
+                _store_flags(series, screened[0])
+                summary.judged_in_format = version
             if rule == series.config.rule:
-                whole = judged or position.learner.flagged_since == NEVER
-                start = position if whole else Position(state.fresh(), date.min, None)
-                guards, learned_until = judge(state, start, coming)
-                first = series.store.flags.replace(guards.flagged_since, guards.flagged)
-                if first is not None:
-                    outdate_errors(series, series.calendar.date_of(first))
-                summary.judged_in_format = STATE_FORMAT
-            elif last and _guards_alone(series, rule):
-                _note_own_flags(state, judge(state, position, coming)[0], last)
+                _, learned_until = screened or screen_to_end(state, position, coming)
             _forget_old_flags(position.learner)
     if series.changed:
         release_pins(series, {})
@@ -58,8 +55,19 @@ def follow(series: Series, change: Change) -> None:
         catch_up(series)
 
 
-def judge(state: RuleState, start: Position, coming: date) -> tuple[Learner, int | None]:
-    """The guards once they have seen every observation, and the last one usable for `coming`."""
+def flagging_rules(config: SeriesConfig) -> list[str]:
+    """Any one of these gives the series' flags: guards and bounds flag alike under every rule."""
+    return guarded_rules(config) or config.rules
+
+
+def screen_to_end(
+    state: RuleState, start: Position | None, coming: date
+) -> tuple[Learner, int | None]:
+    """The guards once they have seen every observation, and the last one usable for `coming`.
+
+    Without `start`, they begin at the first round.
+    """
+    start = start or Position(state.fresh(), date.min, None)
     series, learner = state.series, start.learner
     last = series.calendar.date_of((series.summary.observed_until or 1) - 1)
     if last < start.date and not learner.pending:
@@ -75,27 +83,10 @@ def judge(state: RuleState, start: Position, coming: date) -> tuple[Learner, int
     return guards, learned_until
 
 
-def _guards_alone(series: Series, rule: str) -> bool:
-    """Whether a challenger has guards where the published rule has none."""
-    if rule in series.builtins:
-        return False
-    return parse_spec(rule).options.guard and not parse_spec(series.config.rule).options.guard
-
-
-def _note_own_flags(state: RuleState, guards: Learner, last: date) -> None:
-    series = state.series
-    since = series.calendar.round(last - ONE_DAY).start
-    recent = {key for key in guards.flagged if key[0] >= since}
-    if own := sorted(recent and recent - series.store.flags.between(since).keys()):
-        note = warn(
-            "observation_suspect",
-            reason="challenger",
-            rule=state.name,
-            values=len(own),
-            first=series.calendar.stamp(own[0][0]),
-            text=guards.flagged[own[0]],
-        )
-        series.failures.append(note)
+def _store_flags(series: Series, guards: Learner) -> None:
+    first = series.store.flags.replace(guards.flagged_since, guards.flagged)
+    if first is not None:
+        outdate_errors(series, series.calendar.date_of(first))
 
 
 def _forget_old_flags(learner: Learner) -> None:

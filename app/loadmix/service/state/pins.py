@@ -1,19 +1,18 @@
 """The state that an issued round's later versions come from.
 
 A pin only refers to the rules' current state for its date. When a change is about to outdate that
-state, and the round is still open, its checkpoint is held back instead of being dropped.
+state, and the round is still open, the state is held: stored for that round alone.
 """
 
 from collections.abc import Mapping
-from contextlib import suppress
 from datetime import date
 
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day
-from loadmix.domain.round_inputs import RoundInputs
+from loadmix.domain.round_inputs import Issuance, RoundInputs
 from loadmix.domain.settings import SeriesConfig
 from loadmix.engine.builtin_experts.catalogue import new_learner
-from loadmix.engine.snapshot import STATE_FORMAT
+from loadmix.engine.state_versions import pin_version, state_key
 from loadmix.service.series.stored import Series, setup_of
 from loadmix.service.state.rule_state import RuleState, isolated
 from loadmix.store.blobs import UNREADABLE
@@ -26,28 +25,36 @@ def pinned(series: Series, inputs: RoundInputs) -> RoundInputs:
     """The round, pinned to the present settings and state."""
     if inputs.issuance.pin_held:
         series.store.checkpoints.release(inputs.round.date)
-    config = series.config.model_dump()
-    return inputs.with_issuance(pinned_config=config, pinned_format=STATE_FORMAT, pin_held=False)
+    config, version = series.config.model_dump(), pin_version(series.config)
+    return inputs.with_issuance(pinned_config=config, pinned_format=version, pin_held=False)
+
+
+def pin_is_current(config: SeriesConfig, issuance: Issuance) -> bool:
+    """Whether a round was issued from the state that today's inputs and code give for its date."""
+    return not issuance.pin_held and issuance.pinned_format == pin_version(config)
 
 
 def pinned_config(series: Series, inputs: RoundInputs) -> SeriesConfig:
-    own = inputs.issuance.pinned_config
-    return series.config if own in (None, series.row.config) else SeriesConfig.model_validate(own)
+    kept = inputs.issuance.pinned_config
+    return series.config if kept in (None, series.row.config) else SeriesConfig.model_validate(kept)
 
 
 def predict_pinned(series: Series, inputs: RoundInputs, rule: str, day: Day) -> Forecast | None:
-    """None if this release does not have the pinned state."""
-    state, issuance = RuleState(series, rule), inputs.issuance
-    if issuance.pinned_format != STATE_FORMAT:
-        return None
-    if not issuance.pin_held:
+    """None if the pinned state is gone, damaged or of another version."""
+    state = RuleState(series, rule)
+    if pin_is_current(series.config, inputs.issuance):
         return state.predict(day)
-    learner = None
-    if blob := series.store.checkpoints.held(rule, day.round.date):
-        with suppress(*UNREADABLE):
-            fresh = new_learner(rule, setup_of(pinned_config(series, inputs)))
-            learner = state.unpacked(blob, fresh, None)
-    return None if learner is None else learner.predict(day)
+    if not inputs.issuance.pin_held:
+        return None
+    config = pinned_config(series, inputs)
+    if (blob := series.store.checkpoints.held(state_key(config, rule), day.round.date)) is None:
+        return None
+    try:
+        learner = state.unpacked(blob, new_learner(rule, setup_of(config)), None)
+    except UNREADABLE as error:
+        state.log_damage(day.round.date, str(error))
+        return None
+    return learner.predict(day)
 
 
 def hold_pins(series: Series, first: date, after: Mapping[date, RoundInputs]) -> None:
@@ -57,9 +64,8 @@ def hold_pins(series: Series, first: date, after: Mapping[date, RoundInputs]) ->
         return
     for day in dates[-MOST_HELD:]:
         inputs = series.inputs(day)
-        if inputs.issuance.pinned_format == STATE_FORMAT and _is_open(
-            series, after.get(day, inputs)
-        ):
+        current = pin_is_current(series.config, inputs.issuance)
+        if current and _is_open(series, after.get(day, inputs)):
             _hold(series, day)
     rounds.unpin(first)
     series.forget()
@@ -85,12 +91,10 @@ def _is_open(series: Series, inputs: RoundInputs) -> bool:
 
 
 def _hold(series: Series, day: date) -> None:
-    checkpoints = series.store.checkpoints
     for rule in (*series.builtins, *series.config.rules):
         with isolated(series, rule):
             state = RuleState(series, rule)
-            learner = state.at(day).learner
-            if not checkpoints.hold(rule, day):
-                checkpoints.put(rule, day, state.packed(learner), held=True)
+            blob = state.packed(state.at(day).learner)
+            series.store.checkpoints.put(state.key, day, blob, held=True)
     series.store.rounds.change(day, pin_held=True)
     series.summary.holds_pins = True

@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 from loadmix.domain.calendar import ONE_DAY
 from loadmix.domain.durations import DAY
 from loadmix.engine.learner import REVIEW
+from loadmix.engine.state_versions import state_key
 from loadmix.service.series.stored import Series
 from loadmix.store import checkpoints, exclusions, experts, flags, versions, webhooks
 from loadmix.store.repository import PAGE
@@ -51,7 +52,7 @@ def _stretch(series: Series) -> Stretch | None:
     states = [
         positions[rule].date if rule in positions else max(saved, default=date.min)
         for rule in (*series.builtins, *series.config.rules)
-        for saved in [series.store.checkpoints.dates(rule)]
+        for saved in [series.store.checkpoints.dates(state_key(series.config, rule))]
     ]
     if series.summary.last_issued is None or min(states) == date.min:
         return None

@@ -18,11 +18,12 @@ from loadmix.domain.warning import warn
 from loadmix.engine import snapshot
 from loadmix.engine.builtin_experts.catalogue import new_learner
 from loadmix.engine.learner import Learner
+from loadmix.engine.state_versions import state_key
 from loadmix.errors import LoadmixError
 from loadmix.service.series.stored import Series
 from loadmix.service.state.position import Position
 from loadmix.service.state.spacing import is_due, spare
-from loadmix.store.blobs import UNREADABLE, pack, pack_names, unpack, unpack_names
+from loadmix.store.blobs import UNREADABLE, pack_checked, pack_names, unpack_checked, unpack_names
 from loadmix.store.repository import FAILED, PAGE
 
 log = logging.getLogger(__name__)
@@ -36,6 +37,7 @@ class RuleState:
 
     def __init__(self, series: Series, name: str) -> None:
         self.series, self.name, self.checkpoints = series, name, series.store.checkpoints
+        self.key = state_key(series.config, name)
         self.saves = series.writable and name in (*series.config.rules, *series.builtins)
 
     def at(self, day: date, or_up_to: date | None = None, tick: Tick | None = None) -> Position:
@@ -67,18 +69,19 @@ class RuleState:
             return {}
         series, last, found = self.series, dates[-1], {}
         position = series.positions.get(self.name)
-        reached = (
-            position.date if position else max(self.checkpoints.dates(self.name), default=None)
-        )
+        reached = position.date if position else max(self.checkpoints.dates(self.key), default=None)
         if reached is None or reached <= last:
             position = self.at(last)
             found[last] = condensed(self.predict(self.day(last)))
         found |= position.unsaved if position else {}
         if absent := [day for day in dates if day not in found]:
-            found |= self.checkpoints.replays(self.name, absent[0], absent[-1])
-        if not found.keys() >= set(dates):  # a stored one is damaged
+            found |= self.checkpoints.replays(self.key, absent[0], absent[-1])
+        if damaged := [day for day in dates if day not in found]:
+            self.log_damage(damaged[0], "its stored forecast is missing or damaged")
             rounds = self.fresh().replay(self.days(last=last))
             found = {day.round.date: condensed(forecast) for day, forecast in rounds}
+            if self.saves:
+                self.checkpoints.put_replays(self.key, {day: found[day] for day in damaged})
         return {day: found[day] for day in dates}
 
     def fresh(self) -> Learner:
@@ -94,18 +97,22 @@ class RuleState:
 
     def packed(self, learner: Learner) -> bytes:
         names = pack_names(map(self.series.stored_as, learner.experts))
-        return pack(snapshot.save(learner) | {"experts": names})
+        return pack_checked(snapshot.save(learner) | {"experts": names})
 
     def unpacked(
         self, blob: bytes, fresh: Learner, find_day: Callable[[date], Day] | None
     ) -> Learner:
-        arrays, present = unpack(blob), self.series.present_names()
+        arrays, present = unpack_checked(blob), self.series.present_names()
         names = pack_names(present.get(name, name) for name in unpack_names(arrays["experts"]))
         return snapshot.load(fresh, arrays | {"experts": names}, find_day)
 
+    def log_damage(self, day: date, cause: str) -> None:
+        where = {"series": self.series.name, "rule": self.name, "date": day}
+        log.warning("checkpoint_unreadable", extra=where | {"cause": cause})
+
     def _as_seen(self, rounds: Iterable[RoundInputs]) -> Iterator[Day]:
-        own = self.name in self.series.builtins
-        return map(self.series.day, rounds if own else with_builtins(self.series, rounds))
+        builtin = self.name in self.series.builtins
+        return map(self.series.day, rounds if builtin else with_builtins(self.series, rounds))
 
     def _resume(self, first: date, last: date) -> Position | None:
         """From the newest checkpoint that is usable. The inputs can stand in for any other."""
@@ -115,12 +122,14 @@ class RuleState:
             series.rounds(day, min(until, day + (PAGE - 1) * ONE_DAY))  # read the rest with it
             return self.day(day)
 
-        while found := self.checkpoints.newest(self.name, first, last):
+        while found := self.checkpoints.newest(self.key, first, last):
             day, blob = found
             try:
                 learner = self.unpacked(blob, self.fresh(), find_day)
-            except UNREADABLE:
-                log.warning("checkpoint_unreadable", extra={"series": series.name})
+            except UNREADABLE as error:
+                self.log_damage(day, str(error))
+                if self.saves:
+                    self.checkpoints.remove(self.key, [day])
             else:
                 if learner.cutoff == series.calendar.round(day).cutoff:  # zone rules may change
                     return Position(learner, day, day, size=len(blob), restored=True)
@@ -148,11 +157,11 @@ class RuleState:
     def _save(self, position: Position) -> None:
         """A checkpoint, with the replayed forecasts before it, which it vouches for."""
         blob, self.series.changed = self.packed(position.learner), True
-        self.checkpoints.put_replays(self.name, position.unsaved)
-        self.checkpoints.put(self.name, position.date, blob)
+        self.checkpoints.put_replays(self.key, position.unsaved)
+        self.checkpoints.put(self.key, position.date, blob)
         position.saved, position.unsaved, position.size = position.date, {}, len(blob)
-        if old := spare(self.checkpoints.dates(self.name)):
-            self.checkpoints.remove(self.name, old)
+        if old := spare(self.checkpoints.dates(self.key)):
+            self.checkpoints.remove(self.key, old)
 
 
 def with_builtins(series: Series, rounds: Iterable[RoundInputs]) -> Iterator[RoundInputs]:
@@ -161,8 +170,8 @@ def with_builtins(series: Series, rounds: Iterable[RoundInputs]) -> Iterator[Rou
     while page := list(islice(rounds, PAGE)):
         for name in series.builtins:
             with isolated(series, name):
-                own = RuleState(series, name).replays([inputs.round.date for inputs in page])
-                page = [with_column(each, name, own[each.round.date]) for each in page]
+                said = RuleState(series, name).replays([inputs.round.date for inputs in page])
+                page = [with_column(each, name, said[each.round.date]) for each in page]
         yield from page
 
 

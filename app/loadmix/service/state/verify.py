@@ -10,14 +10,13 @@ from loadmix.domain.durations import DAY
 from loadmix.domain.panel import Day
 from loadmix.domain.versioning import close, condensed, matches
 from loadmix.engine.learner import Learner
-from loadmix.engine.snapshot import STATE_FORMAT
+from loadmix.engine.state_versions import flags_version
 from loadmix.service.series.front import observed_until
 from loadmix.service.series.stored import Series
-from loadmix.service.state.catch_up import catch_up, judge
-from loadmix.service.state.position import Position
+from loadmix.service.state.catch_up import catch_up, flagging_rules, screen_to_end
 from loadmix.service.state.recent_error import wrong_errors
 from loadmix.service.state.rule_state import RuleState, isolated
-from loadmix.store.blobs import UNREADABLE, unpack
+from loadmix.store.blobs import UNREADABLE, unpack_checked
 
 TOLERANCE = 1e-5
 """Of an array's largest value. Two processors were seen to round apart by 3e-7 over two years."""
@@ -91,9 +90,9 @@ def _check_updates(series: Series) -> Iterator[str]:
 
 def _check_rule(state: RuleState) -> list[str]:
     series, learner, problems = state.series, state.fresh(), []
-    due = state.checkpoints.dates(state.name)
+    due = state.checkpoints.dates(state.key)
     newest = max(due, default=date.min + ONE_DAY)
-    stored = state.checkpoints.replays(state.name, date.min, newest)
+    stored = state.checkpoints.replays(state.key, date.min, newest)
 
     def check_states(until: date) -> None:
         while due and due[0] <= until:
@@ -111,19 +110,18 @@ def _check_rule(state: RuleState) -> list[str]:
         if own is None or not matches(condensed(forecast), own, TOLERANCE):
             problems.append(f"the replayed forecast of {day.round.date} differs")
     check_states(date.max)
-    if state.name == series.config.rule and series.summary.judged_in_format == STATE_FORMAT:
-        guards, _ = judge(
-            state, Position(state.fresh(), date.min, None), series.calendar.date_of(0)
-        )
+    current = series.summary.judged_in_format == flags_version(series.config)
+    if current and state.name == flagging_rules(series.config)[0]:
+        guards, _ = screen_to_end(state, None, series.calendar.date_of(0))
         if series.store.flags.between().keys() != guards.flagged.keys():
             problems.append("the flagged observations differ from a replay")
     return problems
 
 
 def _same_state(state: RuleState, learner: Learner, day: date) -> bool:
-    _, blob = state.checkpoints.newest(state.name, day, day) or (day, b"")
+    _, blob = state.checkpoints.newest(state.key, day, day) or (day, b"")
     try:
-        stored, fresh = unpack(blob), unpack(state.packed(learner))
+        stored, fresh = unpack_checked(blob), unpack_checked(state.packed(learner))
         # No call uses a state whose cutoff has moved with the zone's rules.
         if 0 < abs(int(stored["cutoff"]) - learner.cutoff) < DAY // 2:
             return True
