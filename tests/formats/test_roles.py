@@ -133,3 +133,46 @@ def test_a_column_that_says_where_a_reading_came_from_does_not_split_the_observa
 def test_experts_may_bear_the_names_of_other_kinds_of_column():
     text = lines("date,observed,h,unit,vendor", "2024-01-15,1,500,5,7", "2024-01-16,2,600,6,8")
     assert experts(read(text)) == {"h": [500, 600], "unit": [5, 6], "vendor": [7, 8]}
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "Min,Max,MCR,Pct Min,Pct Most Likely,Pct Actual",
+        "Minimum (MW),Maximum (MW),Installed capacity (MW)",
+        "Max",
+        "Upper forecast",
+        "Low,High,Capacity,Actual (%)",
+        "wind_min,wind_max,wind_pct",
+        "monitoredcapacity,loadfactor",
+        "Capacité,Kapazität,% of peak,Forecast error",
+    ],
+)
+def test_a_bound_a_capacity_or_a_percentage_is_never_an_expert(names):
+    text = timed(f"Actual,Most Likely,{names}", ["1,2" + ",9" * len(names.split(","))])
+    reading = read(text, need="both")
+    assert (observed(reading), experts(reading)) == ([1], {"Most Likely": [2]})
+    last = names.split(",")[-1]
+    assert last in warned(reading)["columns_ignored"]
+    assert list(experts(read(text, need="both", experts=(last,))).values()) == [[9]]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "observed,max_entropy,MinTrace,gam 15 min,error_correction",
+        "observed (%),a (%),b",
+        "observed,a (%),b (%)",
+        "actual capacity,capacity a,capacity b",
+    ],
+)
+def test_experts_that_only_sound_like_those_are_kept(header):
+    names = header.split(",")
+    reading = read(timed(header, [",".join("1" * len(names))]), need="both", step=30)
+    assert (reading.panel.experts, reading.notes) == (tuple(names[1:]), ())
+
+
+def test_a_capacity_alone_makes_no_panel_and_is_still_converted():
+    text = timed("observed,capacity", ["1,2"])
+    assert refusal(text, need="both").code == "no_expert_column"
+    assert experts(read(text)) == {"capacity": [2]}

@@ -64,10 +64,13 @@ def _parquet(data: bytes, most_cells: int) -> Sheets:
     if file.metadata.num_rows * file.metadata.num_columns > most_cells:
         sys.exit(TOO_LARGE)
     table = file.read(use_threads=False)
+    # Spark, Hive and Impala store instants as INT96, a type that has no place for a zone.
+    in_utc = {each.path for each in file.schema if each.physical_type == "INT96"}
     columns = []
     for name, column in zip(table.column_names, table.columns, strict=True):
         if pa.types.is_timestamp(column.type):
-            column = column.cast(pa.timestamp("us", column.type.tz), safe=False)
+            zone = column.type.tz or ("UTC" if name in in_utc else None)
+            column = column.cast(pa.timestamp("us", zone), safe=False)
         columns.append(_column("" if name.startswith("__index_") else name, column.to_pylist()))
     return {"": columns}
 

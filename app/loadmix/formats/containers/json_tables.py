@@ -10,6 +10,7 @@ from loadmix.formats.cells import Cells, Number
 from loadmix.formats.containers.json_shapes import JsonRows, as_table, flat, is_dated
 from loadmix.formats.containers.sheets import choose_sheet
 from loadmix.formats.options import ReadOptions
+from loadmix.formats.spelling import vocabulary as words
 from loadmix.formats.spelling.times import parse_label
 
 _SHAPES = 'Send a list of records, such as [{"time": "2024-01-31T12:00Z", "observed": 512}].'
@@ -64,6 +65,8 @@ def _tables(node: Any, key: str, around: dict[str, Any]) -> Iterator[_Found]:
     inner: list[_Found] = []
     if isinstance(node, dict):
         around = around | {name: each for name, each in node.items() if not isinstance(each, dict)}
+        if zone := _stated_zone(node):
+            around["timezone"] = zone
         if rows := as_table(node, around):
             yield _Found(rows, key, around)
             return
@@ -80,6 +83,13 @@ def _tables(node: Any, key: str, around: dict[str, Any]) -> Iterator[_Found]:
             yield _Found(rows, key, around)
         else:
             yield from inner
+
+
+def _stated_zone(node: dict[str, Any]) -> str | None:
+    """Under a key of the object, or of one within it such as `meta`."""
+    said = {key: each for key, each in flat(node).items() if isinstance(each, str) and each}
+    labels = [key for key in said if words.ZONE_LABEL.search(words.spaced(key))]
+    return str(said[min(labels, key=words.zone_label_rank)]) if labels else None
 
 
 def _one(found: list[_Found], options: ReadOptions, account: Account) -> JsonRows:

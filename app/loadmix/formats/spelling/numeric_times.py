@@ -1,12 +1,14 @@
 """Times that are written as numbers: hours, periods, compact dates and Unix times."""
 
 import re
+from datetime import datetime, timedelta
 
 from loadmix.domain.calendar import utc_stamp
 from loadmix.domain.durations import DAY
 
 _COUNT = re.compile(r"\s*(?:h|he|hr|hour|sp)? ?(\d{1,4})(?:\.0+)? ?(dst|[abx*])?\s*", re.IGNORECASE)
 _SHEET_1970 = 25_569
+_FURTHEST_EAST = timedelta(hours=13)  # New Zealand in summer
 
 
 def parse_count(text: str) -> tuple[int, str] | None:
@@ -19,6 +21,14 @@ def is_compact_date(text: str) -> bool:
     """20240131, with or without a time."""
     pattern = r"(19[7-9]|20\d)\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([012]\d([0-5]\d){0,2})?"
     return re.fullmatch(pattern, text.strip()) is not None
+
+
+def unix_date(text: str) -> str | None:
+    """The date that a Unix time stands for, as its midnight in UTC or in a zone."""
+    label = number_as_label(text)
+    if not label or not label.endswith("+00:00"):
+        return None
+    return (datetime.fromisoformat(label) + _FURTHEST_EAST).date().isoformat()
 
 
 def number_as_label(text: str) -> str | None:

@@ -1,6 +1,7 @@
 """The spellings of a quantile's level, in a column's name or in a cell."""
 
 import re
+from collections.abc import Collection
 from typing import Literal, NamedTuple
 
 from loadmix.formats.spelling.units import without_unit
@@ -32,6 +33,9 @@ _LEVELS = [
         r"mediane?",
     )
 ]
+_SUFFIX = re.compile(
+    r"(?P<lead>(?P<stem>.{1,300}?)[ _-]?(?:confidence[ _]?)?)(?P<n>05|10|20|25|50|75|80|90|95)"
+)
 _POINT_FORECASTS = ("", "mean", "point", "forecast", "value", "nan", "none", "null", "na", "-")
 
 
@@ -56,12 +60,25 @@ def read_level_name(name: str) -> LevelName | None:
     return LevelName(stem, share or 0.5, "percentile" if match.re in _LEVELS[:2] else "bare")
 
 
-def read_level_cell(cell: str) -> float | None:
-    """The level in a cell of a `quantile` column: 0 for the plain forecast, None if it is none."""
+def read_level_suffix(name: str, names: Collection[str]) -> LevelName | None:
+    """'pv10' is a quantile only beside both 'pv' and 'pv90': a lone number names a model."""
+    match = _SUFFIX.fullmatch(name)
+    if not match or f"{match['lead']}{100 - int(match['n']):02}" not in names:
+        return None
+    stem = next((each for each in (match["stem"], f"{match['stem']}forecast") if each in names), "")
+    return LevelName(stem, int(match["n"]) / 100, "percentile") if stem else None
+
+
+def read_level_cell(cell: str, exceeded: bool = False) -> float | None:
+    """The level in a cell of a `quantile` column: 0 for the plain forecast, None if it is none.
+
+    `exceeded` says that a bare number is the probability of being exceeded.
+    """
     text = cell.strip().lower()
     if text in _POINT_FORECASTS:
         return 0.0
-    named = read_level_name(f"q{text}" if re.fullmatch(r"[\d.,]+ ?%?", text) else text)
+    kind = "poe" if exceeded else "q"
+    named = read_level_name(kind + text if re.fullmatch(r"[\d.,]+ ?%?", text) else text)
     return (
         named.level if named and named.kind in ("percentile", "bare") and not named.stem else None
     )

@@ -74,6 +74,12 @@ ZONE_HOURS = {
     "nzst": 12,
     "nzdt": 13,
 }
+# In a time, though not as a whole cell, North American zones may go without their T.
+_CLOCK_ZONES = ZONE_HOURS | {
+    area + season: hours + (season == "d")
+    for area, hours in zip("aecmp", range(-4, -9, -1), strict=True)
+    for season in "sd"
+}
 _DAY, _NAME, _YEAR = r"(?P<d>\d\d?)(?:st|nd|rd|th|er)?", r"(?P<m>[a-z]{3,10})", r"(?P<y>\d{4}|\d\d)"
 _DATES = [
     re.compile(r"(?:[a-z]{2,10}\.?,? )??" + pattern, re.ASCII)
@@ -84,7 +90,9 @@ _DATES = [
         rf"{_NAME}[-/. ]{{1,2}}{_DAY}[-/, ]{{1,2}}{_YEAR}(?![\d:])",
     )
 ]
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?=[t _]\d\d)", re.ASCII)
+_COMPACT = re.compile(
+    r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[-t _:](?=\d\d)|(?=(?:\d\d){1,3} ?[-+a-z]))", re.ASCII
+)
 _CLOCK = re.compile(
     r"(?P<lead>[t_:]|,? |,| - | (?:at|a|um) )?(?P<h>\d\d?)(?P<inner>[ab](?=:))?"
     r"(?:(?P<colon>[:.h時])?(?P<m>\d\d)分?(?:[:.]?(?P<s>\d\d)(?P<fraction>[.,]\d{1,9})?)?)?"
@@ -151,7 +159,10 @@ def iso_clock(text: str) -> Clock | None:
 
 def _label(text: str, span: bool = True) -> Label | None:
     if compact := _COMPACT.match(text):
-        day, rest = DateParts(int(compact[1]), int(compact[2]), int(compact[3])), text[8:]
+        day, rest = (
+            DateParts(int(compact[1]), int(compact[2]), int(compact[3])),
+            text[compact.end() :],
+        )
     elif found := _date(text):
         day, rest = found
     else:
@@ -195,13 +206,13 @@ def _clock(text: str) -> Clock | None:
     if not text:
         return Clock()
     match = _CLOCK.fullmatch(text)
-    if not match or (match["zone"] and match["zone"] not in ZONE_HOURS):
+    if not match or (match["zone"] and match["zone"] not in _CLOCK_ZONES):
         return None
     seconds = _seconds(match)
     if seconds is None:
         return None
     if not match["sign"]:
-        offset = ZONE_HOURS[match["zone"]] * 3600 if match["zone"] else None
+        offset = _CLOCK_ZONES[match["zone"]] * 3600 if match["zone"] else None
         return Clock(seconds, offset, mark=match["inner"] or match["mark"] or "")
     size = int(match["oh"]) * 3600 + int(match["om"] or 0) * 60
     clock = Clock(seconds, size if match["sign"] == "+" else -size)

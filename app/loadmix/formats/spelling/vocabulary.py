@@ -29,8 +29,8 @@ START = _set("start starting begin beginning from von anfang beginn debut inicio
 END = _set("end ending ended to until bis ende fin fine tot he 至")
 ISSUE = _set(
     "issue issued created creation published publish publication run origin updated modified "
-    "cutoff made exported update changed lastchanged evaluated generated publikacji 更新 "
-    "ファイル更新日"
+    "cutoff made exported update changed lastchanged evaluated generated belief downloaded "
+    "printed retrieved creado descargado generado erstellt publikacji 更新 ファイル更新日"
 )
 HOUR = _set(
     "hour hours hr he h heure heures stunde hora ora uur godz godzina hodina timme tunti 時 時刻"
@@ -47,6 +47,10 @@ FORECAST = _set(
 ACTUAL = _set(
     "observed observation observations actual actuals measured metered realised realized outturn "
     "observe observee realise realisee mesure mesuree gemessen realisiert rzeczywiste wykonanie"
+)
+EXCEEDANCE = _set("poe exceedance exceedence")
+LEVEL = EXCEEDANCE | _set(
+    "quantile quantiles quantil percentile level q tau probability probabilite prob cdf"
 )
 TOTAL = _set(
     "total totals totaux totale totaal sum somme summe suma gesamt mean average avg moyenne "
@@ -65,8 +69,10 @@ LABEL = EXPERT | _set(
     "model model_name modele modell forecaster rule method source provider vendor name variable "
     "series"
 )
-VALUE = _set("value values valeur wert valor valore waarde forecast prediction prevision quantity")
-LEVEL = _set("quantile quantiles quantil percentile quantile_level level q tau probability")
+VALUE = _set(
+    "value values valeur wert valor valore waarde forecast prediction prevision quantity "
+    "event_value"
+)
 UNIT = _set("unit units uom unite einheit unidad unita eenheid")
 INDEX = _set("index id row no n unnamed_0 x") | {""}
 YEAR, MONTH = _set("year annee jahr ano anno jaar"), _set("month mois monat mes mese maand")
@@ -84,6 +90,13 @@ IDENTIFIER = _set(
 HORIZON = _set("horizon lead step")
 NEVER_VALUES = _set("latitude longitude lat lon lng pos percentage percent dayofweek dayofyear")
 SUMMER_TIME = _set("dst summer summertime daylight repeated duplicate sommerzeit zomertijd")
+LOCAL = _set("local locale lokal lokale ortszeit")
+
+ZONE_LABEL = re.compile(
+    r"(?<![a-z])(?:tz|time[ _-]?zone|fuseau|zeitzone|huso|zona horaria"
+    r"|(?:utc|gmt)[ _]?offset|offset[ _]utc)(?-i:(?![a-z]))",
+    re.IGNORECASE,
+)
 
 
 _JOINTS = re.compile(
@@ -110,6 +123,17 @@ def _words(name: str) -> tuple[str, ...]:
 def spaced(name: str) -> str:
     """As `key`, with the words of camel case or of INTERVALENDTIME set apart."""
     return key(_JOINTS.sub(" ", name[:300]))
+
+
+def zone_label_rank(label: str) -> int:
+    """Of several statements of a zone, the lowest rank is the one that the times are written in.
+
+    A zone says more than an offset, except that Open-Meteo names a zone and then keeps to one
+    offset all year. NSRDB gives the site's local zone after that of the times.
+    """
+    if key(label) == "utc offset seconds":
+        return 0
+    return 2 if has(label, LOCAL | {"offset", "abbreviation"}) else 1
 
 
 def names_observed(name: str) -> bool:

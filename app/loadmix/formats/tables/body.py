@@ -15,13 +15,16 @@ from loadmix.formats.spelling.times import parse_clock
 from loadmix.formats.spelling.units import known_unit, title_unit
 from loadmix.formats.tables.date_lines import with_dates
 from loadmix.formats.tables.header import (
+    SEARCHED_ROWS,
     Start,
     find_start,
     is_comment,
     is_date,
     is_numeric_time,
+    is_slot,
     is_units_row,
 )
+from loadmix.formats.tables.header_rows import join_header_rows
 from loadmix.formats.tables.table import FileTable
 
 
@@ -40,6 +43,9 @@ def find_table(source: Cells | CleanCells, options: ReadOptions, account: Accoun
     start = find_start(source.rows, options, 0 if source.record else None)
     if start is None:
         raise _no_table(source)
+    if not (source.record or start.across or options.header_row):
+        rows, start = join_header_rows(source.rows, start, options, account)
+        source = replace(source, rows=rows)
     header = [] if start.header is None else source.rows[start.header]
     limits.check_count(len(header), limits.WIDEST_ROW, "cells in a row")
     names = [words.clean_name(cell) for cell in header]
@@ -50,12 +56,12 @@ def find_table(source: Cells | CleanCells, options: ReadOptions, account: Accoun
         account.say("No header: columns are called 'column 1', 'column 2' and so on")
     elif not source.record:
         account.say(f"Column names: row {start.header + 1}")
-        table.title = " ".join(" ".join(row) for row in source.rows[: start.header])
+        title = " ".join(" ".join(row) for row in source.rows[: start.header])
         above = source.rows[start.header - 1] if start.header else []
         table.units = {
             at: unit for at, cell in enumerate(above) if (unit := known_unit(cell))
         } | table.units
-        if unit := title_unit(table.title):
+        if unit := title_unit(title):
             table.units = dict.fromkeys(range(len(table.names)), unit) | table.units
     return table
 
@@ -79,9 +85,12 @@ class _Body:
 
     def __init__(self, source: Cells, start: Start, names: list[str], options: ReadOptions) -> None:
         self.source, self.names, self.options = source, names, options
+        self.header = start.header
         self.first = 0 if start.header is None else start.header + 1
         self.dates = self._numeric_dates() if start.dates is None else start.dates
-        self.spelled = start.dates is not None
+        self.is_key = is_slot if start.across else is_date
+        if start.dates is None:
+            self.is_key = _is_numeric_date
         self.shift = 0 if source.record else 1
         self.units: dict[int, str] = {}
         self.skipped: list[int] = []
@@ -97,9 +106,8 @@ class _Body:
 
     def table(self) -> FileTable:
         rows, dates = self.source.rows, self.dates
-        dated = is_date if self.spelled else _is_numeric_date
         cells = [row[dates] if len(row) > dates else "" for row in rows[self.first :]]
-        known = {cell for cell in set(cells) if dated(cell)}
+        known = {cell for cell in set(cells) if self.is_key(cell)}
         kept = [rank for rank, cell in enumerate(cells, self.first) if cell in known]
         if not kept:
             raise _no_table(self.source)
@@ -118,7 +126,9 @@ class _Body:
         columns = self._columns(kept)
         numbers = [rank + self.shift for rank in kept]
         word, separator = self.source.record or "row", self.source.separator
-        return FileTable(self.names, columns, numbers, word, separator, self.units)
+        around = [*range(kept[0]), *self.skipped[-SEARCHED_ROWS:]]
+        notes = [rows[rank] for rank in dict.fromkeys(around) if rank != self.header]
+        return FileTable(self.names, columns, numbers, word, separator, self.units, notes=notes)
 
     def _starts_another(self, rank: int) -> bool:
         """After an empty row, names of other values than the header's, with numbers under them."""

@@ -81,6 +81,7 @@ def _is_named(name: str, cells: Sequence[str], counts: Floats) -> bool:
     if words.has(name, words.TIME) and len(cells[0]) >= 8 and number_as_label(cells[0]):
         return "data" not in parts  # a date in Polish, but values in English
     timed = words.has(name, words.PERIOD | words.TIME) and not words.has(name, words.FORECAST)
+    timed |= key.endswith("time")
     if timed and _runs_through_the_day(counts):
         return True
     kinds = words.CALENDAR | words.HORIZON

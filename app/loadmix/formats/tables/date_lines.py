@@ -8,34 +8,40 @@ from loadmix.formats.spelling import vocabulary as words
 from loadmix.formats.spelling.numbers import is_number
 from loadmix.formats.spelling.numeric_times import is_compact_date, parse_count
 from loadmix.formats.spelling.times import parse_clock, parse_label
-from loadmix.formats.tables.header import SEARCHED_ROWS, TextRows
+from loadmix.formats.tables.header import SEARCHED_ROWS, TextRows, dates_across, is_slot
 
 _DATE = re.compile(
     r"(?<![\d.:/-])(?:\d{1,4}[-/.年] ?\w{1,9}[-/.月] ?\d{1,4}|\d\d?\w{0,2}\.? \w{3,10}\.?,? \d{4}"
     r"|[^\W\d]{3,10}\.? \d\d?\w{0,2},? \d{4}|\d{8})(?!\d)"
 )
+_NAMES = words.PERIOD | words.TIME
 _CLOCK_CHANGE = 2 * 3600  # further back than this, a time belongs to the next day
 
 
 def with_dates(rows: TextRows, account: Account) -> TextRows:
     """The rows with a first column of dates, if they are of that kind."""
-    if not _in_blocks(rows[:SEARCHED_ROWS]):
+    named = _slot_column(rows[:SEARCHED_ROWS])
+    if not _in_blocks(rows[:SEARCHED_ROWS], named):
         return rows
+    column = named or 0
     dated: TextRows = []
-    date, lines, latest = "", 0, -1  # `latest` is the last time in the block, or -1 before it
+    date, lines = "", 0
+    latest: dict[tuple[str, ...], int] = {}  # in the block, for each area or expert that leads rows
     for number, row in enumerate(rows, 1):
-        if (seconds := _slot(row)) is not None:
-            if 0 < seconds < latest - _CLOCK_CHANGE:
+        if (seconds := _slot(row[column:])) is not None:
+            before = latest.get(label := tuple(row[:column]), -1)
+            if 0 < seconds < before - _CLOCK_CHANGE:
                 detail = (
                     f"Row {number} goes back in the day with no line to give its date. "
                     "Add that line, or a column of dates."
                 )
                 raise InvalidInput("invalid_time", detail, "time")
-            lines, latest = lines + (latest < 0), max(latest, seconds)
+            lines += not latest
+            latest[label] = max(before, seconds)
             dated.append([date, *row])
         elif found := _date_in(row):
             dated.append([] if lines else ["", *(cell.replace(found, "") for cell in row)])
-            date, latest = found, -1
+            date, latest = found, {}
         else:
             dated.append(row and ["", *row])
     if lines == 1:
@@ -46,14 +52,30 @@ def with_dates(rows: TextRows, account: Account) -> TextRows:
     return dated
 
 
-def _in_blocks(rows: TextRows) -> bool:
-    slots = [rank for rank, row in enumerate(rows) if _slot(row) is not None]
+def _slot_column(rows: TextRows) -> int | None:
+    """The column that is called an hour or a time and holds one, with only text before it."""
+    for rank, names in enumerate(rows):
+        for row in rows[rank + 1 : rank + 3] if not any(map(is_number, names)) else ():
+            at = next((at for at, cell in enumerate(row) if is_slot(cell) or is_number(cell)), None)
+            if (
+                at is not None
+                and is_slot(row[at])
+                and words.has("".join(names[at : at + 1]), _NAMES)
+            ):
+                return at
+    return None
+
+
+def _in_blocks(rows: TextRows, named: int | None) -> bool:
+    if dates_across(rows):
+        return False
+    slots = [rank for rank, row in enumerate(rows) if _slot(row[named:]) is not None]
     if len(slots) < 2 or len({_date_in(row) for row in rows[: slots[0]]} - {None}) != 1:
         return False
     if any(parse_label(cell) or is_compact_date(cell) for cell in rows[slots[0]]):
         return False
     names = {words.key(cell) for row in rows[: slots[0]] for cell in row}
-    counted = parse_clock(_first(rows[slots[0]])) is None
+    counted = named is None and parse_clock(_first(rows[slots[0]])) is None
     return not names & words.MONTH and not (counted and names.isdisjoint(words.PERIOD))
 
 

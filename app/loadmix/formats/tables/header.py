@@ -7,12 +7,13 @@ from typing import NamedTuple
 from loadmix.formats.options import ReadOptions
 from loadmix.formats.spelling import vocabulary as words
 from loadmix.formats.spelling.numbers import is_missing, is_number
-from loadmix.formats.spelling.numeric_times import is_compact_date, number_as_label
+from loadmix.formats.spelling.numeric_times import is_compact_date, number_as_label, parse_count
 from loadmix.formats.spelling.times import parse_clock, parse_label
 from loadmix.formats.spelling.units import known_unit
 
 SEARCHED_ROWS = 150
 _SEARCHED_CELLS = 20_000
+_SEARCHED_COLUMNS = 20
 _OTHER_UNIT = re.compile(r"[(\[].*[)\]]|°.|%|.{1,5}/.{1,5}|[dmyhsj:/. -]{5,}|utc|cet|units?", re.I)
 
 TextRows = list[list[str]]
@@ -20,9 +21,8 @@ TextRows = list[list[str]]
 
 class Start(NamedTuple):
     header: int | None  # None where the first row is already data
-    dates: (
-        int | None
-    )  # the column that tells rows of data; None where they are numbers under a name
+    dates: int | None  # the column that tells rows of data; None for numbers under a name
+    across: bool = False  # the dates are in the header, and that column holds times of day
 
 
 def holds_table(rows: TextRows, options: ReadOptions) -> bool:
@@ -37,6 +37,8 @@ def find_start(rows: TextRows, options: ReadOptions, header: int | None = None) 
     """None if nothing looks like a table of times."""
     if header is None and options.header_row:
         header = options.header_row - 1
+    if (across := dates_across(rows[:SEARCHED_ROWS])) and header in (None, across.header):
+        return across
     first = 0 if header is None else header + 1
     sample = rows[first : first + SEARCHED_ROWS]
     if dated := _dated_rows(sample):
@@ -52,6 +54,27 @@ def find_start(rows: TextRows, options: ReadOptions, header: int | None = None) 
         if rank < len(rows) and _names_numeric_time(rows[rank], rows[rank + 1 : rank + 4], options):
             return Start(rank, None)
     return None
+
+
+def dates_across(rows: TextRows) -> Start | None:
+    """A row of dates, over rows that start with a time of day and have no date."""
+    for rank, row in enumerate(rows):
+        dates = [at for at, cell in enumerate(row[:_SEARCHED_COLUMNS]) if is_date(cell)]
+        if not dates:
+            continue
+        if any(is_number(cell) and not is_date(cell) for cell in row):
+            return None
+        below = [each for each in rows[rank + 1 : rank + 5] if any(map(is_number, each))]
+        if len(dates) > 1 and len(below) > 1 and not any(map(is_date, below[0])):
+            for column in range(dates[0]):
+                if all(len(each) > dates[0] and is_slot(each[column]) for each in below):
+                    return Start(rank, column, across=True)
+    return None
+
+
+def is_slot(cell: str) -> bool:
+    """A time of day, or the number of an hour or a period."""
+    return bool(parse_clock(cell) or parse_count(cell))
 
 
 def is_date(cell: str) -> bool:

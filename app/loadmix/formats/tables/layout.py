@@ -9,11 +9,10 @@ from loadmix.arrays import Ints
 from loadmix.errors import InvalidInput
 from loadmix.formats import limits
 from loadmix.formats.account import Account, listed, shown
-from loadmix.formats.cells import POINT, coded
+from loadmix.formats.cells import POINT
 from loadmix.formats.options import ReadOptions
 from loadmix.formats.spelling import vocabulary as words
 from loadmix.formats.spelling.numbers import is_numeric
-from loadmix.formats.spelling.quantiles import read_level_cell
 from loadmix.formats.spelling.units import known_unit
 from loadmix.formats.tables.context_columns import is_context
 from loadmix.formats.tables.counters import find_counters
@@ -22,6 +21,7 @@ from loadmix.formats.tables.long_table import (
     by_level,
     level_in,
     long_columns,
+    read_levels,
     take_level,
 )
 from loadmix.formats.tables.name_columns import read_names, read_sites
@@ -73,7 +73,7 @@ def find_layout(
             parts += [(f"{name} {level_in(table, at)}".strip(), at, rows) for at in values]
         groups = groups * len(names) + codes
     if level is not None:
-        levels, codes = coded([read_level_cell(cell) or 0.0 for cell in table.columns[level]])
+        levels, codes = read_levels(table, level)
         limits.check_count(len(parts) * len(levels), limits.MOST_COLUMNS, "quantiles")
         parts = [each for part in parts for each in by_level(part, levels, codes, options)]
         groups = groups * len(levels) + codes

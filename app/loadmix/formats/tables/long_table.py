@@ -5,6 +5,7 @@ import numpy as np
 from loadmix.arrays import Ints
 from loadmix.errors import InvalidInput
 from loadmix.formats.account import listed
+from loadmix.formats.cells import coded
 from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.spelling import vocabulary as words
 from loadmix.formats.spelling.quantiles import quantile_name, read_level_cell, read_level_name
@@ -13,6 +14,8 @@ from loadmix.formats.tables.context_columns import is_context
 from loadmix.formats.tables.table import FileTable, match_name
 
 VariableRows = tuple[str, int, Ints | None]  # a variable's name, column and rows
+
+_BESIDE_LEVEL = frozenset({"cumulative", "cum", "non", "of", "forecast"})
 
 
 def long_columns(
@@ -87,19 +90,38 @@ def by_level(
 
 
 def take_level(table: FileTable, free: list[int], times: list[int]) -> int | None:
-    """A column such as `quantile`, which gives the level of each row."""
-    for column in table.named(words.LEVEL, free):
+    """A column such as `quantile` or `cumulative_probability`, which gives each row's level."""
+    for column in free:
+        parts = set(words.spaced(name := table.names[column]).split())
+        if not parts & words.LEVEL or parts - words.LEVEL - _BESIDE_LEVEL:
+            continue
         cells = set(table.columns[column])
         levels = set(map(read_level_cell, cells)) if len(cells) < 200 else {None}
-        sure = words.key(table.names[column]).startswith(("quantil", "percentil"))
-        if None not in levels and any(levels) and (sure or _times_repeat(table, times)):
+        sure = words.key(name).startswith(("quantil", "percentil"))
+        if None not in levels and any(levels) and (sure or _tells_apart(table, times, column)):
             free.remove(column)
             return column
     return None
 
 
+def read_levels(table: FileTable, column: int) -> tuple[list[float], Ints]:
+    """The levels in a column, with 0 for the plain forecast, and each row's rank among them."""
+    name, (cells, codes) = table.names[column], coded(table.columns[column])
+    exceeded = words.has(name, words.EXCEEDANCE) and not words.has(name, frozenset({"non"}))
+    levels, merged = coded([read_level_cell(cell, exceeded) or 0.0 for cell in cells])
+    return levels, merged[codes]
+
+
+def _tells_apart(table: FileTable, times: list[int], column: int) -> bool:
+    """Whether each slot has rows of several levels, unlike a probability of rain."""
+    return _count_keys(table, times) < 0.8 * _count_keys(table, [*times, column])
+
+
 def _times_repeat(table: FileTable, times: list[int]) -> bool:
     """More often than sites and clock changes explain."""
-    keys = [*times, *table.named(words.SITE, range(len(table.names)))]
-    distinct = len(set(zip(*(table.columns[at] for at in keys), strict=True)))
-    return distinct < 0.8 * len(table.numbers)
+    return _count_keys(table, times) < 0.8 * len(table.numbers)
+
+
+def _count_keys(table: FileTable, columns: list[int]) -> int:
+    keys = [*columns, *table.named(words.SITE, range(len(table.names)))]
+    return len(set(zip(*(table.columns[at] for at in keys), strict=True)))

@@ -9,7 +9,7 @@ import numpy as np
 from loadmix.errors import InvalidInput
 from loadmix.formats.account import shown
 from loadmix.formats.spelling import vocabulary as words
-from loadmix.formats.spelling.quantiles import LevelName, read_level_name
+from loadmix.formats.spelling.quantiles import LevelName, read_level_name, read_level_suffix
 from loadmix.formats.spelling.units import without_unit
 from loadmix.formats.tables.variable import Variable
 
@@ -26,7 +26,7 @@ class Quantile(NamedTuple):
 
 def find_quantiles(variables: list[Variable], free: Sequence[int]) -> dict[int, Quantile]:
     """An expert that has nothing but quantiles is added to `variables`, with no rows."""
-    named = {at: found for at in free if (found := read_level_name(variables[at].name))}
+    named = _level_names(variables, free)
     families: dict[str, dict[int, LevelName]] = defaultdict(dict)
     for at, found in named.items():
         families[found.stem][at] = found
@@ -55,6 +55,16 @@ def find_quantiles(variables: list[Variable], free: Sequence[int]) -> dict[int, 
         quantiles |= {at: Quantile(expert, level) for at, level in levels.items()}
     _check(variables, quantiles)
     return quantiles
+
+
+def _level_names(variables: list[Variable], free: Sequence[int]) -> dict[int, LevelName]:
+    names = {at: without_unit(variables[at].name) for at in free}
+    known = set(names.values())
+    return {
+        at: found
+        for at, name in names.items()
+        if (found := read_level_name(variables[at].name) or read_level_suffix(name, known))
+    }
 
 
 def _levels(family: dict[int, LevelName]) -> dict[int, float | None]:

@@ -8,6 +8,7 @@ from loadmix.errors import InvalidInput
 from loadmix.formats.account import Account, listed, shown
 from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.spelling import vocabulary as words
+from loadmix.formats.spelling.side_values import gist, is_side_value
 from loadmix.formats.spelling.units import without_unit
 from loadmix.formats.tables.context_columns import CONFIDENCE, is_context
 from loadmix.formats.tables.quantile_columns import Quantile, find_quantiles
@@ -55,6 +56,8 @@ def assign_roles(
     free = [at for at in range(len(names)) if at not in {*given, *covariates}]
     context = [at for at in free if is_context(names[at])]
     free = [at for at in free if not is_context(names[at])]
+    aside = [] if need == "any" else _side_values(names, free, given)
+    free = [at for at in free if at not in aside]
     forecasts = [at for at in free if not words.names_observed(names[at])]
     quantiles = find_quantiles(variables, forecasts)
     free = [at for at in (*free, *range(len(names), len(variables))) if at not in quantiles]
@@ -63,7 +66,8 @@ def assign_roles(
     for twice in [at for at, count in Counter(given + experts + covariates).items() if count > 1]:
         detail = f"{shown(names[twice])} is given two roles. Name it in one option only."
         raise InvalidInput("invalid_option", detail, "experts")
-    bounds = [at for at, each in quantiles.items() if not each.level and at not in experts]
+    aside += [at for at, each in quantiles.items() if not each.level]
+    aside = sorted(set(aside) - set(experts))
     quantiles = {at: each for at, each in quantiles.items() if each.level}
     experts = list(dict.fromkeys(quantiles[at].expert if at in quantiles else at for at in experts))
     free = [at for at in free if at not in experts]
@@ -75,7 +79,7 @@ def assign_roles(
         experts = []
     elif not experts:
         experts = _find_experts(names, free, observed, need)
-    left_out = {CONFIDENCE + names[at] for at in set(free) - set(experts)}
+    left_out = {CONFIDENCE + names[at] for at in {*free, *aside} - set(experts)}
     covariates += [at for at in context if names[at] not in left_out and at not in experts]
     quantiles = {at: each for at, each in quantiles.items() if each.expert in experts}
     roles = Roles(observed, experts, covariates, quantiles)
@@ -83,23 +87,34 @@ def assign_roles(
     _report(
         names,
         roles,
-        bounds,
+        aside,
         bool(options.experts or (options.observed and need == "observations")),
         account,
     )
     return roles
 
 
+def _side_values(names: list[str], free: list[int], given: list[int]) -> list[int]:
+    """None where the series is itself a percentage, a capacity or a day's maximum."""
+    others = {gist(name) for name in names}
+    observed = given or [at for at in free if words.names_observed(names[at])]
+    in_percent = all("%" in names[at] for at in free if at not in observed)
+    if in_percent or all(is_side_value(names[at], others) for at in observed or free):
+        return []
+    return [at for at in free if is_side_value(names[at], others)]
+
+
 def _report(
-    names: list[str], roles: Roles, bounds: list[int], chosen: bool, account: Account
+    names: list[str], roles: Roles, aside: list[int], chosen: bool, account: Account
 ) -> None:
-    if bounds:
+    if aside:
         account.warn(
             "columns_ignored",
-            "Bounds with no level or no expert are left out: "
-            f"{listed([names[at] for at in bounds])}. Name a quantile like gam@0.05.",
+            "Bounds, capacities and percentages are no forecasts, and are left out: "
+            f"{listed([names[at] for at in aside])}. Name a quantile like gam@0.05, or keep a "
+            f"column with {option('experts', 'A,B')}.",
         )
-    known = {*roles.all, *bounds}
+    known = {*roles.all, *aside}
     if unused := [name for at, name in enumerate(names) if at not in known]:
         if chosen:
             account.say(f"Not chosen: {listed(unused)}")

@@ -19,7 +19,7 @@ class FileTable:
     separator: str | None = None
     units: dict[int, str] = field(default_factory=dict)  # from a row of units or the title
     values: dict[int, Floats] = field(default_factory=dict)  # of columns that are already read
-    title: str = ""
+    notes: list[list[str]] = field(default_factory=list)  # the rows around it that hold no data
 
     def row(self, row: int) -> str:
         return f"{self.row_word} {self.numbers[row]}"

@@ -9,7 +9,7 @@ from loadmix.errors import InvalidInput
 from loadmix.formats.account import listed
 from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.spelling import vocabulary as words
-from loadmix.formats.spelling.numeric_times import parse_count
+from loadmix.formats.spelling.numeric_times import parse_count, unix_date
 from loadmix.formats.spelling.times import Clock, parse_clock, parse_label
 from loadmix.formats.tables.context_columns import is_context
 from loadmix.formats.tables.counters import numbers_the_day
@@ -144,7 +144,7 @@ def _found(table: FileTable, kinds: dict[int, str]) -> TimeColumns:
     parts = [table.named(names, counts) for names in (words.YEAR, words.MONTH, words.DAY)]
     if any(not _is_issue(table, at) for at in stamps) or (stamps and not dates):
         date: tuple[int, ...] = (_one(table, stamps),)
-        if any(each.seconds for each in _clocks(table, date[0])) or not _repeats(table, date):
+        if _has_times_of_day(table, date[0]) or not _repeats(table, date):
             return TimeColumns(date, local=(dates[0], clocks[0]) if dates and clocks else None)
     elif dates or all(parts):
         date = (_one(table, dates),) if dates else tuple(part[0] for part in parts)
@@ -174,6 +174,15 @@ def _found(table: FileTable, kinds: dict[int, str]) -> TimeColumns:
         raise _ambiguous(table, [*date, *periods])
     minute = next(iter(table.named(words.MINUTE, counts)), None) if periods else None
     return TimeColumns(date, period=next(iter(periods), None), minute=minute)
+
+
+def _has_times_of_day(table: FileTable, column: int) -> bool:
+    """Unix times are dates, whatever zone's midnight they give, if there is one for each day."""
+    cells = table.columns[column]
+    if not unix_date(cells[0]):
+        return any(each.seconds for each in _clocks(table, column))
+    times = set(cells)
+    return len(set(map(unix_date, times))) < len(times)
 
 
 def _repeats(table: FileTable, columns: tuple[int, ...]) -> bool:

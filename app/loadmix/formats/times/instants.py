@@ -1,7 +1,7 @@
 """A table's wall-clock times as instants, by all that it says of zones and of summer time."""
 
 import re
-from datetime import datetime, tzinfo
+from datetime import UTC, datetime, tzinfo
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from loadmix.errors import InvalidInput
 from loadmix.formats.account import shown
 from loadmix.formats.cells import distinct
 from loadmix.formats.options import ReadOptions, option
+from loadmix.formats.spelling import vocabulary as words
 from loadmix.formats.times.wall_clock import NO_OFFSET, TimeCells, Walls
 from loadmix.formats.times.zone_columns import read_flags, read_zones
+from loadmix.formats.times.zone_notes import zone_in_notes
 from loadmix.formats.times.zones import (
     Localized,
     file_zone,
@@ -22,29 +24,40 @@ from loadmix.formats.times.zones import (
     zone_in_name,
 )
 
-_IN_TITLE = re.compile(
-    r"\b(?:time ?zone:?|zeitzone:?|(?:times?|hours|heures) (?:are |is )?[ie]n) (\S+)", re.I
-)
 _WINTER_TIME = re.compile(r"(?<![A-Z])(CET|MEZ|EET|WET|[ECMP]ST|AEST|NZST)\b", re.IGNORECASE)
 
 
 class Localizer:
-    """The zone is the user's; else that of the time's name, a column, the title or the series."""
+    """The zone is the user's; else that of the time's name, a column, a note or the series."""
 
-    def __init__(self, cells: TimeCells, groups: Ints, zone: tzinfo, options: ReadOptions) -> None:
+    def __init__(
+        self, cells: TimeCells, walls: Walls, groups: Ints, zone: tzinfo, options: ReadOptions
+    ) -> None:
         self.cells, self.groups, self.account = cells, groups, cells.account
         table, columns = cells.table, cells.columns
         given = file_zone(options.file_timezone) if options.file_timezone else None
         self.local = given or zone
         named = (zone_in_name(table.names[at], zone) for at in columns.used)
         given = given or next(filter(None, named), None)
-        titled = (said := _IN_TITLE.search(table.title)) and zone_in_name(said[1], zone)
-        self.zones, self.zone_of = [given or titled or zone], np.zeros_like(groups)
+        self.zones, self.zone_of, self.stated = [given or zone], np.zeros_like(groups), ""
         if columns.zone is not None and not given:
             self.zones, self.zone_of = read_zones(table, columns.zone, zone)
+        elif not given and (walls.offsets == NO_OFFSET).any():
+            noted, self.stated = zone_in_notes(table.notes, zone, self.account)
+            self.zones = [noted or (UTC if self._is_utc(walls) else zone)]
         self.zone = self.zones[0] if len(self.zones) == 1 else zone
         self.flags = None if columns.summer is None else read_flags(table, columns.summer)
         self.by_name = not options.file_timezone and self.zone is zone
+
+    def _is_utc(self, walls: Walls) -> bool:
+        """Whether a column of local times runs ahead of these by the local zone's offset."""
+        names, columns = self.cells.table.names, self.cells.columns
+        for at in set(columns.spare) - {*columns.used, columns.end}:
+            if words.has(names[at], words.LOCAL) and (local := self.cells.walls_of((at,), None)):
+                ahead = local.walls - walls.walls
+                if ahead.any() and (ahead == offsets_at(walls.walls, self.local)).all():
+                    return True
+        return False
 
     def zones_named(self) -> str:
         return ", ".join(map(str, self.zones[:8]))
@@ -133,7 +146,7 @@ class Localizer:
                     f"{self.cells.quote(row)} names winter time in summer and is read so. "
                     "If the clock's time is meant, remove the zone from the cells.",
                 )
-        name = " ".join(table.names[at] for at in columns.used)
+        name = " ".join([*(table.names[at] for at in columns.used), self.stated]).strip()
         if (
             self.by_name
             and re.search(r"(?<![A-Z])(A?[ECMP]ST|NZST)\b", name)

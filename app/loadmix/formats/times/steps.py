@@ -14,11 +14,11 @@ _LONG_RUN = 12
 _TURN_SHARE = 0.1  # of a file's time, past which coarser rows are no accident
 
 
-def tell_step(times: Ints, zone: tzinfo, expected: int | None) -> int | None:
+def tell_step(times: Ints, zone: tzinfo, expected: int | None, coarser: bool) -> int | None:
     """The step of increasing times, or None if they are too few to tell.
 
     Gaps and stray rows must not decide it: a step counts when it recurs in a row, and otherwise
-    the `expected` one is preferred.
+    the `expected` one is preferred, unless the user has said that the file may be `coarser`.
     """
     gaps = np.diff(times)
     short = gaps[gaps < DAY - 2 * 3600]
@@ -34,6 +34,8 @@ def tell_step(times: Ints, zone: tzinfo, expected: int | None) -> int | None:
         step = int(recurring.min())
         sparse = expected and step > expected and common % expected == 0 and short.min() < step
         return expected if sparse and step <= _LONGEST_OWN_STEP else step
+    if coarser and expected and common % expected == 0 and common in short and DAY % common == 0:
+        return common
     distinct, counts = np.unique(short, return_counts=True)
     usual = int(distinct[counts.argmax()])
     if (

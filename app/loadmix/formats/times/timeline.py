@@ -53,7 +53,8 @@ def read_timeline(
     walls = cells.walls()
     if (walls.offsets != NO_OFFSET).all():
         cells.columns = columns._replace(zone=None)
-    return _Reader(cells, Localizer(cells, groups, zone, options), calendar, options).read(walls)
+    clock = Localizer(cells, walls, groups, zone, options)
+    return _Reader(cells, clock, calendar, options).read(walls)
 
 
 class _Reader:
@@ -64,6 +65,7 @@ class _Reader:
         self.columns, self.account, self.zone = cells.columns, cells.account, clock.zone
         self.expected = calendar.resolution if calendar else None
         self.name = cells.table.names[self.columns.used[-1]]
+        self.coarser = options.fill is not None
         self.marks, self.step = options.time_marks, _given_step(options.file_resolution)
 
     def read(self, walls: Walls) -> Timeline:
@@ -104,7 +106,9 @@ class _Reader:
             walls.walls // DAY,
             self.cells.marks(column),
         )
-        seconds = None
+        seconds, units = None, numbers[numbers % 100 > 0]
+        if 1 in units and units.max() <= 25:  # some days may write their hours as 100 to 2400
+            numbers = np.where(numbers % 100, numbers, numbers // 100)
         if self.columns.minute is not None:
             seconds = numbers * 3600 + self.cells.counts(self.columns.minute) * 60
         elif numbers.max() > 300 and not (numbers % 5).any() and (numbers % 100 < 60).all():
@@ -141,7 +145,7 @@ class _Reader:
 
     def _told(self, found: Localized) -> Ints:
         times = distinct(found.instants[~found.skipped])
-        step = steps.tell_step(times, self.zone, self.expected) or self.expected
+        step = steps.tell_step(times, self.zone, self.expected, self.coarser) or self.expected
         if not step:
             step = _DEFAULT_STEP
             self.account.warn(

@@ -12,7 +12,7 @@ from loadmix.errors import InvalidInput
 from loadmix.formats.account import Account, shown
 from loadmix.formats.cells import coded
 from loadmix.formats.spelling import vocabulary as words
-from loadmix.formats.spelling.numeric_times import number_as_label, parse_count
+from loadmix.formats.spelling.numeric_times import number_as_label, parse_count, unix_date
 from loadmix.formats.spelling.times import (
     Clock,
     DateParts,
@@ -92,16 +92,16 @@ class TimeCells:
         """The local date and time that some files give beside a time with its offset."""
         if self.columns.local is None:
             return None
-        found = self._walls_of(self.columns.local[:1], self.columns.local[1])
+        found = self.walls_of(self.columns.local[:1], self.columns.local[1])
         return None if found is None else found.walls
 
     def end_walls(self) -> Walls | None:
         if (end := self.columns.end) is None:
             return None
         dated = self.columns.clock is None
-        return self._walls_of((end,), None) if dated else self._walls_of(self.columns.date, end)
+        return self.walls_of((end,), None) if dated else self.walls_of(self.columns.date, end)
 
-    def _walls_of(self, date: tuple[int, ...], clock: int | None) -> Walls | None:
+    def walls_of(self, date: tuple[int, ...], clock: int | None) -> Walls | None:
         try:
             return TimeCells(self.table, TimeColumns(date, clock), self.order, Account()).walls()
         except InvalidInput:
@@ -137,11 +137,12 @@ class TimeCells:
         if len(columns) == 3:
             parts = list(map(DateParts, *(self.counts(column).tolist() for column in columns)))
             return _Coded(*coded(parts)), _Coded([Clock()], np.zeros(len(parts), dtype=np.int64))
-        if len(self.columns.used) > 1:
+        if only_dates := len(self.columns.used) > 1:
             self._fill_down(columns[0])
         if found := _iso_labels(self.table.columns[columns[0]]):
             return found
-        labels = self._each(columns[0], _label, "a time such as 2024-01-31 12:00").each()
+        parse = _date_label if only_dates else _label
+        labels = self._each(columns[0], parse, "a time such as 2024-01-31 12:00").each()
         dates, clocks = zip(*labels, strict=True)
         return _Coded(*coded(dates)), _Coded(*coded(clocks))
 
@@ -196,6 +197,11 @@ def _offsets_and_lengths(clocks: _Coded[Clock]) -> tuple[Ints, Ints | None]:
 
 def _label(cell: str) -> Label | None:
     return parse_label(cell) or parse_label(number_as_label(cell) or "")
+
+
+def _date_label(cell: str) -> Label | None:
+    """Beside a time of day, a Unix time is a date and says nothing of the zone."""
+    return _label(unix_date(cell) or cell)
 
 
 def _clock(cell: str) -> Clock | None:

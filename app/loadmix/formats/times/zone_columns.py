@@ -21,15 +21,12 @@ _YES = frozenset(
 )
 _NO = frozenset(["", "n", "no", "false", "f", "0", "0.0", "non", "nein", "std", "w", "winter"])
 _ALSO_AREAS = {"west", "est", "z", "wet"}
-_ZONE_NAME = re.compile(
-    r"\b(tz|timezone|time zone|fuseau|zeitzone|huso|(utc|gmt) ?offset|offset utc)\b"
-)
 
 
 def is_zone_column(name: str, cells: list[str]) -> bool:
     """By its name; or by its cells, where they could not be the names of areas."""
     texts = {cell.strip().lower() for cell in cells}
-    if _ZONE_NAME.search(words.spaced(name)):
+    if words.ZONE_LABEL.search(words.spaced(name)):
         return True
     if words.key(name) == "offset" and all(re.fullmatch(r"[-+]\d\d:?\d\d", each) for each in texts):
         return bool(texts)
@@ -65,7 +62,7 @@ def read_zones(table: FileTable, column: int, local: tzinfo) -> tuple[list[tzinf
     cells, codes = coded(table.columns[column])
     zones = []
     for code, cell in enumerate(cells):
-        if (zone := _zone(cell.strip(), local)) is None:
+        if (zone := zone_in_cell(cell.strip(), local)) is None:
             place = table.place(int(np.argmax(codes == code)), column)
             detail = (
                 f"{place}: {shown(cell)} is no known zone. Give {option('file_timezone', 'ZONE')}."
@@ -76,7 +73,7 @@ def read_zones(table: FileTable, column: int, local: tzinfo) -> tuple[list[tzinf
     return distinct, merged[codes]
 
 
-def _zone(text: str, local: tzinfo) -> tzinfo | None:
+def zone_in_cell(text: str, local: tzinfo) -> tzinfo | None:
     """An abbreviation is first sought in the local zone, since CST is Chicago's and Shanghai's."""
     if text.lower() in ("", "local", "lt"):
         return local
@@ -89,8 +86,8 @@ def _zone(text: str, local: tzinfo) -> tzinfo | None:
     if re.fullmatch(r"[-+]?([1-9]\d{0,4}|0)(\.\d+)?", text):
         size = float(text)
         seconds = size * (3600 if abs(size) <= 14 else 60 if abs(size) <= 14 * 60 else 1)
-        sound = seconds % 1800 == 0 and abs(seconds) <= 14 * 3600
-        return timezone(timedelta(seconds=seconds)) if sound else None
+        if seconds % 900 == 0 and abs(seconds) <= 14 * 3600:
+            return timezone(timedelta(seconds=seconds))
     try:
         return file_zone(text)
     except InvalidInput:

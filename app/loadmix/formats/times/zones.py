@@ -1,6 +1,7 @@
 """Wall-clock times to instants, across clock changes."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ _FIXED = re.compile(r"(?:UTC|GMT)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", re.IGN
 _REGIONS = {
     "cet": "Europe/Brussels",
     "cest": "Europe/Brussels",
+    "mez": "Europe/Berlin",
     "eet": "Europe/Athens",
     "wet": "Europe/Lisbon",
     "ept": "America/New_York",
@@ -23,7 +25,18 @@ _REGIONS = {
     "mpt": "America/Denver",
     "ppt": "America/Los_Angeles",
 }
-_IN_NAME = re.compile(rf"(?<![a-z])(utc|gmt|{'|'.join(_REGIONS)})(?![a-z])( ?[-+]\d[\d:]*)?", re.I)
+_IN_NAME = re.compile(
+    rf"(?:(?<![a-z])|(?<=time)|(?<=date)|(?<=stamp))(utc|gmt|{'|'.join(_REGIONS)})"
+    r"(?:(?![a-z])|(?=time|date))( ?[-+]\d[\d:]*)?",
+    re.IGNORECASE,
+)
+_ZONE_ID = re.compile(r"\b[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+){1,2}|(?<=[(\[])[-+]\d\d:?\d\d(?=[)\]])")
+_SPELLED_OUT = re.compile(
+    r"(eastern|central|mountain|pacific) (european )?"
+    r"(standard |daylight |summer |prevailing )?time",
+    re.IGNORECASE,
+)
+_NESO_GMT = "GDATETIME"
 
 
 class Localized(NamedTuple):
@@ -48,18 +61,34 @@ def zone_in_name(name: str, local: tzinfo) -> tzinfo | None:
 
     An abbreviation of the `local` zone's own, such as EST in New York, means that zone.
     """
+    for zone_id in _ZONE_ID.findall(name):
+        with suppress(InvalidInput):
+            return file_zone(zone_id)
+    if name.upper() == _NESO_GMT:
+        return UTC
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|_", " ", name)
+    spaced = _SPELLED_OUT.sub(lambda match: _initials(match, f"{name} {local}"), spaced)
     if re.search(r"gmt\W*bst", name, re.IGNORECASE):
         return find_zone("Europe/London")
     if match := _IN_NAME.search(spaced):
         if region := _REGIONS.get(match[1].lower()):
             return find_zone(region)
         return file_zone(match[2]) if match[2] else UTC
-    own = {datetime(2024, month, 1, tzinfo=local).tzname() for month in (1, 7)}
-    for word in re.findall(r"\b[A-Z]{1,3}[SD]T\b", spaced):
-        if word not in own and word.lower() in ZONE_HOURS:
+    for word in re.findall(r"\b[A-Z]{1,3}[SD]T\b|(?<= )(?!west)[a-z]{1,3}[sd]t$", spaced):
+        if word.upper() not in abbreviations(local) and word.lower() in ZONE_HOURS:
             return timezone(timedelta(hours=ZONE_HOURS[word.lower()]))
     return None
+
+
+def abbreviations(zone: tzinfo) -> set[str | None]:
+    return {datetime(2024, month, 1, tzinfo=zone).tzname() for month in (1, 7)}
+
+
+def _initials(spelled: re.Match[str], place: str) -> str:
+    """'Eastern Time' is EPT, the prevailing time. Australia has an Eastern Time too."""
+    area, european, season = (part[0] if part else "" for part in spelled.groups())
+    country = "A" if "australia" in place.lower() else ""
+    return f"{country}{area}{european or season or 'P'}T".upper()
 
 
 def offsets_at(instants: Ints, zone: tzinfo) -> Ints:
