@@ -64,6 +64,13 @@ CASES = [
         [6, 7],
         [0, 5, 8],
     ),
+    (
+        "WebhookFailing",
+        {'loadmix_webhook_disabled{webhook="1"}': "0 1 0"},
+        {"webhook": "1"},
+        [1],
+        [0, 2],
+    ),
     ("LoadmixDown", {'up{job="loadmix",instance="a"}': "1 0 1 0 0 1"}, TARGET, [4], [1, 2, 5]),
     (
         "LoadmixDown",

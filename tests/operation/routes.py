@@ -32,6 +32,7 @@ ROUTES = {
     "GET /v1/status": READERS,
     "POST /v1/webhooks": ADMIN,
     "GET /v1/webhooks": ADMIN,
+    "POST /v1/webhooks/{id}/rotate": ADMIN,
     "DELETE /v1/webhooks/{id}": ADMIN,
     "POST /v1/batch/forecasts": WRITERS,
     "POST /v1/batch/observations": WRITERS,

@@ -58,7 +58,7 @@ def test_no_request_gets_a_500_or_an_answer_outside_the_schema(service, label):
     if "/exclusions/" in label:
         period = {"from": "2019-04-21T00:00:00Z", "until": "2019-04-21T06:00:00Z"}
         known["id"] = series.post("/exclusions", period).json()["id"]
-    if label == "DELETE /v1/webhooks/{id}":
+    if "/v1/webhooks/{id}" in label:
         known = {"id": service.client.post("/v1/webhooks", json={"url": NOWHERE}).json()["id"]}
 
     def send(case):

@@ -28,6 +28,8 @@ class _Handler(BaseHTTPRequestHandler):
             return
         self.send_response(receiver.status)
         self.send_header("location", receiver.location or receiver.url)
+        if receiver.retry_after is not None:
+            self.send_header("retry-after", receiver.retry_after)
         self.end_headers()
 
     def log_message(self, *_):
@@ -38,7 +40,7 @@ class Receiver(ThreadingHTTPServer):
     """Answers with `status` or the bytes `raw`, and only while `answering` is set."""
 
     request_queue_size = 128
-    status, location, raw = 204, None, None
+    status, location, retry_after, raw = 204, None, None, None
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)

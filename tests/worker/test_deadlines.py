@@ -214,10 +214,11 @@ def test_deadlines_follow_the_wall_clock_through_an_hour_that_is_skipped_or_repe
         assert scene.look(at.issue_at + GRACE + HOUR) == []
 
 
-def test_a_clock_that_was_years_ahead_for_a_moment_silences_nothing(scene):
+@pytest.mark.parametrize("jump", [2 * HOUR, DAY, 2 * DAY, 4000 * DAY])
+def test_a_clock_that_was_ahead_for_a_moment_silences_nothing(scene, jump):
     scene.series()
-    scene.look(scene.clock.now + 4000 * DAY)
-    scene.look(DAYS[0].round.issue_at)
+    scene.look(scene.clock.now + jump)
+    assert scene.look(DAYS[0].round.issue_at) == []
     assert scene.look(deadline(DAYS[0])) == ["missed"]
 
 

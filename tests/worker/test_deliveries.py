@@ -4,18 +4,22 @@ import base64
 import logging
 import socket
 import time
+from email.utils import formatdate
 
 import pytest
 from sqlalchemy import text
-from standardwebhooks import Webhook
+from standardwebhooks import Webhook, WebhookVerificationError
 
 from loadmix.engine.state_versions import flags_version
-from loadmix.service.webhooks.outbox import AT_ONCE, GIVE_UP_AFTER, LEASE, LONGEST_PAUSE
+from loadmix.service.webhooks.outbox import LEASE
+from loadmix.worker.deliveries import AT_ONCE
+from loadmix.worker.posting import trusted_authorities
 from loadmix.worker.threads import STOP_WITHIN
 from tests.operation.facts import direct
 from tests.operation.processes import wait_until
 from tests.operation.scraping import scrape
 from tests.support.panels import PARIS, make_panel
+from tests.support.programs import installed, output_of
 from tests.support.receivers import Receiver
 from tests.support.service import Series, in_process, ok
 
@@ -65,7 +69,10 @@ def test_a_delivery_is_signed_carries_the_credentials_and_takes_no_proxy(
     assert event["type"] == "forecast.issued" and event["data"].items() <= out.items()
 
 
-def test_a_failed_delivery_waits_longer_each_time_and_across_a_restart(url, clock, receiver):
+def test_a_failed_delivery_waits_longer_each_time_and_across_a_restart(
+    url, clock, receiver, monkeypatch
+):
+    monkeypatch.setattr("random.uniform", max)
     receiver.status = 500
     with in_process(url, clock, worker=True) as client:
         number = str(add(client, receiver.url)["id"])
@@ -91,16 +98,76 @@ def test_a_failed_delivery_waits_longer_each_time_and_across_a_restart(url, cloc
     assert len({(post.headers["webhook-id"], post.body) for post in receiver.posts}) == 1
 
 
-def test_a_message_is_given_up_after_three_days_and_that_shows(client, clock, series, receiver):
-    receiver.status = 404
+@pytest.mark.parametrize(
+    ("status", "header", "wait"),
+    [
+        (429, "30", 30),
+        (503, formatdate(time.time() + 10**6, usegmt=True), 3600),
+        (500, "9" * 400, 3600),
+        *[(status, "soon", 0.4) for status in (429, 502, 504)],
+    ],
+    ids=lambda value: str(value)[:4],
+)
+def test_a_receiver_that_asks_for_a_rest_is_sent_nothing_meanwhile(
+    client, clock, series, receiver, status, header, wait
+):
+    receiver.status, receiver.retry_after = status, header
     add(client, receiver.url)
     series.issue(DAYS[0])
     listed(client, failures=1)
-    clock.now += GIVE_UP_AFTER - 1
-    assert listed(client, failures=2)["pending"] == 1
-    clock.now += LONGEST_PAUSE
-    listed(client, failures=3, abandoned=1, pending=0)
-    assert scrape(client)["webhook_abandoned_total", "1"] == 1
+    receiver.status = 204
+    series.issue(DAYS[1])
+    clock.now += wait
+    time.sleep(4 * LOOK)
+    assert len(receiver.posts) == 1
+    clock.now += 1
+    listed(client, delivered=2, failures=1)
+
+
+def test_a_receiver_that_is_gone_is_sent_nothing_until_it_is_registered_again(
+    client, clock, series, receiver
+):
+    receiver.status, made = 410, add(client, receiver.url)
+    series.issue(DAYS[0])
+    found = listed(client, abandoned=1, pending=0)
+    assert found["disabled_at"] and "registered again" in found["last_error"]
+    series.issue(DAYS[1])
+    assert listed(client)["pending"] == 0 and scrape(client)["webhook_disabled", "1"] == 1
+    receiver.status, again = 204, add(client, receiver.url)
+    assert (again["id"], again["secret"], again["disabled_at"]) == (1, made["secret"], None)
+    series.issue(DAYS[1]._replace(forecasts=DAYS[1].forecasts + 1))
+    listed(client, delivered=1)
+    assert len(receiver.posts) == 2
+
+
+def test_after_a_rotation_every_secret_of_the_last_day_verifies(client, clock, series, receiver):
+    secrets = [add(client, receiver.url)["secret"]]
+    secrets += [ok(client.post("/v1/webhooks/1/rotate"))["secret"] for _ in range(2)]
+    series.issue(DAYS[0])
+    assert listed(client, delivered=1)["old_secret_until"] and len(set(secrets)) == 3
+    assert not any(secret in client.get("/v1/webhooks").text for secret in secrets)
+    clock.now += 24 * 3600
+    series.issue(DAYS[1])
+    assert listed(client, delivered=2)["old_secret_until"] is None
+    during, after = receiver.posts
+    for secret in secrets:
+        Webhook(secret).verify(during.body, during.headers)
+    Webhook(secrets[-1]).verify(after.body, after.headers)
+    with pytest.raises(WebhookVerificationError):
+        Webhook(secrets[0]).verify(after.body, after.headers)
+
+
+def test_a_private_authority_is_trusted_beside_the_public_ones(tmp_path, monkeypatch, caplog):
+    def trusted():
+        return set(trusted_authorities().get_ca_certs(binary_form=True))
+
+    monkeypatch.delenv("SSL_CERT_DIR", raising=False)
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "private.pem"))
+    public = trusted()
+    assert len(public) > 50 and "certificates_unreadable" in caplog.messages
+    make = "req -x509 -newkey ed25519 -nodes -subj /CN=private -keyout key -out private.pem"
+    output_of(installed("openssl"), *make.split(), cwd=tmp_path)
+    assert public < trusted()
 
 
 def test_each_kind_of_failure_is_named_and_no_credential_is(client, series, receiver, caplog):
@@ -130,7 +197,7 @@ def test_a_silent_receiver_holds_up_no_call_and_no_other_receiver(client, series
         for shift in range(AT_ONCE + 2):
             series.issue(DAYS[0]._replace(forecasts=DAYS[0].forecasts + shift))
         listed(client, 1, delivered=AT_ONCE + 2)
-        assert listed(client, 0)["failures"] == 0 and 0 < len(silent.posts) <= AT_ONCE
+        assert listed(client, 0)["failures"] == 0 and len(silent.posts) == 1
         silent.answering.set()
         listed(client, 0, delivered=AT_ONCE + 2)
 

@@ -80,7 +80,7 @@ def test_a_replica_killed_while_it_issues_or_delivers_loses_nothing(url, tmp_pat
                 delivering.kill()
                 cut_off = list(receiver.posts)
                 receiver.answering.set()
-                holder.execute("UPDATE outbox SET due_at = 0")  # rather than wait the lease out
+                holder.execute("UPDATE webhooks SET paused_until = 0")  # ends the lease
                 holder.commit()
                 wait_until(lambda: len(receiver.events("forecast.issued")) >= 3)
                 wait_until(lambda: all_delivered(survivor.client))

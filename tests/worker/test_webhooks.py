@@ -5,10 +5,12 @@ import json
 import threading
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from typing import get_args
 
 import pytest
 from sqlalchemy import event, text
 
+from loadmix.domain.events import EventType
 from loadmix.service.keys import Role, create_key
 from loadmix.service.once import REMEMBERED
 from loadmix.service.webhooks.urls import check_url
@@ -41,7 +43,7 @@ def test_the_secret_is_shown_once_and_credentials_never(client, caller, series, 
     assert answer.status_code == 201 and made["secret"].startswith("whsec_")
     assert made == listed | {"secret": made["secret"], "warnings": []}
     assert listed["url"] == receiver.url.replace("//", "//***@") + "?***"
-    assert len(listed["events"]) == 4
+    assert listed["events"] == list(get_args(EventType))
     shown = client.get(PATH).text + client.get("/metrics").text
 
     assert client.delete(f"{PATH}/{made['id']}").status_code == 204
@@ -94,6 +96,9 @@ def test_plausible_mistakes_are_refused_or_warned_of(client, series, add, monkey
     assert codes(ok(add(series=["load"], events=None))) == ["webhook_repeated"]
     monkeypatch.setattr("loadmix.service.webhooks.register.MOST_WEBHOOKS", 3)
     refused(add(), 409, "too_many_webhooks")
+    monkeypatch.setattr("loadmix.service.webhooks.register.MOST_OLD_SECRETS", 1)
+    ok(client.post(f"{PATH}/1/rotate"))
+    refused(client.post(f"{PATH}/1/rotate"), 409, "too_many_rotations")
 
 
 def test_a_limited_key_hears_and_sees_only_its_own_series(client, caller, add):
@@ -107,6 +112,15 @@ def test_a_limited_key_hears_and_sees_only_its_own_series(client, caller, add):
     assert {name[1] for name in scrape(client) if name[0].startswith("webhook")} == {str(own["id"])}
     for number in wide:
         refused(client.delete(f"{PATH}/{number}"), 404, "unknown_webhook")
+        refused(client.post(f"{PATH}/{number}/rotate"), 404, "unknown_webhook")
+
+
+def test_registering_again_gives_the_same_webhook_even_at_the_same_moment(client, add):
+    with ThreadPoolExecutor(4) as pool:
+        answers = list(pool.map(lambda names: ok(add(series=list(names))), ["ab", "ba"] * 2))
+    assert len({(each["id"], each["secret"]) for each in answers}) == 1
+    assert sum("webhook_repeated" in codes(each) for each in answers) == 3
+    assert len(ok(client.get(PATH))["webhooks"]) == 1
 
 
 def test_copies_of_a_request_with_one_key_make_one_webhook(client, add):
@@ -157,7 +171,7 @@ def test_housekeeping_drops_old_answers_and_the_messages_of_a_deleted_webhook(
     clock.now = DAYS[0].round.issue_at
     gone = ok(add({"idempotency-key": "old"}))["id"]
     clock.now += 10
-    kept = ok(add({"idempotency-key": "new"}))["id"]
+    kept = ok(add({"idempotency-key": "new"}, series="load"))["id"]
     series.issue(DAYS[0])
     client.delete(f"{PATH}/{gone}")
     clock.now += REMEMBERED - 5

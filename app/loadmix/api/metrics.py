@@ -134,6 +134,7 @@ def _deliveries(webhooks: Sequence[Webhook], now: float) -> Iterator[Metric]:
     for kind, name, meaning, read in (
         (GaugeMetricFamily, "pending", "Messages not delivered yet.", attrgetter("pending")),
         (GaugeMetricFamily, "waiting_seconds", "The age of the oldest of them.", waiting),
+        (GaugeMetricFamily, "disabled", "1 after a 410.", lambda each: bool(each.disabled_at)),
         (CounterMetricFamily, "failures", "Attempts that failed.", attrgetter("failures")),
         (CounterMetricFamily, "abandoned", "Messages given up.", attrgetter("abandoned")),
     ):

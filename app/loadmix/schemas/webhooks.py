@@ -43,10 +43,16 @@ class Webhook(Answer):
     last_delivery_at: Time | None
     last_failure_at: Time | None
     last_error: str | None
+    disabled_at: Time | None = Field(
+        None, description="When its receiver answered 410. Register it again to enable it."
+    )
+    old_secret_until: Time | None = Field(
+        None, description="After a rotation: until when the replaced secret signs too."
+    )
 
 
 class NewWebhook(Webhook):
-    secret: str = Field(description="To verify deliveries with. It is not shown again.")
+    secret: str = Field(description="To verify deliveries with. No list shows it.")
     warnings: Warnings
 
 

@@ -7,13 +7,13 @@ from sqlalchemy import Connection, bindparam, delete, exists, func, insert, sele
 
 from loadmix.store.link import Link
 from loadmix.store.tables import outbox, webhooks
+from loadmix.store.webhooks import CLOCK_WENT_BACK, ENABLED, FREE, change
 
 _c = outbox.c
 _ADD = insert(outbox)
-_READY = select(webhooks.c.id).where(
-    exists().where(_c.webhook_id == webhooks.c.id, _c.due_at <= bindparam("now"))
-)
-_PUT_OFF = update(outbox).where(_c.id == bindparam("row"))
+_ANY_DUE = exists().where(_c.webhook_id == webhooks.c.id, _c.due_at <= bindparam("now"))
+_READY = select(webhooks.c.id).where(FREE, _ANY_DUE | CLOCK_WENT_BACK)
+_PUT_OFF = update(outbox).where(_c.id == bindparam("row")).values(attempts=_c.attempts + 1)
 
 
 class Message(NamedTuple):
@@ -21,7 +21,7 @@ class Message(NamedTuple):
     message_id: str  # the same at every attempt
     body: str
     created_at: float
-    attempts: int = 0
+    attempts: int = 0  # that failed
 
 
 class Backlog(NamedTuple):
@@ -35,35 +35,51 @@ def add(link: Link, messages: Sequence[Message]) -> None:
 
 
 def ready(connection: Connection, now: float) -> list[int]:
-    """The webhooks that have a message due."""
+    """The webhooks that are worth taking."""
     return list(connection.scalars(_READY, {"now": now}))
 
 
-def lease(
-    connection: Connection, webhook: int, now: float, until: float, most: int
-) -> dict[int, Message]:
-    """Due messages by row, oldest first. No other replica takes them before `until`."""
+def due(connection: Connection, webhook: int, now: float, most: int) -> dict[int, Message]:
+    """By row, oldest first."""
     query = select(_c.id, *(_c[name] for name in Message._fields))
     query = query.where(_c.webhook_id == webhook, _c.due_at <= now).order_by(_c.due_at, _c.id)
-    rows = connection.execute(query.limit(most).with_for_update(skip_locked=True))
-    found = {row[0]: Message(*row[1:]) for row in rows}
-    taken = update(outbox).where(_c.id.in_(found))
-    connection.execute(taken.values(due_at=until, attempts=_c.attempts + 1))
-    return found
+    return {row[0]: Message(*row[1:]) for row in connection.execute(query.limit(most))}
 
 
-def put_off(connection: Connection, due: Mapping[int, float]) -> None:
-    if due:
-        connection.execute(_PUT_OFF, [{"row": row, "due_at": at} for row, at in due.items()])
+def put_off(connection: Connection, due_at: Mapping[int, float]) -> None:
+    """After a failed attempt at each of these rows."""
+    connection.execute(_PUT_OFF, [{"row": row, "due_at": at} for row, at in due_at.items()])
+
+
+def make_due(connection: Connection, webhook: int) -> None:
+    connection.execute(update(outbox).where(_c.webhook_id == webhook).values(due_at=0))
+
+
+def backdate(connection: Connection, webhook: int, now: float) -> None:
+    """Messages that were dated by a clock that ran ahead begin to age now."""
+    ahead = update(outbox).where(_c.webhook_id == webhook, _c.created_at > now)
+    connection.execute(ahead.values(created_at=now))
 
 
 def remove(connection: Connection, rows: Sequence[int]) -> None:
-    connection.execute(delete(outbox).where(_c.id.in_(rows)))
+    if rows:
+        connection.execute(delete(outbox).where(_c.id.in_(rows)))
+
+
+def abandon(
+    connection: Connection, webhook: int, before: float = float("inf"), attempts: int = 0
+) -> int:
+    """Drops and counts a webhook's messages that are this old and have failed this often."""
+    chosen = _c.webhook_id == webhook, _c.created_at < before, _c.attempts >= attempts
+    if count := connection.execute(delete(outbox).where(*chosen)).rowcount:
+        change(connection, webhook, abandoned=webhooks.c.abandoned + count)
+    return count
 
 
 def remove_orphans(connection: Connection) -> None:
-    """The messages of webhooks that were deleted."""
-    connection.execute(delete(outbox).where(_c.webhook_id.not_in(select(webhooks.c.id))))
+    """The messages of webhooks that were deleted or disabled."""
+    live = select(webhooks.c.id).where(ENABLED)
+    connection.execute(delete(outbox).where(_c.webhook_id.not_in(live)))
 
 
 def backlogs(connection: Connection) -> dict[int, Backlog]:

@@ -17,6 +17,7 @@ DAY, FIRST, LAST = (bindparam(name, type_=Date) for name in ("day", "first", "la
 FAILED = SQLAlchemyError  # the transaction cannot go on
 AnyRow = Row[*tuple[Any, ...]]
 PAGE = 64  # rounds that are read at a time
+CLOCK_SKEW = 300  # seconds that replicas may differ by; a stored time further ahead was wrong
 
 
 class Repository:

@@ -52,6 +52,7 @@ class _Series(TypedColumns):
     check_at = Column(BigInteger, nullable=False, server_default="0")
     checked = Column(Date)
     stale = Column(Boolean, nullable=False, server_default=false())
+    looked_at = Column(BigInteger)
 
 
 class _Experts(TypedColumns):
@@ -204,6 +205,12 @@ class _Webhooks(TypedColumns):
     last_delivery_at: Named[float | None] = Column(Double)
     last_failure_at: Named[float | None] = Column(Double)
     last_error = Column(Text)
+    # Explained in `webhooks.WebhookRow`.
+    old_secrets: Named[Any] = Column(JSON, nullable=False, server_default="{}")
+    disabled_at: Named[float | None] = Column(Double)
+    attempted_at: Named[float] = Column(Double, nullable=False, server_default="0")
+    paused_until: Named[float] = Column(Double, nullable=False, server_default="0")
+    failures_in_a_row = Column(Integer, nullable=False, server_default="0")
 
 
 class _Outbox(TypedColumns):
@@ -242,4 +249,5 @@ Index("exclusions_by_series", exclusions.c.series_id)
 Index("writes_by_series", writes.c.series, writes.c.id)
 Index("answers_by_age", answers.c.at)
 Index("series_by_check", series.c.check_at)
+Index("series_by_look", series.c.looked_at)
 Index("outbox_by_turn", outbox.c.webhook_id, outbox.c.due_at, outbox.c.id)

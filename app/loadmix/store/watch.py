@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, select, update
 
-from loadmix.domain.durations import DAY
 from loadmix.domain.round_inputs import Issuance
-from loadmix.store.repository import OWNER
+from loadmix.store.repository import CLOCK_SKEW, OWNER
 from loadmix.store.series import SeriesRow, series_of
 from loadmix.store.tables import rounds, series
 
 _c = series.c
-# No deadline is two days away: such a time was set by a clock that has since been put right.
-_DUE = (_c.check_at <= bindparam("now")) | (_c.check_at > bindparam("far"))
+# A look in the future was taken by a clock that has since been put right.
+_DUE = (_c.check_at <= bindparam("now")) | (_c.looked_at > bindparam("ahead"))
 _WAITING = select(_c.check_at, _c.id).where(_DUE)
 _LOCK = (
     select(series)
@@ -28,6 +27,7 @@ class DeadlineState(NamedTuple):
     check_at: int  # the next deadline; 0 after a change that calls for a look at once
     checked: date | None  # the last round whose deadline was dealt with
     stale: bool  # whether the observations were, at that deadline
+    looked_at: int | None = None  # when the worker saved this
 
 
 def due(connection: Connection, now: float) -> list[int]:
@@ -40,7 +40,10 @@ def lock(
 ) -> list[tuple[SeriesRow, DeadlineState]]:
     """Those that are still due. One that is being written to is left for the next look."""
     rows = connection.execute(_LOCK, _times(now) | {"ids": list(ids)})
-    return [(series_of(row), DeadlineState(row.check_at, row.checked, row.stale)) for row in rows]
+    return [
+        (series_of(row), DeadlineState(row.check_at, row.checked, row.stale, row.looked_at))
+        for row in rows
+    ]
 
 
 def save(connection: Connection, watches: Mapping[int, DeadlineState]) -> None:
@@ -61,4 +64,4 @@ def issuances(
 
 
 def _times(now: float) -> dict[str, object]:
-    return {"now": int(now), "far": int(now) + 2 * DAY}
+    return {"now": int(now), "ahead": int(now) + CLOCK_SKEW}

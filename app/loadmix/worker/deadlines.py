@@ -77,7 +77,8 @@ def _settle_alone(caller: Caller, series_id: int) -> None:
             except Exception:
                 log.exception("deadline_failed", extra={"series": row.name})
                 transaction.opened.clear()
-                watch.save(connection, {row.id: held._replace(check_at=int(now) + RETRY)})
+                later = held._replace(check_at=int(now) + RETRY, looked_at=int(now))
+                watch.save(connection, {row.id: later})
 
 
 def _locked(transaction: Transaction, ids: Sequence[int]) -> list[Schedule]:
@@ -124,11 +125,12 @@ def _settle(
     found: list[Event] = []
     watches = {}
     for each in schedules:
-        check_at = min(each.next_deadline, int(each.now) + RETRY) if retry else each.next_deadline
-        watches[each.row.id] = DeadlineState(check_at, each.checked, each.watch.stale)
+        now, checked, stale = int(each.now), each.checked, each.watch.stale
         if status := statuses.get(each.row.name):
             found += [*_missed(each, causes), *_stale(each, status)]
-            watches[each.row.id] = DeadlineState(check_at, each.due.date, status.observations_stale)
+            checked, stale = each.due.date, status.observations_stale
+        check_at = min(each.next_deadline, now + RETRY) if retry else each.next_deadline
+        watches[each.row.id] = DeadlineState(check_at, checked, stale, now)
     if found:
         announce(Link(transaction.connection), found, transaction.now())
     watch.save(transaction.connection, watches)

@@ -1,15 +1,19 @@
 """Posts the outbox. Each webhook has a task of its own, so a slow receiver delays no other."""
 
 import asyncio
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from loadmix.service.transaction import Caller
-from loadmix.service.webhooks.outbox import Lease, settle, take
+from loadmix.service.webhooks.outbox import TIMEOUT, Failure, Lease, settle, take
 from loadmix.store import outbox
 from loadmix.store.schema import check_schema
 from loadmix.worker.posting import Poster
+
+AT_ONCE = 16  # attempts under way to one receiver
+SHARED_SOCKETS = 64  # of a process, beyond the one that each webhook may always use
 
 _T = TypeVar("_T")
 
@@ -18,6 +22,7 @@ class Deliveries:
     def __init__(self, caller: Caller) -> None:
         self._caller, self._poster = caller, Poster()
         self._tasks: dict[int, asyncio.Task[None]] = {}
+        self._spare_sockets = SHARED_SOCKETS
         # One connection for all webhooks, and none is held while a receiver takes its time.
         self._database = ThreadPoolExecutor(1, "loadmix-outbox")
 
@@ -41,14 +46,27 @@ class Deliveries:
         self._database.shutdown(wait=False, cancel_futures=True)
 
     async def _drain(self, webhook: int) -> None:
-        """A receiver that takes nothing of a batch is left alone until the next look."""
-        while batch := await self._in_thread(self._take, webhook):
-            posts = (self._poster.post(batch.webhook, each) for each in batch.messages.values())
-            outcomes = zip(batch.messages, await asyncio.gather(*posts), strict=True)
-            errors = {row: error for row, error in outcomes if error}
-            await self._in_thread(self._settle, batch, errors)
-            if len(errors) == len(batch.messages):
-                return
+        """Starts with one message. After a failure, the receiver is left until the next look."""
+        at_once = 1
+        while at_once:
+            borrowed = min(at_once - 1, self._spare_sockets)
+            self._spare_sockets -= borrowed
+            try:
+                at_once = await self._post(webhook, 1 + borrowed)
+            finally:
+                self._spare_sockets += borrowed
+
+    async def _post(self, webhook: int, most: int) -> int:
+        """Returns how many messages to send next."""
+        lease = await self._in_thread(self._take, webhook, most)
+        if lease is None:
+            return 0
+        began = time.monotonic()
+        posts = (self._poster.post(lease.webhook, each) for each in lease.messages.values())
+        outcomes = zip(lease.messages, await asyncio.gather(*posts), strict=True)
+        seconds, failures = time.monotonic() - began, {row: why for row, why in outcomes if why}
+        await self._in_thread(self._settle, lease, failures)
+        return 0 if failures else next_at_once(len(lease.messages), seconds)
 
     async def _in_thread(self, call: Callable[..., _T], *arguments: object) -> _T:
         return await asyncio.wrap_future(self._database.submit(call, *arguments))
@@ -60,10 +78,16 @@ class Deliveries:
             check_schema(self._caller.database)
         return found
 
-    def _take(self, webhook: int) -> Lease | None:
+    def _take(self, webhook: int, most: int) -> Lease | None:
         with self._caller.write() as transaction:
-            return take(transaction.connection, webhook, transaction.now())
+            return take(transaction.connection, webhook, transaction.now(), most)
 
-    def _settle(self, batch: Lease, errors: dict[int, str]) -> None:
+    def _settle(self, lease: Lease, failures: dict[int, Failure]) -> None:
         with self._caller.write() as transaction:
-            settle(transaction.connection, batch, errors, transaction.now())
+            settle(transaction.connection, lease, failures, transaction.now())
+
+
+def next_at_once(delivered: int, seconds: float) -> int:
+    """At most twice as many, and no more than the receiver could take in half the time-out."""
+    in_time = int(delivered * TIMEOUT / 2 / max(seconds, 1e-3))
+    return max(min(2 * delivered, in_time, AT_ONCE), 1)

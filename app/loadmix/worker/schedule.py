@@ -10,6 +10,7 @@ from loadmix.domain.round_inputs import Issuance
 from loadmix.domain.settings import SeriesConfig
 from loadmix.service.reports.status import last_due
 from loadmix.service.state.pins import pin_is_current
+from loadmix.store.repository import CLOCK_SKEW
 from loadmix.store.series import SeriesRow
 from loadmix.store.watch import DeadlineState
 
@@ -31,6 +32,9 @@ class Schedule:
         # A later date can come from a longer grace; a much later one, only from a wrong clock.
         if checked is None or checked > last + 2 * ONE_DAY:
             checked = last - ONE_DAY
+        if (self.watch.looked_at or 0) > self.now + CLOCK_SKEW:
+            # The deadlines that a clock passed while it ran ahead are still to come.
+            checked, self.watch = min(checked, last), self.watch._replace(stale=False)
         self.checked = max(checked, last - LOOK_BACK * ONE_DAY)
         unfinished = last - (self.calendar.lead_time // DAY + 1) * ONE_DAY
         self.first = min(self.checked + ONE_DAY, unfinished)

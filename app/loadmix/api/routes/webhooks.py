@@ -13,6 +13,8 @@ from loadmix.service.webhooks import register
 
 router = APIRouter(prefix="/v1/webhooks", tags=["webhooks"])
 
+Number = Annotated[int, Path(alias="id", ge=1, lt=2**31, examples=[1])]
+
 
 @router.post("", status_code=201, openapi_extra=documented(WebhookRequest))
 def add_webhook(
@@ -22,12 +24,17 @@ def add_webhook(
     body: Annotated[WebhookRequest, json_body(WebhookRequest)],
     response: Response,
 ) -> NewWebhook:
-    """Have events posted to a URL, signed as Standard Webhooks says. Keep the `secret`."""
+    """Have events posted to a URL, signed as Standard Webhooks says. Keep the `secret`.
+
+    The same URL, events and series again give the same webhook, and enable it if it was disabled.
+    """
     if key.series and not set(body.series) <= set(key.series):
         detail = f"This key is limited to the series: {', '.join(key.series)}."
         raise Forbidden("forbidden", detail, "series")
     response.status_code = 201
-    return write.in_transaction(caller, lambda own: register.add_webhook(own, body, key.series))
+    return write.in_transaction(
+        caller, lambda transaction: register.add_webhook(transaction, body, key.series)
+    )
 
 
 @router.get("")
@@ -37,14 +44,19 @@ def list_webhooks(caller: Admin, key: Identity) -> WebhookList:
         return WebhookList(webhooks=register.list_webhooks(transaction, key.series))
 
 
+@router.post("/{id}/rotate")
+def rotate_webhook_secret(
+    caller: Admin, key: Identity, write: WriteOnce, number: Number
+) -> NewWebhook:
+    """Give a webhook a new `secret`. For a day, messages are signed with the old one too."""
+    return write.in_transaction(
+        caller, lambda transaction: register.rotate_secret(transaction, number, key.series)
+    )
+
+
 @router.delete("/{id}", status_code=204)
-def delete_webhook(
-    caller: Admin,
-    key: Identity,
-    write: WriteOnce,
-    number: Annotated[int, Path(alias="id", ge=1, lt=2**31, examples=[1])],
-) -> None:
+def delete_webhook(caller: Admin, key: Identity, write: WriteOnce, number: Number) -> None:
     """Remove a webhook, with whatever it has not been sent yet."""
     return write.in_transaction(
-        caller, lambda own: register.delete_webhook(own, number, key.series)
+        caller, lambda transaction: register.delete_webhook(transaction, number, key.series)
     )
