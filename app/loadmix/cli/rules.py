@@ -13,10 +13,12 @@ def rules(
     from pydantic_core import to_json
 
     from loadmix.cli.printing import open_console, plain, table
-    from loadmix.rules.catalogue import describe_rules, rule_class
+    from loadmix.rules.catalogue import describe_rules, plugin_faults, rule_class
 
     if name is not None:
         rule_class(name)  # refuses an unknown one
+    for fault in plugin_faults():
+        typer.echo(f"Warning: {fault}", err=True)
     described = [each for each in describe_rules() if name in (None, each["name"])]
     if as_json:
         typer.echo(to_json(described, indent=2, inf_nan_mode="null").decode())

@@ -227,10 +227,8 @@ WORDINGS = {
     ),
     "observation_suspect": Wording(
         "{values} from {first}: {reason}.",
-        "Stored, but not learned from until revised, or sent again with `confirm`.",
-    ),
-    "observation_suspect:challenger": Wording(
-        "{rule} does not learn from {values} from {first}: {text}. The published rule does."
+        "Stored, but not scored, nor learned from by a rule with guards, until revised or sent "
+        "again with `confirm`.",
     ),
     "observation_suspect:replay": Wording(
         "The observations of {slots} from {first} are set aside: {text}."

@@ -21,6 +21,7 @@ from loadmix.engine.reconciliation import Reconciler
 from loadmix.engine.setup import Setup
 from loadmix.rules.base import Block, Options, Prediction, Rule
 from loadmix.rules.baselines import Uniform
+from loadmix.rules.core.contract import checked_prediction
 from loadmix.rules.core.recent import Recent
 from loadmix.rules.core.state import Stateful
 from loadmix.rules.core.vectors import combine
@@ -209,7 +210,7 @@ class Learner(Stateful):
             screened = self.screen.forecasts(given, self.experts)
             weighs = self.experts or self.rule.standalone
             prediction = self.rule.predict(screened.block) if weighs else Prediction(given.awake)
-            last = _Judged(given, screened, prediction)
+            last = _Judged(given, screened, checked_prediction(prediction, given))
         if keep:
             self.screen.remember(last.screened)
         else:

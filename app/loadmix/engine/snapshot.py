@@ -50,9 +50,9 @@ def load(fresh: Learner, arrays: Arrays, find_day: Callable[[date], Day] | None)
     try:
         fresh.enrol(_from_text(reader, "experts"))
         fresh.flagged = {(at, site): why for at, site, why in _from_text(reader, "flagged")}
+        fresh.restore(arrays)
     except (TypeError, json.JSONDecodeError, UnicodeDecodeError) as error:
-        raise InvalidState("the list of experts or of flags cannot be read") from error
-    fresh.restore(arrays)
+        raise InvalidState(f"it cannot be read: {error}") from error
     fresh.flagged_since = fresh.cutoff - REVIEW
     known = {"experts", "flagged", "pending", *fresh.state()}
     queue = reader.read("pending", np.int64, "rounds", len(_Entry._fields))

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from loadmix.domain.limits import LONGEST_RULE
 from loadmix.errors import InvalidInput
+from loadmix.rules import plugins
 from loadmix.rules.base import Frame, Options, Rule
 
 # Imported on first use, so that a process loads only the rules that it runs.
@@ -49,8 +50,11 @@ class Spec:
 
 
 def rule_class(name: str) -> type[Rule]:
+    """One of ours, or else a plug-in: no package can take the name of one of ours."""
     if name not in CATALOGUE:
-        detail = f"Unknown rule {name!r}. Choose from: {', '.join(CATALOGUE)}."
+        if name in plugins.offered():
+            return plugins.plugin_class(name)
+        detail = f"Unknown rule {name!r}. Choose from: {', '.join(_names())}."
         raise InvalidInput("unknown_rule", detail, "rule")
     module, _, attribute = CATALOGUE[name].partition(":")
     found: type[Rule] = getattr(import_module(f"loadmix.rules.{module}"), attribute)
@@ -85,18 +89,43 @@ def parse_spec(text: str) -> Spec:
         raise _invalid(f"In rule {text.strip()!r}, {where}{cause}.") from None
 
 
+def installed_spec(text: str) -> Spec | None:
+    """For a stored rule, whose package may have been removed or changed since."""
+    try:
+        return parse_spec(text)
+    except InvalidInput:
+        return None
+
+
 def describe_rules() -> list[dict[str, Any]]:
-    """Each rule's name, summary and parameters."""
+    """Each usable rule's name, summary and parameters."""
     described = []
-    for name in CATALOGUE:
-        kind = rule_class(name)
+    for spec in filter(None, map(installed_spec, _names())):
+        defaults = dict(spec.options)
         parameters = [
-            {"name": key, "default": info.default, "description": info.description or ""}
-            for key, info in kind.options_model.model_fields.items()
+            {"name": key, "default": defaults[key], "description": info.description or ""}
+            for key, info in spec.kind.options_model.model_fields.items()
         ]
-        summary = (kind.__doc__ or "").strip().partition("\n")[0]
-        described.append({"name": name, "summary": summary, "parameters": parameters})
+        summary = (spec.kind.__doc__ or "").strip().partition("\n")[0]
+        described.append({"name": spec.name, "summary": summary, "parameters": parameters})
     return described
+
+
+def plugin_faults() -> list[str]:
+    """A sentence for each plug-in that cannot be used."""
+    faults = []
+    for name in plugins.offered():
+        try:
+            if name in CATALOGUE:
+                raise plugins.unusable(name, "loadmix has a rule of that name, which is used")
+            plugins.plugin_class(name)
+        except InvalidInput as error:
+            faults.append(error.detail)
+    return faults
+
+
+def _names() -> list[str]:
+    return list(dict.fromkeys([*CATALOGUE, *plugins.offered()]))
 
 
 def _value(text: str) -> str | list[str]:

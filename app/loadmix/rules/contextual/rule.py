@@ -61,7 +61,7 @@ class ContextRule(Calibrated):
 
     def consistent(self) -> bool:
         features = _COMMON_FEATURES + len(self.covariates.names) if len(self.sample) else 0
-        return self.sample.features.shape[1] == features
+        return bool(self.sample.features.shape[1] == features)
 
     def add_experts(self, names: Sequence[str]) -> None:
         self.sample.widen(len(names) * self.columns[1])

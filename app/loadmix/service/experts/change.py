@@ -8,7 +8,8 @@ from loadmix.domain.limits import check_name
 from loadmix.domain.outdating import Change
 from loadmix.domain.warning import Note
 from loadmix.errors import Conflict, InvalidInput
-from loadmix.rules.catalogue import parse_spec
+from loadmix.rules.catalogue import installed_spec
+from loadmix.rules.options import TunedOptions
 from loadmix.schemas.experts import ExpertChange
 from loadmix.service.experts.enrol import check_room
 from loadmix.service.series.front import latest_issued
@@ -78,11 +79,11 @@ def _notes(series: Series, old: Expert, new: Expert) -> list[Note]:
             if key.expert == old.name and key.revoked_at is None and in_scope:
                 detail = f"The key {key.name!r} submits as {old.name!r}. Make one for the new name."
                 notes.append(Note("key_names_expert", detail))
-        for rule in series.config.rules:
-            if old.name in dict(getattr(parse_spec(rule).options, "prior", ())):
+        for spec in filter(None, map(installed_spec, series.config.rules)):
+            if isinstance(spec.options, TunedOptions) and old.name in dict(spec.options.prior):
                 detail = (
-                    f"The prior of {rule} names {old.name!r}. Put the new name in the rule, or "
-                    "the expert's weight there changes."
+                    f"The prior of {spec.text} names {old.name!r}. Put the new name in the rule, "
+                    "or the expert's weight there changes."
                 )
                 notes.append(Note("prior_unused", detail))
     return notes

@@ -8,7 +8,7 @@ from loadmix.domain.expert_quantiles import Quantiles, by_expert
 from loadmix.domain.round_inputs import CONFIDENCE, FORECAST, Column
 from loadmix.domain.versioning import Version
 from loadmix.errors import NotFound
-from loadmix.rules.catalogue import parse_spec
+from loadmix.rules.catalogue import installed_spec, parse_spec
 from loadmix.schemas.answer import ValuesBySite, as_sent
 from loadmix.schemas.forecasts import AnyForecast, SubmissionView, VersionList, VersionView
 from loadmix.service.forecasts.answers import issued_answer, replayed_answer
@@ -100,8 +100,8 @@ def _find_rule(wanted: str, among: Sequence[str]) -> str | None:
     if wanted in among:
         return wanted
     spec = parse_spec(wanted)
-    same = [text for text in among if parse_spec(text) == spec]
-    named = [text for text in among if parse_spec(text).name == wanted]
+    same = [text for text in among if installed_spec(text) == spec]
+    named = [text for text in among if text.partition(":")[0].strip() == wanted]
     return same[0] if same else named[0] if len(named) == 1 else None
 
 
