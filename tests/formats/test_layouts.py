@@ -116,3 +116,18 @@ def test_fill_applies_to_a_few_rows_around_a_gap(step):
     filled = [value for value in (1, 2, 3, 4) for _ in range(2 * step)]
     assert observed(read(text, step=30, fill="repeat")) == filled
     assert observed(read(text, step=30)) == [1, 2, 3, 4]
+
+
+def test_columns_of_hours_may_come_in_any_order():
+    hours = sorted(range(1, 25), key=str)
+    text = f"date,{','.join(f'H{n}' for n in hours)}\n2024-01-15,{','.join(map(str, hours))}\n"
+    assert experts(read(text)) == {"value": list(range(1, 25))}
+
+
+def test_a_first_row_with_a_faulty_hour_is_refused_and_not_taken_for_the_header():
+    rows = "".join(f"N,{n},{500 + n}\n" for n in range(2, 25))
+    assert refusal(f"2024-01-15\narea,hour,load\nN,NaN,501\n{rows}").detail.startswith("Row 3")
+
+
+def test_a_trailing_separator_adds_no_column_to_a_file_without_a_header():
+    assert experts(read("2024-01-15 12:00,1,\n2024-01-15 13:00,2,\n")) == {"column 2": [1, 2]}

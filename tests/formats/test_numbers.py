@@ -103,3 +103,15 @@ def test_a_long_clean_file_gives_the_numbers_that_python_does(cell):
 @pytest.mark.parametrize("cell", ["true", "null", "[1]", "1-2", "-", "1e"])
 def test_what_only_looks_like_json_is_not_read_as_a_clean_number(cell):
     assert read_clean(f"time,a,b\n2024-01-01,1,2\n2024-01-02,{cell},2\n") is None
+
+
+@pytest.mark.parametrize("last", [-7, 0.25, 1e-05])
+def test_runs_of_empty_cells_are_missing_among_whole_numbers_and_others(last):
+    reading = read(timed("a,b,c,d", ["1,,,", ",,,", f",,,{last}"]))
+    blank = [None] * 3
+    assert experts(reading) == {
+        "a": [1, None, None],
+        "b": blank,
+        "c": blank,
+        "d": [None, None, last],
+    }

@@ -142,6 +142,7 @@ def test_experts_may_bear_the_names_of_other_kinds_of_column():
         "Minimum (MW),Maximum (MW),Installed capacity (MW)",
         "Max",
         "Upper forecast",
+        "Pmax,Forecast_MaxMW,Wind Min Plan,Wind Max Plan,Available MW",
         "Low,High,Capacity,Actual (%)",
         "wind_min,wind_max,wind_pct",
         "monitoredcapacity,loadfactor",

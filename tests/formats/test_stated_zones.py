@@ -59,6 +59,8 @@ def test_a_zone_that_is_only_mentioned_is_taken_with_a_warning(text):
 def test_a_stated_zone_that_is_not_understood_is_warned_of():
     reading = read(f"Time zone: Romance\n{TABLE}")
     assert utc(reading)[0] == "10:00" and "'Romance'" in warned(reading)["timezone_assumed"]
+    assert "'CST'" in warned(read(counted("Time (CST)", NOON)))["timezone_assumed"]
+    assert read(counted("Time (IST)", NOON), "Asia/Kolkata").notes == ()
 
 
 def test_the_local_winter_time_above_the_table_means_the_local_clock_with_a_warning():
@@ -93,6 +95,7 @@ def test_the_zone_above_holds_for_every_layout():
         ("Time [+03:00]", "09:00"),
         ("Timestamp (Eastern Time)", "16:00"),
         ("timestamp_aest", "02:00"),
+        ("Date/Time (LST)", "11:00"),
         ("Date/Time", "10:00"),
         ("time_west", "10:00"),
     ],
@@ -150,3 +153,20 @@ def test_sparks_times_in_parquet_are_utc(int96, first):
     file = io.BytesIO()
     parquet.write_table(table, file, use_deprecated_int96_timestamps=int96, store_schema=False)
     assert utc(read(file.getvalue()))[0] == first
+
+
+def test_a_note_on_several_columns_gives_each_its_zone():
+    rows = [f"{NOON[0]},2024-07-15 21:00", f"{NOON[1]},2024-07-15 22:00"]
+    text = "# time in UTC, local_time in Asia/Tokyo\n" + counted("time,local_time", rows)
+    assert utc(read(text)) == utc(read(text, time_column=("local_time",))) == ["12:00", "13:00"]
+
+
+def test_a_comment_among_tagged_rows_may_give_the_zone():
+    text = f"C,All times are in UTC\nH,time,y\nD,{NOON[0]},1\nD,{NOON[1]},2\n"
+    assert utc(read(text))[0] == "12:00"
+
+
+def test_midnight_in_utc_beside_hours_is_a_date_with_a_warning():
+    text = counted("date,hour", [f"2024-07-15T00:00:00.000Z,{n}" for n in range(1, 25)])
+    assert utc(read(text))[0] == "22:00" and "timezone_assumed" in warned(read(text))
+    assert utc(read(text, file_timezone="UTC"))[0] == "00:00"

@@ -15,7 +15,9 @@ def untag(rows: list[list[str]], options: ReadOptions, account: Account) -> list
         return rows
     tags = {row[0] for row in rows if any(row)}
     if tags - {_COMMENT, _TRAILER} == {_HEADER, _DATA}:
-        return [row[1:] if row[:1] in ([_HEADER], [_DATA]) else [] for row in rows]
+        first = next(rank for rank, row in enumerate(rows) if row[:1] == [_HEADER])
+        titles = [row[1:] if row[:1] == [_DATA] else [" ".join(row[1:])] for row in rows[:first]]
+        return titles + [row[1:] * (row[:1] in ([_HEADER], [_DATA])) for row in rows[first:]]
     if tags - {_COMMENT} != {_NAMES, _DATA}:
         return rows
     owners = ["_".join(row[1:3]) if row[:1] in ([_NAMES], [_DATA]) else "" for row in rows]

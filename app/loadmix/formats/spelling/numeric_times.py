@@ -25,7 +25,7 @@ def is_compact_date(text: str) -> bool:
 
 def unix_date(text: str) -> str | None:
     """The date that a Unix time stands for, as its midnight in UTC or in a zone."""
-    label = number_as_label(text)
+    label = number_as_label(text.removeprefix("/Date(").removesuffix(")/"))
     if not label or not label.endswith("+00:00"):
         return None
     return (datetime.fromisoformat(label) + _FURTHEST_EAST).date().isoformat()

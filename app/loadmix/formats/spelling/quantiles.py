@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Literal, NamedTuple
 
 from loadmix.formats.spelling.units import without_unit
@@ -77,6 +78,8 @@ def read_level_cell(cell: str, exceeded: bool = False) -> float | None:
     text = cell.strip().lower()
     if text in _POINT_FORECASTS:
         return 0.0
+    with suppress(ValueError):
+        text = f"{float(text):.4f}"
     kind = "poe" if exceeded else "q"
     named = read_level_name(kind + text if re.fullmatch(r"[\d.,]+ ?%?", text) else text)
     return (

@@ -170,7 +170,8 @@ class _Body:
     def _columns(self, kept: list[int]) -> list[Sequence[str]]:
         rows = [self.source.rows[rank] for rank in kept]
         if not self.names:
-            self.names = [f"column {at + 1}" for at in range(len(rows[0]))]
+            trailing = not any("".join(row[len(rows[0]) - 1 :]).strip() for row in rows)
+            self.names = [f"column {at + 1}" for at in range(len(rows[0]) - trailing)]
         while len(self.names) > self.dates + 1 and not self.names[-1]:
             self.names.pop()
         self.names += [""] * (self.dates + 1 - len(self.names))

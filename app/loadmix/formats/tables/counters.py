@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from itertools import filterfalse
 
 import numpy as np
 
 from loadmix.arrays import Floats
 from loadmix.formats.account import Account, listed
 from loadmix.formats.spelling import vocabulary as words
+from loadmix.formats.spelling.numbers import is_missing
 from loadmix.formats.spelling.numeric_times import number_as_label, parse_count
 from loadmix.formats.spelling.units import stated_unit
 from loadmix.formats.tables.context_columns import is_context
@@ -55,7 +57,7 @@ def _is_value(name: str) -> bool:
 def _counts(cells: Sequence[str]) -> Floats:
     """The cells as whole numbers; nothing if one is not."""
     found = []
-    for cell in filter(str.strip, cells):
+    for cell in filterfalse(is_missing, cells):
         if _WHOLE.fullmatch(cell):
             found.append(float(cell))
         elif count := parse_count(cell):

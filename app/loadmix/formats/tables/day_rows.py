@@ -73,6 +73,7 @@ def _folded(table: FileTable) -> tuple[str, dict[int, str]]:
     slots = {
         at: rank[2] for at, name in names.items() if (rank := _RANK.fullmatch(words.key(name)))
     }
+    slots = dict(sorted(slots.items(), key=lambda each: int(each[1])))
     ranks = [int(rank) for rank in slots.values()]
     counts = ranks in (list(range(len(ranks))), list(range(1, len(ranks) + 1)))
     if not counts or len(ranks) not in _SLOTS_IN_A_DAY or table.named(words.OBSERVED, list(names)):

@@ -138,6 +138,7 @@ def _best_header(rows: TextRows, data: int, dates: int) -> int | None:
             if named > 1:
                 titled = any(cell.endswith(":") or parse_label(cell) for cell in cells)
                 doubts = 1.5 * titled + is_units_row(row, dates) + is_comment(row) / 2
+                doubts += any(map(is_number, cells)) / 5  # it may be data with a faulty time
                 scores[rank] = named - doubts + _names_time(row, dates) / 4
     return max(scores, key=lambda rank: (scores[rank], rank), default=None)
 

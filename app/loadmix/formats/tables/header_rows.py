@@ -3,7 +3,14 @@
 from loadmix.formats.account import Account
 from loadmix.formats.options import ReadOptions
 from loadmix.formats.spelling.numbers import is_number
-from loadmix.formats.tables.header import Start, TextRows, is_comment, is_date, is_units_row
+from loadmix.formats.tables.header import (
+    SEARCHED_ROWS,
+    Start,
+    TextRows,
+    is_comment,
+    is_date,
+    is_units_row,
+)
 
 _MOST_ROWS = 3
 
@@ -18,8 +25,9 @@ def join_header_rows(
     dates = start.dates or 0
     while last - first < _MOST_ROWS - 1 and _holds_names(rows, last + 1, dates):
         last += 1
-    data = next((row for row in rows[last + 1 : last + 9] if any(map(is_number, row))), [])
-    used = [at for at, cell in enumerate(data) if at > dates and cell.strip()]
+    data = [row for row in rows[last + 1 : last + SEARCHED_ROWS] if any(map(is_number, row))]
+    filled = (enumerate(row) for row in (rows[start.header], *data))
+    used = {at for row in filled for at, cell in row if cell.strip()} - {dates}
     if _tell_apart(rows[start.header], used):
         return rows, start
     while not _tell_apart(names := _joined(rows[first : last + 1], dates), used):
@@ -36,12 +44,16 @@ def join_header_rows(
 
 def _holds_names(rows: TextRows, rank: int, dates: int) -> bool:
     row = rows[rank] if 0 <= rank < len(rows) else []
-    if not "".join(row[dates + 1 :]).strip() or is_comment(row) or is_units_row(row, dates):
+    if (
+        not "".join(row[:dates] + row[dates + 1 :]).strip()
+        or is_comment(row)
+        or is_units_row(row, dates)
+    ):
         return False
     return not any(is_number(cell) or is_date(cell) for cell in row)
 
 
-def _tell_apart(names: list[str], used: list[int]) -> bool:
+def _tell_apart(names: list[str], used: set[int]) -> bool:
     found = {names[at].strip() for at in used if at < len(names)}
     return len(found - {""}) == len(used)
 
@@ -51,7 +63,7 @@ def _joined(rows: TextRows, dates: int) -> list[str]:
     columns: TextRows = []
     for at in range(max(map(len, rows))):
         parts = ["".join(row[at : at + 1]).strip() for row in rows]
-        for level in range(len(parts) - 1) if at > dates + 1 else ():
+        for level in range(len(parts) - 1) if at not in (0, dates, dates + 1) else ():
             if parts[level] or not any(parts[level + 1 :]):
                 break
             parts[level] = columns[-1][level]

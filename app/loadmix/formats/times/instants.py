@@ -35,6 +35,7 @@ class Localizer:
     ) -> None:
         self.cells, self.groups, self.account = cells, groups, cells.account
         table, columns = cells.table, cells.columns
+        self.name = name = " ".join(table.names[at] for at in columns.used)
         given = file_zone(options.file_timezone) if options.file_timezone else None
         self.local = given or zone
         named = (zone_in_name(table.names[at], zone) for at in columns.used)
@@ -43,7 +44,7 @@ class Localizer:
         if columns.zone is not None and not given:
             self.zones, self.zone_of = read_zones(table, columns.zone, zone)
         elif not given and (walls.offsets == NO_OFFSET).any():
-            noted, self.stated = zone_in_notes(table.notes, zone, self.account)
+            noted, self.stated = zone_in_notes(table.notes, name, zone, self.account)
             self.zones = [noted or (UTC if self._is_utc(walls) else zone)]
         self.zone = self.zones[0] if len(self.zones) == 1 else zone
         self.flags = None if columns.summer is None else read_flags(table, columns.summer)
@@ -137,7 +138,6 @@ class Localizer:
         row = int(offsets.argmax())
         if not datetime.fromtimestamp(int(instants[row]), self.local).dst():
             return
-        table, columns = self.cells.table, self.cells.columns
         written = np.where(walls.offsets == NO_OFFSET, _fixed(self.zone), walls.offsets)
         for row in np.flatnonzero((offsets - written == 3600) & (offsets == offsets.max()))[:1]:
             if _WINTER_TIME.search(self.cells.quote(row)):
@@ -146,7 +146,7 @@ class Localizer:
                     f"{self.cells.quote(row)} names winter time in summer and is read so. "
                     "If the clock's time is meant, remove the zone from the cells.",
                 )
-        name = " ".join([*(table.names[at] for at in columns.used), self.stated]).strip()
+        name = self.stated or self.name
         if (
             self.by_name
             and re.search(r"(?<![A-Z])(A?[ECMP]ST|NZST)\b", name)

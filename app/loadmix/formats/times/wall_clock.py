@@ -11,6 +11,7 @@ from loadmix.domain.durations import DAY, parse_duration
 from loadmix.errors import InvalidInput
 from loadmix.formats.account import Account, shown
 from loadmix.formats.cells import coded
+from loadmix.formats.options import option
 from loadmix.formats.spelling import vocabulary as words
 from loadmix.formats.spelling.numeric_times import number_as_label, parse_count, unix_date
 from loadmix.formats.spelling.times import (
@@ -77,6 +78,8 @@ class TimeCells:
 
         days = read_dates(dates.kinds, self.order, timed, quote, self.account)[dates.codes]
         offsets, lengths = _offsets_and_lengths(clocks)
+        if columns.period is not None and not offsets.any() and not seconds.any():
+            offsets = self._without_zone(columns.period)
         if lengths is None and all(clock.seconds is None for clock in clocks.kinds):
             lengths = np.full(len(days), DAY)
         closes_days = bool(seconds.max() == DAY and seconds.min() > 0)
@@ -87,6 +90,16 @@ class TimeCells:
             closes_days,
             _second_passes(_Coded([each.mark for each in clocks.kinds], clocks.codes)),
         )
+
+    def _without_zone(self, period: int) -> Ints:
+        """Programs write a plain date as midnight in UTC, which says nothing of its periods."""
+        if words.has(self.table.names[period], words.HOUR):
+            self.account.warn(
+                "timezone_assumed",
+                f"{self.quote(0)} was read as a date and a local hour. If the hours are in UTC, "
+                f"give {option('file_timezone', 'UTC')}.",
+            )
+        return np.full(len(self.table.numbers), NO_OFFSET)
 
     def local_walls(self) -> Ints | None:
         """The local date and time that some files give beside a time with its offset."""

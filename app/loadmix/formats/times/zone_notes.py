@@ -11,19 +11,24 @@ from loadmix.formats.spelling import vocabulary as words
 from loadmix.formats.times.zone_columns import zone_in_cell
 from loadmix.formats.times.zones import abbreviations, zone_in_name
 
-_TIMES_IN = re.compile(r"\b(?:times?|timestamps|hours|heures) (?:are |is )?[ie]n ([^,;]+)", re.I)
+_TIMES_IN = re.compile(
+    r"\b((?:\w+_)?(?:times?|timestamps|hours|heures)) (?:are |is )?[ie]n ([^,;]+)", re.IGNORECASE
+)
+_ABBREVIATION = re.compile(r"[(\[]([A-Z]{2,4}T)[)\]]")
 _CLOCK = re.compile(r"(?<![-+\d:])\d\d?:\d\d")
 _ALSO_WORDS = re.compile(r"(?<!\()\b(?:west|est|wet)\b", re.IGNORECASE)
 _LOCAL_CLOCK = words.LOCAL | words.SUMMER_TIME
 
 
 def zone_in_notes(
-    notes: list[list[str]], local: tzinfo, account: Account
+    notes: list[list[str]], column: str, local: tzinfo, account: Account
 ) -> tuple[tzinfo | None, str]:
-    """The stated zone, if there is one, and the text that states it."""
+    """The zone that is stated for a column of times, if any, and the text that states it."""
     lines = [", ".join(filter(None, row))[:1000] for row in notes]
     labelled = [text for _, text in sorted(_labelled(notes), key=lambda each: each[0])]
-    for text in labelled + [said[1] for line in lines if (said := _TIMES_IN.search(line))]:
+    labelled += _ABBREVIATION.findall(column)  # the local zone's, or else one that is not known
+    sentences = sorted(_TIMES_IN.findall(",".join(lines)), key=lambda each: each[0] != column)
+    for text in labelled + [text for _, text in sentences]:
         if zone := zone_in_name(text, local):
             return zone, text
         if text.upper() in abbreviations(local):

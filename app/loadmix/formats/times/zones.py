@@ -70,6 +70,9 @@ def zone_in_name(name: str, local: tzinfo) -> tzinfo | None:
     spaced = _SPELLED_OUT.sub(lambda match: _initials(match, f"{name} {local}"), spaced)
     if re.search(r"gmt\W*bst", name, re.IGNORECASE):
         return find_zone("Europe/London")
+    if re.search(r"\bLST\b|local standard time", spaced, re.IGNORECASE):
+        offsets = (datetime(2024, month, 1, tzinfo=local).utcoffset() for month in (1, 7))
+        return timezone(min(offset or timedelta() for offset in offsets))
     if match := _IN_NAME.search(spaced):
         if region := _REGIONS.get(match[1].lower()):
             return find_zone(region)
