@@ -116,7 +116,7 @@ def test_every_awkward_shape_reads_as_expected(shapes):
     folder = SHARED / "formats" / shapes
     cases = list(csv.DictReader((folder / "expected.csv").read_text().splitlines()))
     assert cases
-    for case in [each for each in cases if each["file"] != "vintages_newest_first.csv"]:
+    for case in cases:
         options = re.split(r" ?(--[a-z-]+) ", case["options"])[1:]
         result = run(folder / case["file"], "--timezone", case["timezone"], *options)
         assert result.exception is None, case
