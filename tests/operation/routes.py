@@ -49,6 +49,11 @@ ROUTES = {
     f"GET {ONE}/experts": READERS,
     f"PUT {EXPERT}/forecasts/{{date}}": WRITERS | {"expert"},
     f"GET {EXPERT}/forecasts/{{date}}": ALL,
+    f"POST {EXPERT}/runs": WRITERS | {"expert"},
+    f"GET {EXPERT}/runs": ALL,
+    f"POST {ONE}/covariates/{{covariate}}/runs": WRITERS,
+    f"GET {ONE}/covariates/{{covariate}}/runs": READERS,
+    f"DELETE {ONE}/runs/{{id}}": ADMIN,
     f"POST {EXPERT}/deactivate": WRITERS,
     f"POST {EXPERT}/activate": WRITERS,
     f"POST {ONE}/observations": WRITERS,
@@ -83,6 +88,8 @@ BODIES = {
     f"PATCH {EXPERT}": {"retired": False},
     f"POST {ONE}/forecasts": {"date": DATE, "experts": {"gam": [101] * 48}},
     f"PUT {EXPERT}/forecasts/{{date}}": {"values": [102] * 48},
+    f"POST {EXPERT}/runs": {"start": NOON, "values": FLAT},
+    f"POST {ONE}/covariates/{{covariate}}/runs": {"start": NOON, "values": [15]},
     f"POST {EXPERT}/deactivate": {"from": NOON},
     f"POST {EXPERT}/activate": {"from": NOON},
     f"POST {ONE}/observations": {"start": "2019-04-21T12:00:00+02:00", "values": [99]},
@@ -96,6 +103,7 @@ QUERIES = {f"DELETE {ONE}/observations": {"from": "2019-04-20", "until": "2019-0
 
 def call(client, route, headers, series="ours", expert="gam"):
     method, path = route.split()
-    path = path.format(series=series, expert=expert, date=DATE, id=1, stamp="any", name="any")
+    names = dict.fromkeys(("stamp", "name", "covariate"), "any")
+    path = path.format(series=series, expert=expert, date=DATE, id=1, **names)
     body = ACT if route.startswith("POST /dashboard") else BODIES.get(route)
     return client.request(method, path, json=body, params=QUERIES.get(route), headers=headers)

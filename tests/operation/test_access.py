@@ -129,6 +129,7 @@ def test_each_write_is_on_record_under_its_key(client):
         *[("admin", "configure")] * 2,
         *[("scheduler", action) for action in ("override", "issue", "exclude")],
         *[(role, action) for role in ("scheduler", "expert") for action in ("submit", "issue")],
+        *[("expert", "run"), ("scheduler", "run"), ("scheduler", "issue")],
         *[("scheduler", action) for action in ("deactivate", "issue", "activate", "issue")],
         ("scheduler", "observe"),
         ("admin", "observe"),

@@ -32,7 +32,7 @@ DAYS = [
     day._replace(experts=("gam", *day.experts[1:]))
     for day in make_panel(days=3, first=date(2019, 4, 20)).days(PARIS)
 ]
-KNOWN = {"series": "france", "expert": "gam", "date": "2019-04-22"}
+KNOWN = {"series": "france", "expert": "gam", "covariate": "wind", "date": "2019-04-22"}
 LATER = {"from": "2019-05-01", "until": "2019-05-02"}
 SCHEMA = schemathesis.openapi.from_dict(create_app().openapi())
 OPERATIONS = {each.ok().label: each.ok() for each in SCHEMA.get_all_operations()}
@@ -58,6 +58,9 @@ def test_no_request_gets_a_500_or_an_answer_outside_the_schema(service, label):
     if "/exclusions/" in label:
         period = {"from": "2019-04-21T00:00:00Z", "until": "2019-04-21T06:00:00Z"}
         known["id"] = series.post("/exclusions", period).json()["id"]
+    if "/runs/" in label:
+        run = {"start": "2019-04-23T10:00:00Z", "values": [1]}
+        known["id"] = series.post("/experts/gam/runs", run).json()["runs"][0]["id"]
     if "/v1/webhooks/{id}" in label:
         known = {"id": service.client.post("/v1/webhooks", json={"url": NOWHERE}).json()["id"]}
 

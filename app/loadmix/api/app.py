@@ -20,6 +20,7 @@ from loadmix.api.routes import (
     operation,
     pages,
     reports,
+    runs,
     series,
     webhooks,
 )
@@ -35,7 +36,18 @@ from loadmix.version import __version__
 from loadmix.worker.threads import Worker
 
 _WARMING_WAIT = 2  # seconds that a shutdown waits for the compiler
-_ROUTES = (series, forecasts, experts, observations, batch, reports, webhooks, operation, pages)
+_ROUTES = (
+    series,
+    forecasts,
+    runs,
+    experts,
+    observations,
+    batch,
+    reports,
+    webhooks,
+    operation,
+    pages,
+)
 _DESCRIPTION = """
 Combines competing day-ahead forecasts into one, and learns from what is then observed.
 

@@ -62,8 +62,9 @@ def json_or_file(model: type[_M], *query: str) -> Any:
     async def read(request: Request) -> _M | Upload:
         kind = request.headers.get("content-type", "").partition(";")[0].strip().lower()
         if kind == "multipart/form-data":
-            data, fields = await _form(request)
-            return Upload(data, _options([*request.query_params.multi_items(), *fields], query))
+            data, name, fields = await _form(request)
+            options = _options([*request.query_params.multi_items(), *fields], query)
+            return Upload(data, options, name)
         data = await receive(request, LARGEST_JSON if kind.endswith("json") else LARGEST_UPLOAD)
         # Many clients send JSON under a default type, so the first character decides for them.
         opening = data[:64].lstrip(b"\xef\xbb\xbf \t\r\n")[:1]
@@ -158,7 +159,7 @@ async def _parse(data: bytes, model: type[_M]) -> _M:
     return await run_in_threadpool(as_model, data, model)
 
 
-async def _form(request: Request) -> tuple[bytes, list[tuple[str, str]]]:
+async def _form(request: Request) -> tuple[bytes, str, list[tuple[str, str]]]:
     async def whole() -> AsyncGenerator[bytes, None]:
         yield await receive(request, LARGEST_UPLOAD)
 
@@ -177,7 +178,7 @@ async def _form(request: Request) -> tuple[bytes, list[tuple[str, str]]]:
                         f"{name!r} is no option of the reader. The route's own go in the query."
                     )
                     raise InvalidInput("unknown_parameter", detail, name)
-                return await part.read(), fields
+                return await part.read(), part.filename or "", fields
     finally:
         await form.close()
     raise InvalidInput("invalid_body", "The upload holds no file. Send it as `file`.", "file")

@@ -8,7 +8,7 @@ from fastapi import Depends, Path, Query
 from pydantic import PlainValidator, WithJsonSchema
 
 from loadmix.domain.period import Period
-from loadmix.schemas.fields import Date, read_date, read_moment
+from loadmix.schemas.fields import Date, read_date, read_exact_instant, read_moment
 
 
 def _date_or_latest(given: Any) -> datetime.date | None:
@@ -16,12 +16,16 @@ def _date_or_latest(given: Any) -> datetime.date | None:
 
 
 def _date_or_moment(given: str) -> datetime.date:
-    # A plus sign that was not escaped in a query arrives as a space.
-    return (
-        read_date(given)
-        if len(given) <= 10
-        else read_moment(re.sub(r" (?=\d\d:?\d\d$)", "+", given))
-    )
+    return read_date(given) if len(given) <= 10 else read_moment(_with_plus(given))
+
+
+def _with_plus(time: str) -> str:
+    """A plus sign that was not escaped in a query arrives as a space."""
+    return re.sub(r" (?=\d\d:?\d\d$)", "+", time)
+
+
+def _issue_time(given: str) -> float:
+    return read_exact_instant(_with_plus(given))
 
 
 _TEXT = WithJsonSchema({"type": "string"})
@@ -35,6 +39,12 @@ RoundOrLatest = Annotated[
     PlainValidator(_date_or_latest),
     _TEXT,
     Path(description="The local issue date, or `latest`.", examples=["latest", "2019-04-22"]),
+]
+IssuedAt = Annotated[
+    Any,
+    PlainValidator(_issue_time),
+    _TEXT,
+    Query(description="For a file that does not say when it was issued. By default, now."),
 ]
 RuleName = Annotated[str | None, Query(description="By default, the published rule.")]
 Offset = Annotated[int, Query(ge=0, le=10**9)]

@@ -16,7 +16,7 @@ ROUTINE = frozenset(
         *("expert_new", "expert_deactivated", "expert_retired", "overridden", "settings_pinned"),
         *("forecast_moved", "round_reissued", "slots_sealed", "slots_left_over"),
         *("columns_ignored", "times_assumed", "prior_unused", "covariate_ignored"),
-        *("quantiles_unused", "key_names_expert"),
+        *("quantiles_unused", "key_names_expert", "after_gate"),
     }
 )
 """Warnings of what someone chose, or of input that was not needed. Any other is a degradation."""

@@ -25,7 +25,7 @@ class Column(NamedTuple):
     @property
     def is_experts(self) -> bool:
         """Whether `name` is that of an expert."""
-        return self.kind not in (COVARIATE, OVERRIDE.kind)
+        return self.kind in (FORECAST, CONFIDENCE) or self.kind.startswith(QUANTILE)
 
     @property
     def level(self) -> float | None:
@@ -34,6 +34,7 @@ class Column(NamedTuple):
 
 
 OVERRIDE = Column("override", "")
+RUN_CUTOFF, LAST_RUN = Column("run_cutoff", ""), Column("last_run", "")  # see `round_runs`
 
 
 def quantile_column(expert: str, level: float) -> Column:
@@ -69,6 +70,11 @@ class Issuance(NamedTuple):
     pinned_format: int | None = None  # the `pin_version`; None once the state is let go
     pin_held: bool = False  # the state is out of date, and kept for this round alone
     missing_experts: Sequence[str] = ()
+    record: int | None = None  # the version of record, once another has followed the gate
+
+    @property
+    def version_of_record(self) -> int:
+        return self.record or self.version
 
 
 @dataclass(frozen=True)
@@ -83,6 +89,8 @@ class RoundInputs:
     columns: Mapping[Column, Floats] = field(default_factory=dict)
     sources: Mapping[Column, Source] = field(default_factory=dict)
     issuance: Issuance = field(default_factory=Issuance)
+    # For each row of a column, when the run that it comes from was issued; else NaN.
+    from_runs: Mapping[Column, Floats] = field(default_factory=dict)
 
     @classmethod
     def empty(cls, at: Round, width: int) -> "RoundInputs":

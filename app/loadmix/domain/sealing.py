@@ -24,6 +24,17 @@ class Gate(NamedTuple):
     now: float
     grace: int
     enforced: bool = False
+    closure: int | None = None  # after the issue time
+
+    def closes_at(self, at: Round) -> int | None:
+        return None if self.closure is None else at.issue_at + self.closure
+
+    def has_passed(self, at: Round) -> bool:
+        return self.closure is not None and self.now >= at.issue_at + self.closure
+
+    def is_closed(self, inputs: RoundInputs) -> bool:
+        """Whether the round has its version of record. One that is not out may still be issued."""
+        return inputs.issued and self.has_passed(inputs.round)
 
     def is_far_ahead(self, at: Round) -> bool:
         return at.issue_at > self.now + FAR_AHEAD

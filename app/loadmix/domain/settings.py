@@ -17,6 +17,7 @@ from loadmix.domain.limits import (
     check_name,
     check_round_size,
 )
+from loadmix.domain.sealing import Gate
 from loadmix.domain.sums import with_sums
 from loadmix.errors import InvalidInput
 
@@ -60,6 +61,11 @@ class SeriesConfig(BaseModel):
         False, description="With no awake expert in a round, issue it from past observations."
     )
     grace: Short = Field("PT15M", description="How long after the issue time a round is missed.")
+    gate_closure: Short | None = Field(
+        None,
+        exclude_if=lambda closure: closure is None,
+        description="How long after the issue time the version in force becomes that of record.",
+    )
     auto_issue: StrictBool = Field(
         False, description="At the deadline, issue a round that is not out from what it holds."
     )
@@ -98,11 +104,20 @@ class SeriesConfig(BaseModel):
     def grace_seconds(self) -> int:
         return parse_duration(self.grace, "grace")
 
+    def gate_at(self, now: float) -> Gate:
+        closure = self.gate_closure
+        seconds = None if closure is None else parse_duration(closure, "gate_closure")
+        return Gate(now, self.grace_seconds, self.enforce_gate, seconds)
+
     def standard(self) -> "SeriesConfig":
         """The same settings in their standard spelling; refuses a calendar or name that is none."""
         calendar = self.calendar
         if self.grace_seconds >= DAY:
             raise InvalidInput("invalid_duration", "grace must be shorter than a day.", "grace")
+        closure = self.gate_at(0).closure
+        if closure is not None and closure >= calendar.lead_time + DAY:
+            detail = "gate_closure must come before the round ends, a day after its lead_time."
+            raise InvalidInput("invalid_duration", detail, "gate_closure")
         check_name(self.unit, "unit")
         sites = with_sums(self.sites, {check_name(name, "sums"): () for name in self.sums})
         check_round_size(
@@ -120,6 +135,7 @@ class SeriesConfig(BaseModel):
             "lead_time": format_duration(calendar.lead_time),
             "observation_delay": format_duration(calendar.observation_delay),
             "grace": format_duration(self.grace_seconds),
+            "gate_closure": None if closure is None else format_duration(closure),
             "quantiles": sorted(set(self.quantiles)),
             "sites": list(sites),
             "builtin_experts": list(dict.fromkeys(self.builtin_experts)),

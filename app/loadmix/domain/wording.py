@@ -66,6 +66,7 @@ _SEALED = (
     "{values} of {experts} would change slots of the round of {date} that are already observed "
     "or have begun, and so are sealed."
 )
+_CHECK_RUN = "If a date is wrong, DELETE …/runs/ID withdraws the run."
 _CHECK_OVERRIDE = "Check its unit and slots."
 
 WORDINGS = {
@@ -125,6 +126,47 @@ WORDINGS = {
     "expert_deactivated": Wording("Expert {expert} is switched off on {slots} of {total}."),
     "expert_deactivated:stored": Wording(
         "The values are stored, but {expert} is switched off on slots of this round."
+    ),
+    "expert_deactivated:run": Wording(
+        "The run is stored, but {expert} is switched off on some of its slots."
+    ),
+    # Runs
+    "older_run_used": Wording(
+        "Expert {expert} has no newer run for {slots}, so a run issued at {due} is used.",
+        "Send its latest run: a new version follows.",
+    ),
+    "delivery_partial": Wording(
+        "Expert {expert} usually covers the whole round, but has no value for {slots} of {total}.",
+        "Send the rest: a new version follows.",
+    ),
+    "run_unusual:ahead": Wording(
+        "The run is dated {due}, which is yet to come, and no round uses it before then.",
+        "Check the time zone of `issued`.",
+    ),
+    "run_unusual:far_from_slots": Wording(
+        "The run was issued at {due}, months before its first slot, {first}.", _CHECK_RUN
+    ),
+    "run_unusual:after_slots": Wording(
+        "The run was issued at {due}, after its slots from {first}, so no round can use it.",
+        "Give the time at which it was made as `issued`.",
+    ),
+    "slots_sealed:run": Wording(
+        "{values} of the run are for slots that are already observed or have begun.",
+        "They were left out. An admin's key may send past runs.",
+    ),
+    "after_gate": Wording(
+        "The gate of the round of {date} closed at {due}, so its forecast of record stands.",
+        "What was sent is kept, marked late. The noon call with refresh_weights and a `reason` "
+        "makes a version from it.",
+    ),
+    "after_gate:not_out": Wording(
+        "The round of {date} was not out when its gate closed, at {due}. Its first version is the "
+        "forecast of record."
+    ),
+    "moved_after_deadline": Wording(
+        "The forecast has moved by up to {size} after its deadline, {due}. enforce_gate seals only "
+        "the slots that have begun.",
+        "Set gate_closure to keep the forecast as it went out.",
     ),
     # The forecast
     "fallback_used": Wording(f"{_FROM_THE_PAST}."),

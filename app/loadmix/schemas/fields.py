@@ -37,6 +37,11 @@ def _instant(given: Any) -> int:
     return instant_of(read_moment(given), "the time")
 
 
+def read_exact_instant(given: Any) -> float:
+    moment = read_moment(given)
+    return instant_of(moment.replace(microsecond=0), "the time") + moment.microsecond / 1e6
+
+
 def _values(given: Any) -> Floats:
     if not isinstance(given, list) or len(given) > MOST_VALUES_IN_LIST:
         raise ValueError(f"give a list of at most {MOST_VALUES_IN_LIST:,} numbers and nulls")
@@ -89,6 +94,11 @@ Date = Annotated[
 ]
 Instant = Annotated[
     int, PlainValidator(_instant), WithJsonSchema({"type": "string", "format": "date-time"})
+]
+Moment = Annotated[
+    float,
+    PlainValidator(read_exact_instant),
+    WithJsonSchema({"type": "string", "format": "date-time"}),
 ]
 SentValues = Annotated[
     Any, PlainValidator(read_given), WithJsonSchema({"anyOf": [_LIST, _BY_SITE]})

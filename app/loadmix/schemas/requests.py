@@ -1,6 +1,6 @@
 """The bodies that routes take."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BaseModel,
@@ -20,6 +20,7 @@ from loadmix.schemas.fields import (
     Confidence,
     Date,
     Instant,
+    Moment,
     Reason,
     SentLevels,
     SentValues,
@@ -28,11 +29,15 @@ from loadmix.schemas.fields import (
     read_levels,
 )
 
-_NOON = "2019-04-22T12:00:00+02:00"
+_MORNING, _NOON = "2019-04-22T07:00:00+02:00", "2019-04-22T12:00:00+02:00"
 _CURVE = [51200 + 150 * min(slot, 48 - slot) for slot in range(48)]
 _BY_EXPERT = {"experts": read_given, "confidence": read_confidence, "expert_quantiles": read_levels}
 _LEVELS = "by level, such as 0.1. Without values, an expert speaks through its median."
 _START = "Makes each list consecutive slots from this instant, of any length."
+_Covariates = Annotated[
+    dict[str, SentValues],
+    Field(max_length=MOST_COVARIATES, description="Context; not for keys of role expert."),
+]
 
 
 def _example(example: dict[str, Any]) -> ConfigDict:
@@ -139,17 +144,10 @@ class ForecastRequest(Request):
         return request
 
 
-class SubmissionRequest(Request):
-    model_config = _example({"values": _CURVE})
-
+class _ExpertsValues(Request):
     quantiles: SentLevels | None = Field(None, description=f"Lists {_LEVELS}")
     values: SentValues | None = Field(
         None, validate_default=True, description="A value for each slot; null where it sleeps."
-    )
-    start: Instant | None = Field(None, description=_START)
-    confidence: Confidence | None = Field(None, description="In [0, 1]: one number or a list.")
-    covariates: dict[str, SentValues] = Field(
-        {}, max_length=MOST_COVARIATES, description="Context; not for keys of role expert."
     )
 
     @field_validator("values")
@@ -159,6 +157,31 @@ class SubmissionRequest(Request):
         if values is None and not info.data.get("quantiles", True):
             raise ValueError("give a list of values, or `quantiles`, or both")
         return values
+
+
+class SubmissionRequest(_ExpertsValues):
+    model_config = _example({"values": _CURVE})
+
+    start: Instant | None = Field(None, description=_START)
+    confidence: Confidence | None = Field(None, description="In [0, 1]: one number or a list.")
+    covariates: _Covariates = {}
+
+
+class _Timing(Request):
+    issued: Moment | None = Field(None, description="By default, the time of receipt.")
+    start: Instant = Field(description="The first value's slot. The others follow it.")
+
+
+class RunRequest(_ExpertsValues, _Timing):
+    model_config = _example({"issued": _MORNING, "start": _NOON, "values": _CURVE})
+
+    covariates: _Covariates = {}
+
+
+class CovariateRunRequest(_Timing):
+    model_config = _example({"issued": _MORNING, "start": _NOON, "values": [14.5, 15.1, 15.4]})
+
+    values: SentValues = Field(description="Consecutive slots. One list may serve every site.")
 
 
 class ActivityRequest(Request):

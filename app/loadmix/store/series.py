@@ -27,6 +27,8 @@ class Summary:
     kept_rounds: list[str] | None = None  # the dates that differ from those rules
     recent_errors: dict[str, list[float]] | None = None  # each date's part of `recent_rmse`
     holds_pins: bool | None = None  # False when no round's state is held
+    last_run: int | None = None  # the number of the newest run or withdrawal; None without runs
+    part_time: dict[str, str] | None = None  # until when each expert's gaps are taken as usual
 
 
 class SeriesRow(NamedTuple):

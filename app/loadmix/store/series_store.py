@@ -18,6 +18,7 @@ from loadmix.store.link import Link
 from loadmix.store.observations import Observations
 from loadmix.store.repository import PAGE
 from loadmix.store.rounds import Rounds
+from loadmix.store.runs import Runs
 from loadmix.store.submissions import Submissions, Submitted, renamed
 from loadmix.store.updates import Updates
 from loadmix.store.versions import Versions
@@ -73,6 +74,7 @@ class SeriesStore:
         self.experts = Experts(link, series_id)
         self.rounds = Rounds(link, series_id)
         self.submissions = Submissions(link, series_id)
+        self.runs = Runs(link, series_id)
         self.observations = Observations(link, series_id)
         self.exclusions = Exclusions(link, series_id)
         self.versions = Versions(link, series_id)

@@ -48,6 +48,8 @@ class _Series(TypedColumns):
     kept_rounds: Named[Any] = Column(JSON, nullable=True)
     recent_errors: Named[Any] = Column(JSON, nullable=True)
     holds_pins = Column(Boolean)
+    last_run = Column(Integer)
+    part_time: Named[Any] = Column(JSON, nullable=True)
     # The worker's, explained in `watch.DeadlineState`.
     check_at = Column(BigInteger, nullable=False, server_default="0")
     checked = Column(Date)
@@ -81,6 +83,7 @@ class _Rounds(TypedColumns):
     pinned_format = Column(Integer)
     pin_held = Column(Boolean, nullable=False)
     missing_experts: Named[Any] = Column(JSON, nullable=False)
+    record = Column(Integer)
 
 
 class _Input(TypedColumns):
@@ -98,6 +101,18 @@ class _Submissions(_Input):
     arrays = Column(LargeBinary)  # the columns that a call changed; null where it withdrew them all
 
 
+class _Runs(_Input):
+    number = Column(Integer, nullable=False)  # within the series, so that an export keeps it
+    kind = Column(Text, nullable=False)
+    name = Column(Text, nullable=False)
+    issued: Named[float] = Column(Double, nullable=False)
+    start = Column(BigInteger, nullable=False)  # of the first slot
+    last_start = Column(BigInteger, nullable=False)
+    late_for: Named[Any] = Column(JSON, nullable=False)
+    withdrawn = Column(Integer)  # the number that its withdrawal took
+    arrays = Column(LargeBinary, nullable=False)
+
+
 class _Observations(_Input):
     start = Column(BigInteger, nullable=False)  # of the first reading; all lie in one round
     arrays = Column(LargeBinary, nullable=False)
@@ -108,6 +123,7 @@ class _Exclusions(_Input):
     until = Column(BigInteger, nullable=False)
     number = Column(Integer, nullable=False)  # within the series, so that an export keeps it
     lifted = Column(Boolean, nullable=False)
+    site = Column(Integer)  # its rank; null for every site
 
 
 class _Versions(TypedColumns):
@@ -120,6 +136,19 @@ class _Versions(TypedColumns):
     issued_by = Column(Text, nullable=False)
     learned_until = Column(BigInteger)
     fingerprint = Column(Text, nullable=False)
+    warnings: Named[Any] = Column(JSON, nullable=False)
+    arrays = Column(LargeBinary, nullable=False)
+
+
+class _Outlooks(TypedColumns):
+    """What a version said of each day after its round, which is day 1."""
+
+    series_id = _owner(primary_key=True)
+    date: Named[datetime.date] = Column(Date, primary_key=True)
+    version = Column(Integer, primary_key=True)
+    day = Column(Integer, primary_key=True)
+    rule = Column(Text, nullable=False)
+    learned_until = Column(BigInteger)
     warnings: Named[Any] = Column(JSON, nullable=False)
     arrays = Column(LargeBinary, nullable=False)
 
@@ -228,9 +257,11 @@ series = Table("series", metadata, _Series)
 experts = Table("experts", metadata, _Experts)
 rounds = Table("rounds", metadata, _Rounds)
 submissions = Table("submissions", metadata, _Submissions)
+runs = Table("runs", metadata, _Runs)
 observations = Table("observations", metadata, _Observations)
 exclusions = Table("exclusions", metadata, _Exclusions)
 versions = Table("versions", metadata, _Versions)
+outlooks = Table("outlooks", metadata, _Outlooks)
 updates = Table("updates", metadata, _Updates)
 checkpoints = Table("checkpoints", metadata, _Checkpoints)
 # What a rule forecasts in a replay. Current for the dates before its newest checkpoint.
@@ -244,6 +275,7 @@ webhooks = Table("webhooks", metadata, _Webhooks, sqlite_autoincrement=True)
 outbox = Table("outbox", metadata, _Outbox, sqlite_autoincrement=True)
 
 Index("submissions_by_date", submissions.c.series_id, submissions.c.date)
+Index("runs_by_reach", runs.c.series_id, runs.c.last_start, runs.c.start)
 Index("observations_by_start", observations.c.series_id, observations.c.start)
 Index("exclusions_by_series", exclusions.c.series_id)
 Index("writes_by_series", writes.c.series, writes.c.id)

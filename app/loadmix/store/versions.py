@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
-from sqlalchemy import Connection, bindparam, insert, select
+from sqlalchemy import Connection, Executable, bindparam, func, insert, select
 
 from loadmix.arrays import Floats
 from loadmix.domain.calendar import ONE_DAY
@@ -34,10 +34,13 @@ _OF_ROUND = (_round.series_id == _c.series_id) & (_round.date == _c.date)
 _STANDING = (
     _ALL.join(rounds, _OF_ROUND)
     .where(_c.date.between(FIRST, LAST), _round.date.between(FIRST, LAST))
-    .where(_c.version == _round.version, _round.version > _round.withdrawn)
+    .where(_round.version > _round.withdrawn)
 )
-_STANDING_PUBLISHED = _STANDING.where(_c.rank == 0).limit(PAGE)
-_STANDING_OF_RULE = _STANDING.where(_c.rule == bindparam("text")).limit(PAGE)
+_IS_NEWEST = _c.version == _round.version
+_IS_RECORD = _c.version == func.coalesce(_round.record, _round.version)
+_NEWEST_PUBLISHED = _STANDING.where(_IS_NEWEST, _c.rank == 0).limit(PAGE)
+_RECORD_PUBLISHED = _STANDING.where(_IS_RECORD, _c.rank == 0).limit(PAGE)
+_RECORD_OF_RULE = _STANDING.where(_IS_RECORD, _c.rule == bindparam("text")).limit(PAGE)
 _ARRAYS = select(_c.series_id, _c.version, _c.arrays).where(_c.date == DAY, _c.rank == 0)
 _ONE_ARRAYS = _ARRAYS.where(_c.series_id == OWNER, _c.version == bindparam("number"))
 _NEWEST_ARRAYS = _ARRAYS.join(rounds, _OF_ROUND).where(
@@ -69,9 +72,17 @@ class Versions(Repository):
         """Every version of a round, as it went out."""
         return [_version(row) for row in self._run(_PUBLISHED, day=day)]
 
-    def standing(self, first: date, last: date, rule: str | None = None) -> Iterator[Version]:
-        """The newest version of each issued round: as published, or as one rule issued it."""
-        query = _STANDING_PUBLISHED if rule is None else _STANDING_OF_RULE
+    def standing(self, first: date, last: date) -> Iterator[Version]:
+        """The newest version of each issued round, as published."""
+        return self._paged(_NEWEST_PUBLISHED, first, last)
+
+    def of_record(self, first: date, last: date, rule: str | None = None) -> Iterator[Version]:
+        """The version of record of each issued round: as published, or as one rule issued it."""
+        return self._paged(_RECORD_OF_RULE if rule else _RECORD_PUBLISHED, first, last, rule)
+
+    def _paged(
+        self, query: Executable, first: date, last: date, rule: str | None = None
+    ) -> Iterator[Version]:
         while page := self._run(query, first=first, last=last, text=rule).all():
             yield from map(_version, page)
             if len(page) < PAGE:

@@ -16,11 +16,15 @@ _ISSUED = {
     "quantile_weights": (1, 0.0),
     "input_quantiles": (1, np.nan),
 }
+_LAYOUTS = {
+    **dict.fromkeys(("submissions", "runs"), _SUBMITTED),
+    **dict.fromkeys(("versions", "outlooks", "updates"), _ISSUED),
+}
 
 
 def widen(connection: Connection, series_id: int, width: int, wanted: int) -> None:
     """Observations and flags name their site, and need nothing."""
-    for name, layout in (("submissions", _SUBMITTED), ("versions", _ISSUED), ("updates", _ISSUED)):
+    for name, layout in _LAYOUTS.items():
         table = tables.metadata.tables[name]
         stored = table.c.series_id == series_id, table.c.arrays.is_not(None)
         for key in connection.execute(select(*table.primary_key).where(*stored)).all():

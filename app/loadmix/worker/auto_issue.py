@@ -6,6 +6,7 @@ import numpy as np
 
 from loadmix.domain.calendar import Round
 from loadmix.domain.events import AUTOMATIC
+from loadmix.domain.runs import known_at
 from loadmix.domain.warning import warn
 from loadmix.errors import InvalidInput
 from loadmix.service.forecasts.issue import issue
@@ -26,10 +27,10 @@ def issue_automatically(series: Series, schedule: Schedule, at: Round) -> None:
         series.gate = series.gate._replace(now=deadline)
     if inputs.issued:
         earlier = series.store.versions.numbered(at.date, inputs.issuance.version)
-        if not outdated_notes(series, inputs, earlier):
+        if series.gate.is_closed(inputs) or not outdated_notes(series, inputs, earlier):
             return
         notes = [warn(AUTOMATIC, reason="refreshed")]
-    elif inputs.forecasts or schedule.needs_no_submission(at):
+    elif inputs.forecasts or schedule.needs_no_submission(at) or _has_runs(series, schedule, at):
         notes = [warn(AUTOMATIC, due=series.calendar.stamp(deadline))]
     else:
         return
@@ -38,3 +39,12 @@ def issue_automatically(series: Series, schedule: Schedule, at: Round) -> None:
         raise InvalidInput("no_values", "No expert or past observation gives any slot a value.")
     if number > inputs.issuance.version:
         log.info(AUTOMATIC, extra={"series": series.name, "date": at.date, "version": number})
+
+
+def _has_runs(series: Series, schedule: Schedule, at: Round) -> bool:
+    """Those too that came after the issue time. A round withdrawn after its deadline stays so."""
+    withdrawn = series.inputs(at.date).issuance.withdrawn and not schedule.is_new(at)
+    if withdrawn or not series.summary.last_run:
+        return False
+    known = known_at(series.runs(at.start, at.end), at, series.now)
+    return any(column.is_experts for column in known.columns)

@@ -53,6 +53,7 @@ def get_forecast(
     date: RoundOrLatest,
     format: ForecastFormat,
     version: Annotated[int | None, Query(ge=0, le=10**9, description="Default: newest.")] = None,
+    record: Annotated[bool, Query(description="The version in force at the gate.")] = False,
     rule: RuleName = None,
     sender: Party = None,
     receiver: Party = None,
@@ -60,7 +61,7 @@ def get_forecast(
 ) -> AnyForecast | Response:
     """A round's forecast, as JSON, CSV or an ENTSO-E GL_MarketDocument."""
     with caller.reading(series) as own:
-        view = read.get_forecast(own, date, version, rule)
+        view = read.get_forecast(own, date, version, rule, record)
     if format == "json":
         return view
     name = f"forecast-{view.date}-v{view.version}"

@@ -20,6 +20,8 @@ from loadmix.errors import InvalidInput
 from loadmix.schemas.forecasts import AnyForecast
 from loadmix.service.experts.enrol import enrol
 from loadmix.service.forecasts.answers import issued_answer
+from loadmix.service.forecasts.deliveries import older_run_notes, partial_notes
+from loadmix.service.forecasts.gate import after_gate_note, check_reason, moved_notes
 from loadmix.service.forecasts.predict import predict, renamed
 from loadmix.service.forecasts.warnings import (
     missing_experts,
@@ -27,6 +29,7 @@ from loadmix.service.forecasts.warnings import (
     round_notes,
     stale_notes,
 )
+from loadmix.service.runs.take import take_runs
 from loadmix.service.series.stored import Series
 from loadmix.service.state.catch_up import follow
 from loadmix.service.state.changes import save_rounds
@@ -42,7 +45,10 @@ def issue(
     needs_expert: bool = False,
 ) -> AnyForecast:
     """The round's newest version, once it reflects the inputs. `notes` are the call's warnings."""
-    seen = series.day(inputs := series.inputs(day))
+    inputs = series.inputs(day)
+    if refresh or not series.gate.is_closed(inputs):
+        inputs = take_runs(series, inputs)
+    seen = series.day(inputs)
     sealed, made_from = series.gate.sealed(inputs, issuing=True), _fingerprint(series, inputs, seen)
     earlier = series.store.versions.numbered(day, inputs.issuance.version) if inputs.issued else []
     unchanged = bool(earlier) and earlier[0].fingerprint == made_from
@@ -70,13 +76,19 @@ def issue(
     if (unchanged or doubtful) and _same(series, rule, forecasts[rule], earlier[0]):
         save_rounds(series, [(before, after)] if after.issuance != before.issuance else [])
         return issued_answer(series, earlier[0], notes)
+    check_reason(series, inputs)
     shared = [*notes, *round_notes(series, after, forecasts[rule]), *series.failures]
+    shared += older_run_notes(series, inputs, inputs.from_runs)
+    shared += partial_notes(series, inputs, seen.experts)
+    if series.gate.has_passed(inputs.round) and not earlier:
+        shared.append(after_gate_note(series, inputs))
     shared += outdated_notes(series, after, earlier)
     if earlier:
         old, new = (
             without_override(each).values for each in (earlier[0].forecast, forecasts[rule])
         )
         shared += move_notes(old, new, inputs.width)
+        shared += moved_notes(series, inputs, earlier[0], forecasts[rule])
     return issued_answer(series, _add_version(series, before, after, forecasts, made_from, shared))
 
 
@@ -138,6 +150,7 @@ def _add_version(
         versions.append(Version(day, number, rule, series.now, by, made_from, forecast, stored_as))
     after = after.with_issuance(
         version=number,
+        record=after.issuance.version_of_record if series.gate.is_closed(after) else None,
         first_issued_at=after.issuance.first_issued_at if after.issued else series.now,
         missing_experts=missing_experts(series, after),
     )

@@ -7,7 +7,7 @@ from loadmix.domain.calendar import check_date
 from loadmix.domain.expert_quantiles import Quantiles, by_expert
 from loadmix.domain.round_inputs import CONFIDENCE, FORECAST, Column
 from loadmix.domain.versioning import Version
-from loadmix.errors import NotFound
+from loadmix.errors import InvalidInput, NotFound
 from loadmix.rules.catalogue import installed_spec, parse_spec
 from loadmix.schemas.answer import ValuesBySite, as_sent
 from loadmix.schemas.forecasts import AnyForecast, SubmissionView, VersionList, VersionView
@@ -18,13 +18,22 @@ from loadmix.service.state.rule_state import with_builtins
 
 
 def get_forecast(
-    series: Series, day: date | None, version: int | None = None, rule: str | None = None
+    series: Series,
+    day: date | None,
+    version: int | None = None,
+    rule: str | None = None,
+    record: bool = False,
 ) -> AnyForecast:
     """A round as it was issued; replayed if it was imported, or the rule was added since."""
     inputs = series.inputs(day := named_date(series, day))
     issuance = inputs.issuance
     if not issuance.version and not issuance.imported:
         raise not_issued(day)
+    if record and version is not None:
+        detail = "`record` names a version itself. Give only one of the two."
+        raise InvalidInput("invalid_parameter", detail, "record")
+    if record and inputs.issued:
+        version = issuance.version_of_record
     if version is not None and not min(issuance.version, 1) <= version <= issuance.version:
         detail = f"The round of {day} has no version {version}; its newest is {issuance.version}."
         raise NotFound("unknown_version", detail, "version")

@@ -13,14 +13,18 @@ from loadmix.domain.limits import MOST_COVARIATES, check_name, check_round_size
 from loadmix.domain.round_inputs import CONFIDENCE, COVARIATE, FORECAST, Column, RoundInputs
 from loadmix.domain.sealing import admit
 from loadmix.domain.sent_quantiles import Levels, crossed_note, submitted_columns, unused_note
+from loadmix.domain.versioning import Version
 from loadmix.domain.warning import Note, warn
 from loadmix.errors import Conflict, InvalidInput
 from loadmix.schemas.forecasts import AnyForecast, Receipt
 from loadmix.schemas.requests import ForecastRequest
 from loadmix.service.experts.enrol import enrol, newcomer_notes, retired_note
-from loadmix.service.forecasts.answers import replayed_answer
+from loadmix.service.forecasts.answers import issued_answer, replayed_answer
+from loadmix.service.forecasts.deliveries import partial_notes
+from loadmix.service.forecasts.gate import after_gate_note, as_late_runs
 from loadmix.service.forecasts.issue import issue
 from loadmix.service.forecasts.warnings import far_ahead_notes
+from loadmix.service.runs.keep import keep_runs
 from loadmix.service.series.stored import Series
 from loadmix.service.state.catch_up import follow
 from loadmix.service.state.changes import save_rounds
@@ -67,6 +71,9 @@ def submit_and_issue(series: Series, submission: Submission, refresh: bool = Fal
     before = series.inputs(day := aligner.round.date)
     if series.gate.enforced and (far := far_ahead_notes(series, before.round)):
         raise InvalidInput(*far[0], "date")
+    if series.gate.is_closed(before) and not (refresh and series.source.reason):
+        notes = _keep_late(series, submission, aligner, before)[1]
+        return issued_answer(series, _newest(series, before), notes)
     sealed = series.gate.sealed(before, issuing=True)
     # A scheduler that the worker stood in for still needs the forecast, however late it is.
     answered = before.issued and sealed.any() and _was_automatic(series, before)
@@ -83,11 +90,17 @@ def submit(series: Series, submission: Submission) -> Receipt:
     if name in series.experts and series.experts[name].retired:
         raise Conflict(*retired_note([name]), "expert")
     before = series.inputs(day := aligner.round.date)
-    changed, notes = _store(series, submission, aligner, before, series.gate.sealed(before))
-    forecast = issue(series, day, notes) if before.issued else None
+    if series.gate.is_closed(before):
+        changed, notes = _keep_late(series, submission, aligner, before)
+        forecast: AnyForecast | None = issued_answer(series, _newest(series, before), notes)
+    else:
+        changed, notes = _store(series, submission, aligner, before, series.gate.sealed(before))
+        forecast = issue(series, day, notes) if before.issued else None
+        notes += [after_gate_note(series, before)] if series.gate.has_passed(before.round) else []
     notes += far_ahead_notes(series, before.round)
     notes += crossed_note(name, series.inputs(day).quantiles_of(name))
     if name in series.experts:
+        notes += partial_notes(series, series.inputs(day), [name])
         notes += newcomer_notes(series, [name], day)
         if before.within(series.experts[name].deactivated).any():
             notes.append(warn("expert_deactivated", expert=name, reason="stored"))
@@ -111,6 +124,20 @@ def check_inputs_size(series: Series, inputs: RoundInputs) -> None:
     check_round_size(series.config.rows, len(inputs.forecasts) + covariates + len(quantiles))
     mixed = len({column.name for column in quantiles}) * len(series.config.quantiles)
     check_round_size(series.config.rows, mixed, "expert_quantiles")
+
+
+def _keep_late(
+    series: Series, submission: Submission, aligner: Aligner, held: RoundInputs
+) -> tuple[bool, list[Note]]:
+    """After the gate, what is sent is kept as late runs. Gives what `_store` gives."""
+    sent, notes = _aligned(series, submission, aligner, held)
+    kept = keep_runs(series, as_late_runs(series, held, sent), dated=False)
+    notes = [*submission.notes, *aligner.notes, *notes, after_gate_note(series, held)]
+    return bool(kept.new), notes
+
+
+def _newest(series: Series, inputs: RoundInputs) -> Version:
+    return series.store.versions.numbered(inputs.round.date, inputs.issuance.version)[0]
 
 
 def _was_automatic(series: Series, inputs: RoundInputs) -> bool:

@@ -7,6 +7,7 @@ from loadmix.domain.calendar import check_date
 from loadmix.domain.round_inputs import Issuance
 from loadmix.errors import Conflict, NotFound
 from loadmix.schemas.forecasts import Withdrawal
+from loadmix.service.forecasts.gate import check_reason
 from loadmix.service.series.stored import Series
 from loadmix.service.state.catch_up import follow
 from loadmix.service.state.changes import save_rounds
@@ -22,6 +23,7 @@ def withdraw(series: Series, day: date) -> Withdrawal:
                 "mistake too, DELETE …/observations first; an exclusion leaves it out of scores."
             )
             raise Conflict("round_observed", detail, "date")
+        check_reason(series, before)
         after = replace(before, columns={}, sources={}, issuance=Issuance(version, version))
         series.store.checkpoints.release(day)
         change = save_rounds(series, [(before, after)])

@@ -55,10 +55,10 @@ def read_past(series: Series, period: Period) -> PeriodRecord:
     for rule in series.config.rules:
         with isolated(series, rule):
             replayed[rule] = RuleState(series, rule).replays(forecast)
-            standing = versions.standing(span.first, span.last, rule)
+            standing = versions.of_record(span.first, span.last, rule)
             issued[rule] = {v.date: condensed(without_override(v.forecast)) for v in standing}
             rules[rule] = _laid(part.panel, rounds, replayed[rule] | issued[rule])
-    published = {v.date: condensed(v.forecast) for v in versions.standing(span.first, span.last)}
+    published = {v.date: condensed(v.forecast) for v in versions.of_record(span.first, span.last)}
     imported = {
         own.round.date: replayed[series.config.rule][own.round.date]
         for own in (rounds if series.config.rule in rules else ())

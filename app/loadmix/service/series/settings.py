@@ -156,16 +156,17 @@ def _widen(series: Series, config: SeriesConfig) -> None:
 def _clear(series: Series, config: SeriesConfig, setting: str) -> None:
     """The grid may change only when nothing is left that it gives a meaning to."""
     store, issued = series.store, series.store.rounds.between().values()
-    if any(each.version for each in issued) or next(series.rounds(), None):
+    has_runs = store.runs.any_standing()
+    if has_runs or any(each.version for each in issued) or next(series.rounds(), None):
         detail = (
             f"Series {series.name!r} holds data with {setting} {getattr(series.config, setting)}; "
             f"{getattr(config, setting)} would change its meaning. Send the present value, or "
             "create another series."
         )
         raise Conflict("would_reinterpret", detail, setting)
-    for repository in (store.rounds, store.submissions, store.observations):
+    for repository in (store.rounds, store.submissions, store.runs, store.observations):
         repository.clear()
-    series.summary.zone_edition = None
+    series.summary.zone_edition = series.summary.last_run = None
 
 
 def _start_rules(series: Series, flag_anew: bool) -> None:

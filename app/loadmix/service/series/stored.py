@@ -12,7 +12,8 @@ from loadmix.domain.calendar import ONE_DAY, Calendar
 from loadmix.domain.experts import Expert, builtin_name
 from loadmix.domain.panel import Day
 from loadmix.domain.round_inputs import RoundInputs, Source
-from loadmix.domain.sealing import Gate
+from loadmix.domain.round_runs import with_runs
+from loadmix.domain.runs import RunIndex
 from loadmix.domain.settings import SeriesConfig
 from loadmix.domain.warning import Note
 from loadmix.domain.windows import Window, union
@@ -48,7 +49,7 @@ class Series:
         """In a later transaction, if nothing has changed since the last."""
         self.store.link.attach(connection)
         self._begin(row, source, now)
-        self.gate = Gate(now, self.config.grace_seconds, self.config.enforce_gate)
+        self.gate = self.config.gate_at(now)
 
     def trim(self) -> int:
         """Keep only what the next call is likely to need. Returns the bytes of its rounds."""
@@ -66,7 +67,7 @@ class Series:
     def configure(self, config: SeriesConfig) -> None:
         self.config, self.calendar = config, self._with_stored_rounds(config.calendar)
         self.setup = setup_of(config, self.calendar)
-        self.gate = Gate(self.now, config.grace_seconds, config.enforce_gate)
+        self.gate = config.gate_at(self.now)
         self.builtins = [builtin_name(name) for name in config.builtin_experts]
         self.forget()
 
@@ -87,7 +88,7 @@ class Series:
     def know_rounds(self, stretch: Stretch, received: Received) -> None:
         days = range((stretch.last - stretch.first).days + 1)
         self._known |= dict.fromkeys(stretch.first + step * ONE_DAY for step in days)
-        for inputs in received.inputs(self.calendar, self.setup.width, self.present_names()):
+        for inputs in self._laid(received):
             self._known[inputs.round.date] = inputs
 
     def expert(self, name: str, field: str = "expert") -> Expert:
@@ -120,10 +121,17 @@ class Series:
             self._known |= {day: read.get(day) for day in absent}
         return iter([own for day in dates if (own := self._known[day]) and not own.is_empty])
 
-    def remember(self, inputs: RoundInputs, issuance: Mapping[str, Any]) -> None:
+    def runs(self, start: int, end: int) -> RunIndex:
+        """Those that reach the slots between two instants."""
+        found = self.store.runs.reaching(start, end, self.present_names())
+        return RunIndex(found, self.setup.width)
+
+    def remember(self, inputs: RoundInputs, issuance: Mapping[str, Any], resubmitted: bool) -> None:
         """As they have just been written. Of the issuance, only these fields were."""
         day = inputs.round.date
-        if day in self._known:
+        if self.summary.last_run and resubmitted:
+            self._known.pop(day, None)  # the runs must be laid over it again
+        elif day in self._known:
             held = (self._known[day] or inputs).issuance
             self._known[day] = replace(inputs, issuance=held._replace(**issuance))
 
@@ -161,7 +169,15 @@ class Series:
 
     def _read(self, first: date, last: date) -> Iterator[RoundInputs]:
         for received in self.store.received(self.calendar, first, last):
-            yield from received.inputs(self.calendar, self.setup.width, self.present_names())
+            yield from self._laid(received)
+
+    def _laid(self, received: Received) -> Iterable[RoundInputs]:
+        found = received.inputs(self.calendar, self.setup.width, self.present_names())
+        if not (self.summary.last_run and received.rounds):
+            return found
+        stretch = Stretch.of(self.calendar, min(received.rounds), max(received.rounds))
+        runs = self.runs(stretch.start, stretch.end)
+        return [with_runs(inputs, runs) for inputs in found]
 
     def _with_stored_rounds(self, calendar: Calendar) -> Calendar:
         """Looks for rounds that were stored under other zone rules, once for each edition."""

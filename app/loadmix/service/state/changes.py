@@ -66,7 +66,7 @@ def _write(series: Series, changes: Sequence[RoundChange]) -> None:
             store.rounds.change(day, **fields)
         if fields:
             outdate_errors(series, day, day)
-        series.remember(after, fields)
+        series.remember(after, fields, resubmitted=after.columns is not held)
     store.submissions.add(submitted)
     store.observations.add(readings)
 

@@ -44,7 +44,8 @@ def _part(series: Series, inputs: RoundInputs) -> list[float]:
     """The sum of the squared errors of what was issued, and their number."""
     at, store, values = inputs.round, series.store, None
     with suppress(*UNREADABLE):  # `verify` reports a damaged version, and it must stop no call
-        values = store.versions.values(at.date, inputs.issuance.version) if inputs.issued else None
+        number = inputs.issuance.version_of_record
+        values = store.versions.values(at.date, number) if inputs.issued else None
     if values is None:
         return [0.0, 0]
     errors, flagged = values - inputs.observed, store.flags.between(at.start, at.end)

@@ -60,7 +60,11 @@ def repair(series: Series) -> None:
 
 def _summary(series: Series) -> dict[str, date | int | None]:
     issued = [inputs.round.date for inputs in series.rounds() if inputs.issued]
-    return {"last_issued": max(issued, default=None), "observed_until": observed_until(series)}
+    return {
+        "last_issued": max(issued, default=None),
+        "observed_until": observed_until(series),
+        "last_run": series.store.runs.last_number(),
+    }
 
 
 def _check_versions(series: Series) -> Iterator[str]:

@@ -27,7 +27,8 @@ from loadmix.store.archive import DAMAGED, TABLES, PlainRow, read_rows, write_ro
 from loadmix.store.format1 import Converter
 from loadmix.version import __version__
 
-FORMAT = 2
+FORMAT = 3
+_ADDED_IN = {"runs": 3, "outlooks": 3}  # the tables that older formats lack
 _MANIFEST = "loadmix.json"
 
 
@@ -76,10 +77,12 @@ def _restore(caller: Caller, archive: zipfile.ZipFile, name: str | None, tick: T
         if not (added := series_table.add(connection, name, config, own["created_at"])):
             detail = f"Series {name!r} exists. Delete it, or import under another name."
             raise Conflict("series_exists", detail, "series")
-        tables = ((table, _rows(archive, table)) for table in TABLES)
+        held = [table for table in TABLES if _ADDED_IN.get(table, 1) <= manifest["format"]]
+        tables = ((table, _rows(archive, table)) for table in held)
         for table, rows in _from_format_1(archive, own) if manifest["format"] == 1 else tables:
             write_rows(connection, table, added, name, rows)
         series = transaction.series(name)
+        series.summary.last_run = series.store.runs.last_number()
         series.summary.last_issued = series.store.rounds.last_issued()
         series.summary.observed_until = observed_until(series)
         series.record("restore")

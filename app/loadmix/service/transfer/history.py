@@ -131,7 +131,7 @@ class _Import:
         before = after = series.inputs(on)
         # History may fill in an observed round, but not rewrite one that really went out.
         known = replace(before, observed=np.fmax(before.observed, day.observed))
-        sealed = series.gate.sealed(known) & before.issued
+        sealed = series.gate.sealed(known) & before.issued | series.gate.is_closed(before)
         admitted = admit(before.columns, dict(self._columns(day, before)), sealed)
         self.refused += sum(admitted.refused.values())
         if admitted.columns:

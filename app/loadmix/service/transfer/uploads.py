@@ -36,6 +36,7 @@ from loadmix.service.transfer.history import import_panel
 class Upload(NamedTuple):
     data: bytes
     options: ReadOptions
+    name: str = ""  # the file's, if it came in a form
 
 
 class File(NamedTuple):
@@ -45,10 +46,14 @@ class File(NamedTuple):
     config: SeriesConfig
 
     def for_series(self, series: Series) -> Reading:
-        if changed := series.config.differences(self.config, FIXED):
-            detail = f"The series' {changed[0]} changed while the file was read. Send it again."
-            raise Conflict("series_changed", detail)
+        check_unchanged(series, self.config)
         return self.reading
+
+
+def check_unchanged(series: Series, read_for: SeriesConfig) -> None:
+    if changed := series.config.differences(read_for, FIXED):
+        detail = f"The series' {changed[0]} changed while the file was read. Send it again."
+        raise Conflict("series_changed", detail)
 
 
 def read_upload(caller: Caller, name: str, upload: Upload, need: Need) -> File:
@@ -68,13 +73,17 @@ def read_for(config: SeriesConfig, calendar: Calendar, upload: Upload, need: Nee
         need=need,
         sites=tuple(config.sites),
     )
-    if read.panel.sites and not config.sites:
+    check_sites(config, read.panel.sites)
+    return File(read, config)
+
+
+def check_sites(config: SeriesConfig, in_file: Sequence[str]) -> None:
+    if in_file and not config.sites:
         detail = (
-            f"The file has a column of sites ({', '.join(read.panel.sites[:5])}), but the series "
+            f"The file has a column of sites ({', '.join(in_file[:5])}), but the series "
             "has none. Drop the column, or create the series with `sites` (--site NAME)."
         )
         raise InvalidInput("no_sites", detail, "file")
-    return File(read, config)
 
 
 def issue_file(

@@ -1,0 +1,1 @@
+"""Runs: forecasts of any length, with the time they were issued."""
