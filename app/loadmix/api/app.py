@@ -10,6 +10,7 @@ from fastapi import FastAPI
 from fastapi.concurrency import run_in_threadpool
 
 from loadmix.api.metrics import Traffic
+from loadmix.api.parameters import UnknownParameters
 from loadmix.api.problems import RESPONSES, handle_problems
 from loadmix.api.queueing import WriteQueue
 from loadmix.api.routes import (
@@ -89,6 +90,7 @@ def create_app(
     )
     app.state.settings, app.state.clock = settings or read_settings(), clock
     app.state.traffic, app.state.with_worker = Traffic(), worker
+    app.add_middleware(UnknownParameters)
     app.add_middleware(HeadAsGet)
     app.add_middleware(Tracing, traffic=app.state.traffic)
     handle_problems(app)

@@ -65,7 +65,7 @@ class Batch(Generic[_R]):
         model: type[_R],
         act: Callable[[Series, _R], BaseModel],
     ) -> None:
-        self.caller = caller._replace(reason=body.reason or write.reason or None)
+        self.caller = write.acting(caller, body.reason)
         self.key, self.write, self.model, self.act = key, write, model, act
         self.bodies, self.route = body.series, write.request.scope["route"].path
         self.queue: WriteQueue = write.request.app.state.write_queue
@@ -164,7 +164,7 @@ class Batch(Generic[_R]):
             for name, own in outcomes.items()
         )
         again = outcomes and all(each.replayed for each in outcomes.values())
-        headers = {"Idempotent-Replayed": "true"} if again else None
+        headers = self.write.headers(bool(again))
         return Response(b'{"series":{%b}}' % entries, 200, headers, "application/json")
 
 

@@ -15,6 +15,7 @@ from pydantic import BaseModel, ValidationError
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
+from loadmix.api.parameters import known_parameters, unknown_note
 from loadmix.api.problems import UnsupportedMedia, invalid
 from loadmix.api.queueing import WaitForTurn
 from loadmix.api.strict_json import LARGEST_JSON, as_model, check_body_size
@@ -24,6 +25,7 @@ from loadmix.service.transfer.uploads import Upload
 
 LARGEST_UPLOAD = 64 * 2**20
 _PLACE = {"values": -1, "reason": 1}
+_OF_EVERY_WRITE = ("reason", "dry_run")  # query parameters
 _INLINE = 256 * 2**10  # larger bodies are parsed off the event loop
 _FILE_TYPES = (
     "application/octet-stream",
@@ -117,9 +119,15 @@ def refuse_query(request: Request) -> None:
     defaults |= {each.alias: each.default for each in request.scope["route"].dependant.query_params}
     for name, value in request.query_params.multi_items():
         usual = defaults.get(name) is not None and value.lower() == str(defaults[name]).lower()
-        if not usual and name != "reason":
+        if not usual and name not in _OF_EVERY_WRITE:
+            _check_known(request, name)
             detail = f"The query parameter {name!r} goes with a file, not with this JSON body."
             raise InvalidInput("unknown_parameter", detail, name)
+
+
+def _check_known(request: Request, name: str) -> None:
+    if name not in (known := known_parameters(request.scope["route"])):
+        raise InvalidInput(*unknown_note(name, known), name)
 
 
 async def receive(request: Request, most: int) -> bytes:
@@ -190,7 +198,7 @@ def _options(pairs: Iterable[tuple[str, str]], skip: tuple[str, ...]) -> ReadOpt
         known = ReadOptions.model_fields.get(name)
         if known and get_origin(known.annotation) is tuple:
             given.setdefault(name, []).append(value)
-        elif name not in (*skip, "reason"):
+        elif name not in (*skip, *_OF_EVERY_WRITE):
             given[name] = value
     try:
         return ReadOptions.model_validate(given)

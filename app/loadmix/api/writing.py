@@ -1,4 +1,4 @@
-"""Runs a route's write in a transaction, with its reason, and once for each Idempotency-Key."""
+"""Runs a route's write: with its reason, once for each Idempotency-Key, or as a dry run."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -27,6 +27,15 @@ class Writer:
     response: Response
     key: str | None
     reason: str | None
+    dry_run: bool = False
+
+    def acting(self, caller: Caller, reason: str | None) -> Caller:
+        """`reason` is the body's, which stands over the query's."""
+        return caller._replace(reason=reason or self.reason or None, dry_run=self.dry_run)
+
+    def headers(self, replayed: bool) -> dict[str, str]:
+        marks = {"Idempotent-Replayed": replayed, "Loadmix-Dry-Run": self.dry_run}
+        return {name: "true" for name, holds in marks.items() if holds}
 
     def __call__(self, caller: Caller, act: Callable[[Series], _A]) -> _A:
         """On the series in the path."""
@@ -35,8 +44,7 @@ class Writer:
 
     def in_transaction(self, caller: Caller, act: Callable[[Transaction], _A]) -> _A:
         body = getattr(self.request.state, "body", None)
-        reason = getattr(body, "reason", None) or self.reason
-        with caller._replace(reason=reason or None).write() as transaction:
+        with self.acting(caller, getattr(body, "reason", None)).write() as transaction:
             if self.key is None:
                 status, answer, again = *self._sent(act(transaction)), False
             else:
@@ -46,7 +54,7 @@ class Writer:
                 status, answer, again = once(
                     transaction, attempt, lambda: self._sent(act(transaction))
                 )
-        headers = {"Idempotent-Replayed": "true"} if again else None
+        headers = self.headers(again)
         # FastAPI sends a Response as it is, whatever the route's type, which spares it a thread.
         return cast(_A, Response(answer, status, headers, "application/json" if answer else None))
 
@@ -70,10 +78,12 @@ async def _writer(
     response: Response,
     idempotency_key: Annotated[str | None, Header(max_length=255, description=_KEY)] = None,
     reason: Annotated[Reason | None, Query(description="Or in a JSON body.")] = None,
+    dry_run: Annotated[bool, Query(description="Give the same answer, and store nothing.")] = False,
 ) -> Writer:
     if request.method == "DELETE":
         request.state.body = await optional_body(request, requests.Request)
-    return Writer(request, response, idempotency_key or None, reason)
+    key = None if dry_run else idempotency_key or None
+    return Writer(request, response, key, reason, dry_run)
 
 
 WriteOnce = Annotated[Writer, Depends(_writer)]

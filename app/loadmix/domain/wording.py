@@ -253,7 +253,17 @@ WORDINGS = {
     ),
     "slots_left_over": Wording("Left over, outside the round of {date}: {values}."),
     "slots_left_out": Wording("The values leave out {slots} of the round's {total}."),
+    "unknown_parameter": Wording(
+        "This route has no query parameter {text}.", "The nearest that it has is {names}."
+    ),
+    "unknown_parameter:unlike_any": Wording(
+        "This route has no query parameter {text}.[ It has {names}.]"
+    ),
     # Observations
+    "observations_reverted": Wording(
+        "{values} from {first} went back to what they were before an earlier revision.",
+        "If an old file was sent by mistake, send the newer one again.",
+    ),
     "observations_stale": Wording(
         _STALE,
         f"If they always come this late, raise observation_delay. Once they are in, {_REFRESH}",

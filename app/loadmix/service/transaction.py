@@ -74,6 +74,7 @@ class Caller(NamedTuple):
     key: str = "local"
     clock: Callable[[], float] = time.time
     reason: str | None = None
+    dry_run: bool = False  # every write is carried out, and then undone
 
     @contextmanager
     def read(self) -> Iterator[Transaction]:
@@ -87,7 +88,10 @@ class Caller(NamedTuple):
         with self.database.write() as connection:
             transaction = Transaction(connection, self, writable=True)
             yield transaction
-            transaction.conclude()
+            if self.dry_run:
+                connection.rollback()
+            else:
+                transaction.conclude()
 
     @contextmanager
     def reading(self, name: str) -> Iterator[Series]:

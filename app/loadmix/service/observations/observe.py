@@ -48,6 +48,7 @@ class Tally:
     unforecast: int = 0
     ahead: list[int] = field(default_factory=list)  # the starts of slots that have not begun
     revisions: list[tuple[str, str | None, float]] = field(default_factory=list)
+    reverted: list[int] = field(default_factory=list)  # the starts of slots that had this value
     changed: bool = False
     span: tuple[int, int] | None = None
 
@@ -64,7 +65,9 @@ class Tally:
         self.new += int((given & ~held).sum())
         self.unchanged += int((given & ~differs).sum())
         self.unforecast += 0 if inputs.forecasts else int(given.sum())
-        for row in np.flatnonzero(differs & held).tolist():
+        revised = np.flatnonzero(differs & held).tolist()
+        self._note_reverted(inputs, revised, values)
+        for row in revised:
             time = series.calendar.stamp(at.starts[row // width])
             self.revisions.append((time, series.site(row % width), float(inputs.observed[row])))
         rows = np.flatnonzero(differs | (given & self.confirm & ~inputs.confirmed))
@@ -98,6 +101,17 @@ class Tally:
             warnings=[*notes, *self._notes(flagged), *series.failures],
         )
 
+    def _note_reverted(self, inputs: RoundInputs, revised: list[int], values: Floats) -> None:
+        """As when a provisional file is sent again after the settled one."""
+        if not revised:
+            return
+        at, width = inputs.round, inputs.width
+        received = self.series.store.observations.values(at.start, at.end)
+        earlier = set(zip(*(part.tolist() for part in received), strict=True))
+        for row in revised:
+            if (start := int(at.starts[row // width]), row % width, values[row]) in earlier:
+                self.reverted.append(start)
+
     def _note_ahead(self, starts: np.ndarray) -> None:
         self.ahead += starts[starts > self.series.now].tolist()
         if self.ahead and self.series.gate.enforced:
@@ -116,6 +130,9 @@ class Tally:
         if self.ahead:
             first = self.series.calendar.stamp(self.ahead[0])
             yield warn("observations_ahead", values=len(self.ahead), first=first)
+        if self.reverted:
+            first = self.series.calendar.stamp(self.reverted[0])
+            yield warn("observations_reverted", values=len(self.reverted), first=first)
         if self.missing:
             yield warn("observations_missing", values=self.missing)
         if self.unforecast:
