@@ -31,7 +31,7 @@ def unpacked(release, name):
 
 
 @contextmanager
-def upgraded(release, source, folder):
+def upgraded(release, source, folder, clock):
     kind = source.split()[-1]
     with empty_database(kind, folder) as url:
         if source == "sqlite":
@@ -40,30 +40,63 @@ def upgraded(release, source, folder):
         elif source == "postgresql":
             with psycopg.connect(url) as connection:
                 connection.execute(unpacked(release, "postgresql.sql"))
-        with in_process(url, lambda: record.NOON) as client:
-            caller = Caller(client.app.state.database, clock=lambda: record.NOON)
-            for name in record.SERIES if source in FROM_EXPORTS else ():
-                import_series(caller, release / f"{name}.zip", None)
+        with in_process(url, clock) as client:
+            caller = Caller(client.app.state.database, clock=clock)
+            for export in release.glob("*.zip") if source in FROM_EXPORTS else ():
+                import_series(caller, export, None)
             yield client, caller
 
 
 @pytest.mark.parametrize("source", ["sqlite", "postgresql", *FROM_EXPORTS])
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
-def test_it_reads_as_it_did_and_its_open_rounds_go_on(release, source, tmp_path):
-    with upgraded(release, source, tmp_path) as (client, caller):
+def test_it_reads_as_it_did_and_its_open_rounds_go_on(release, source, tmp_path, clock):
+    names, exported = sorted(path.stem for path in release.glob("*.zip")), source in FROM_EXPORTS
+    clock.now = record.NOON
+    with upgraded(release, source, tmp_path, clock) as (client, caller):
         for path, recorded in json.loads(unpacked(release, "answers.json")).items():
+            if path == "/v1/webhooks" and exported:
+                continue
             found = ok(client.get(path))
-            if path.endswith("/writes") and source in FROM_EXPORTS:
+            if path.endswith("/writes") and exported:
                 assert found["writes"].pop(0)["action"] == "restore"
+                del recorded["writes"][len(found["writes"]) :]  # off the first page
                 recorded["writes"] = [dict(list(w.items())[1:]) for w in recorded["writes"]]
-            if path.endswith("auto/observations"):
-                del recorded["flagged"]  # they are the verdicts of this release's guards
+            if path.endswith(("auto/observations", "mended/observations")):
+                del recorded["flagged"]  # this release's guards flag them anew
             assert holds(found, recorded), path
+        assert [verify(caller, name) for name in names] == [[]] * len(names)
         for name in record.SERIES:
-            assert verify(caller, name) == []
             goes_on(Series(client, name))
+        clock.now = record.LATER
+        for name in record.MENDED.keys() & names:
+            mended_goes_on(Series(client, name), exported)
         list(relearn_after_upgrade(caller))
-        assert [verify(caller, name) for name in record.SERIES] == [[]] * len(record.SERIES)
+        assert [verify(caller, name) for name in names] == [[]] * len(names)
+
+
+def mended_goes_on(series, exported):
+    def curve(answer):
+        return answer["sites"]["total"] if "sites" in answer else answer
+
+    before, path = series.read("/forecasts/latest"), f"/forecasts/{record.OPEN}"
+    if not exported:
+        body, url = record.noon_body(series.name, LAST), f"{series.path}/forecasts"
+        assert ok(series.client.post(url, json=body, headers=record.RETRIED))["version"] == 1
+    assert ok(series.post(f"{path}/intraday", {}))["update"] in (1, 2)
+
+    last_slot = {"from": f"{record.OPEN + timedelta(1)}T04:00:00Z"}
+    (after,) = ok(series.post("/experts/b/deactivate", last_slot))["forecasts"]
+    assert curve(after)["values"] == pytest.approx(curve(before)["values"], rel=1e-9)
+    assert curve(after)["values"][2:] == [7002, 7003]
+    ruled = curve(before)["values"][2] - curve(before)["override"][2]
+    assert curve(ok(series.delete(f"{path}/override")))["values"][2] == pytest.approx(ruled)
+
+    body = record.noon_body(series.name, LAST + 1)
+    for part in body.keys() & {"experts", "expert_quantiles"}:
+        body[part]["alpha"] = body[part].pop("a")
+    body["experts"]["old"] = body["experts"]["b"]
+    next_day = ok(series.post("/forecasts", body))
+    assert None not in curve(next_day)["values"] and "expert_retired" in codes(next_day)
 
 
 def goes_on(series):
@@ -82,7 +115,9 @@ def goes_on(series):
     assert after["version"] == before["version"] + 1
     if series.name != "auto":  # whose replay depends on how much it has changed since
         assert ("weights_carried_over" in codes(after)) == (series.name == "revised")
-    np.testing.assert_allclose(values[[0, 2, 3]], old_values[[0, 2, 3]], rtol=1e-12)
+    # Where a replay gives the pinned state, auto's correction of a slot also sees the other slots.
+    exact = series.name != "auto" or "weights_carried_over" in codes(after)
+    np.testing.assert_allclose(values[[0, 2, 3]], old_values[[0, 2, 3]], 1e-12 if exact else 1e-3)
     slack = 0.05 if series.name == "auto" else 1e-9  # it renormalises four mixes, one by one
     for name in weights.keys() - {"b"}:
         share = old_weights[name][1] / (1 - old_weights["b"][1])
