@@ -45,6 +45,9 @@ def test_gauges_follow_a_series_through_a_late_forecast_and_a_missing_expert(cli
     assert ("recent_rmse", AWKWARD) not in scrape(client)  # unknown is not zero
     series.observe(DAYS[0], values=[value - 30 for value in forecast["values"]])
     assert {key: value for key, value in scrape(client).items() if AWKWARD in key} == {
+        ("health", AWKWARD): 1,
+        ("concern", "expert_missing", "warn", AWKWARD): 1,
+        ("concern", "observations_stale", "warn", AWKWARD): 1,
         ("forecast_issued", AWKWARD): 1,
         ("forecast_overdue", AWKWARD): 0,
         ("forecast_deadline_timestamp_seconds", AWKWARD): at("21T12:15"),

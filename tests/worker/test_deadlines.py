@@ -16,6 +16,7 @@ from tests.support.use_cases import verify
 
 PANEL = make_panel(days=6, first=date(2021, 6, 1))
 DAYS = list(PANEL.days(PARIS))
+AT_DEADLINES = ["forecast.issued", "forecast.degraded", "forecast.missed", "observations.stale"]
 GRACE, HOUR = 900, 3600
 on_one_database = pytest.mark.parametrize("url", ["sqlite"], indirect=True)
 
@@ -24,7 +25,7 @@ class Scene:
     def __init__(self, client, clock, caller, receiver):
         self.client, self.clock, self.caller = client, clock, caller
         clock.now = DAYS[0].round.issue_at - HOUR
-        ok(client.post("/v1/webhooks", json={"url": receiver.url}))
+        ok(client.post("/v1/webhooks", json={"url": receiver.url, "events": AT_DEADLINES}))
 
     def series(self, name="load", **settings):
         return Series(self.client, name).configure(**{"auto_issue": True} | settings)

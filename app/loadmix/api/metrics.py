@@ -25,6 +25,10 @@ MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 _BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30)
 _GAUGES: dict[str, tuple[str, Callable[[Status], float | None]]] = {
+    "health": (
+        "0 if there is nothing to check, 1 to check the forecast first, 2 not to use it as it is.",
+        lambda s: ("ok", "warn", "bad").index(s.health.level),
+    ),
     "forecast_issued": ("1 if today's round is issued.", lambda s: s.forecast == "issued"),
     "forecast_overdue": (
         "1 if the last round whose deadline has passed is not issued.",
@@ -125,6 +129,12 @@ def _gauges(statuses: Sequence[Status]) -> Iterator[Metric]:
         for code in sorted({note.code for note in status.warnings}):
             warned.add_metric([status.series, code], 1)
     yield warned
+    meaning = "1 for each code among the concerns that nobody has acknowledged."
+    concerned = GaugeMetricFamily("loadmix_concern", meaning, labels=["series", "code", "level"])
+    for status in statuses:
+        for code, level in sorted({(c.code, c.level) for c in status.health.open_concerns}):
+            concerned.add_metric([status.series, code, level], 1)
+    yield concerned
 
 
 def _deliveries(webhooks: Sequence[Webhook], now: float) -> Iterator[Metric]:

@@ -7,19 +7,15 @@ from typing import Any, Literal, NamedTuple
 from loadmix.domain.calendar import Calendar, Round
 from loadmix.domain.versioning import Version
 
-EventType = Literal["forecast.issued", "forecast.degraded", "forecast.missed", "observations.stale"]
+EventType = Literal[
+    "forecast.issued",
+    "forecast.degraded",
+    "forecast.missed",
+    "observations.stale",
+    "health.changed",
+]
 
 AUTOMATIC = "issued_automatically"
-
-ROUTINE = frozenset(
-    {
-        *("expert_new", "expert_deactivated", "expert_retired", "overridden", "settings_pinned"),
-        *("forecast_moved", "round_reissued", "slots_sealed", "slots_left_over"),
-        *("columns_ignored", "times_assumed", "prior_unused", "covariate_ignored"),
-        *("quantiles_unused", "key_names_expert", "after_gate"),
-    }
-)
-"""Warnings of what someone chose, or of input that was not needed. Any other is a degradation."""
 
 
 class Event(NamedTuple):
@@ -33,7 +29,7 @@ class Event(NamedTuple):
         return {"series": self.series, "date": str(self.date), **self.details}
 
 
-def issued(series: str, calendar: Calendar, version: Version) -> Iterator[Event]:
+def issued(series: str, calendar: Calendar, version: Version, degraded: bool) -> Iterator[Event]:
     notes = version.forecast.notes
     details = {
         "version": version.number,
@@ -43,7 +39,7 @@ def issued(series: str, calendar: Calendar, version: Version) -> Iterator[Event]
         "warnings": [note.model_dump() for note in notes],
     }
     yield Event("forecast.issued", series, version.date, details)
-    if any(note.code not in ROUTINE for note in notes):
+    if degraded:
         yield Event("forecast.degraded", series, version.date, details)
 
 
@@ -57,3 +53,7 @@ def stale(series: str, calendar: Calendar, at: Round, observed_until: float | No
         "expected_until": calendar.stamp(at.cutoff),
     }
     return Event("observations.stale", series, at.date, details)
+
+
+def health_changed(series: str, today: date, health: dict[str, Any], previous: str) -> Event:
+    return Event("health.changed", series, today, health | {"previous_level": previous})

@@ -26,6 +26,7 @@ class Fields(TypedDict, total=False):
     total: int  # the slots of the whole round
     values: int
     first: str  # when the first of the slots or values starts
+    last: str  # when the last of them starts
     until: str  # how far observations are known
     due: str
     days: int
@@ -36,6 +37,7 @@ class Fields(TypedDict, total=False):
     level: float  # of an interval
     by: str  # the name of a key
     text: str  # a person's own words, or an error's
+    settled: bool  # someone has dealt with it, so it is only good to know
     more: int  # in a backtest, how many further warnings of this code there were
 
 
@@ -44,6 +46,7 @@ class Where(TypedDict):
 
     slots: int
     first: str
+    last: str
     sites: list[str]
 
 
@@ -97,6 +100,14 @@ WORDINGS = {
         "The experts[ at {sites}] differ by up to {size}[, where {usual} is usual].",
         "Check their units and inputs, and deactivate any that is wrong.",
     ),
+    "forecast_apart": Wording(
+        "The forecast[ at {sites}] is up to {size} {reason} most experts.",
+        "Check their units and inputs, and deactivate any that is wrong.",
+    ),
+    "level_unusual": Wording(
+        "The forecast[ at {sites}] is far {reason} every day of the last weeks.",
+        "Unless that is expected, check the experts' units.",
+    ),
     "quantiles_suspect": Wording(
         f"The quantiles of {{expert}} are left out on {_WHERE}: they are too far from its values."
     ),
@@ -109,6 +120,7 @@ WORDINGS = {
     ),
     # Who takes part
     "expert_missing": Wording("Expert {expert} has sent nothing for this round."),
+    "expert_missing:several": Wording("Nothing came from {experts}."),
     "expert_missing:long_silent": Wording(
         "Nothing has come for over {days} days from {experts}.",
         "Retire those that have left, and deactivate those that will return.",
@@ -316,6 +328,17 @@ WORDINGS = {
         "stays as it was issued.",
         "POST …/forecasts/{date}/intraday issues the rest of the round from them.",
     ),
+    # The health of a series
+    "forecast_missed": Wording("There is no forecast for the round from {first}, due by {due}."),
+    "observations_stopped": Wording("Observations stop at {until}."),
+    "observations_stopped:never": Wording("Nothing is observed."),
+    "observations_flagged": Wording(
+        "Flagged as wrong, and not learned from: {values} from {first}[ at {sites}]."
+    ),
+    "forecast_off": Wording(
+        "Since {first}, observations[ at {sites}] run {size} {reason} the forecast."
+    ),
+    "error_high": Wording("The last week's RMSE is {size}, where {usual} is usual."),
 }
 
 # What {reason} stands for in a sentence. Any other reason stands for itself.

@@ -59,7 +59,8 @@ class Setup:
         return Frame(calendar.resolution, self.width, gap, self.country)
 
     def where(self, starts: Ints, rows: Bools) -> Where:
-        """Some rows as a warning's `slots`, `first` and `sites`. `starts` has one for each row."""
+        """Some rows as a warning's `slots`, `first`, `last` and `sites`, from each row's start."""
         slots, ranks = np.unique(starts[rows]), np.unique(np.flatnonzero(rows) % self.width)
         sites = [self.sites[rank] for rank in ranks] if self.sites else []
-        return {"slots": len(slots), "first": self.calendar.stamp(slots[0]), "sites": sites}
+        first, last = self.calendar.stamp(slots[0]), self.calendar.stamp(slots[-1])
+        return {"slots": len(slots), "first": first, "last": last, "sites": sites}

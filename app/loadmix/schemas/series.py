@@ -8,6 +8,7 @@ from pydantic import Field
 from loadmix.domain.settings import SeriesConfig
 from loadmix.domain.warning import Note
 from loadmix.schemas.answer import Answer, Time, Warnings, absent
+from loadmix.schemas.health import SeriesHealth
 
 RECENT_ROUNDS = 7
 
@@ -44,6 +45,9 @@ class Status(Answer):
         "flagged and excluded observations."
     )
     warnings: list[Note] = Field([], description="Those of the last issued round's newest version.")
+    health: SeriesHealth = Field(
+        description="Whether the forecasts that are in force can be trusted."
+    )
 
 
 class StatusPage(Answer):

@@ -61,8 +61,9 @@ class Transaction:
             summary = series.summary
             if series.changed or summary != series.row.summary or summary.revision is None:
                 summary.revision = secrets.randbits(62) + 1
-                wake = series.config.auto_issue  # a round that is overdue may have its inputs now
-                series_table.set_summary(series.store.link, series.row.id, summary, wake)
+                # An overdue round may have its inputs now, or a webhook be owed a change of health.
+                wake = series.config.auto_issue or series.row.any_webhook
+                series_table.set_summary(series.store.link, series.row, summary, wake)
         send_held(self.connection, (series.store.link for series in self.opened.values()))
         for series in self.opened.values():
             cache.put(series)

@@ -3,22 +3,16 @@
 from collections.abc import Sequence
 from datetime import date
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, select
 
 from loadmix.store.series import matching
-from loadmix.store.tables import flags, series, writes
+from loadmix.store.tables import series, writes
 
 
 def revisions(connection: Connection, among: Sequence[str], search: str) -> dict[str, int | None]:
     """Of the series that match, in the order of their names."""
     query = select(series.c.name, series.c.revision).where(*matching(among, search))
     return dict(connection.execute(query.order_by(series.c.name)).all())
-
-
-def flag_counts(connection: Connection, names: Sequence[str], since: int) -> dict[str, int]:
-    query = select(series.c.name, func.count()).join_from(series, flags)
-    query = query.where(series.c.name.in_(names), flags.c.start >= since).group_by(series.c.name)
-    return dict(connection.execute(query).all())
 
 
 def issue_reasons(connection: Connection, name: str, day: date, versions: int) -> dict[int, str]:

@@ -26,6 +26,8 @@ class Summary:
     zone_edition: str | None = None  # the zone's rules, when the rounds were last checked
     kept_rounds: list[str] | None = None  # the dates that differ from those rules
     recent_errors: dict[str, list[float]] | None = None  # each date's part of `recent_rmse`
+    usual_errors: dict[str, list[float]] | None = None  # the same for five weeks, with replays
+    observed_warnings: list[Any] | None = None  # what the observations say against the forecasts
     holds_pins: bool | None = None  # False when no round's state is held
     last_run: int | None = None  # the number of the newest run or withdrawal; None without runs
     part_time: dict[str, str] | None = None  # until when each expert's gaps are taken as usual
@@ -67,10 +69,13 @@ def add(connection: Connection, name: str, config: dict[str, Any], now: float) -
     return connection.scalar(query, values)
 
 
-def set_summary(link: Link, series_id: int, summary: Summary, wake: bool) -> None:
+def set_summary(link: Link, row: SeriesRow, summary: Summary, wake: bool) -> None:
     """With `wake`, the worker looks at the series at once."""
     values = vars(summary) | ({"check_at": 0} if wake else {})
-    link.write(_CHANGE, [values | {"owner": series_id}])
+    for bulky in ("recent_errors", "usual_errors"):
+        if values[bulky] == getattr(row.summary, bulky):
+            del values[bulky]
+    link.write(_CHANGE, [values | {"owner": row.id}])
 
 
 def set_config(connection: Connection, series_id: int, config: dict[str, Any]) -> None:

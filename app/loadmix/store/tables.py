@@ -47,6 +47,8 @@ class _Series(TypedColumns):
     zone_edition = Column(Text)
     kept_rounds: Named[Any] = Column(JSON, nullable=True)
     recent_errors: Named[Any] = Column(JSON, nullable=True)
+    usual_errors: Named[Any] = Column(JSON, nullable=True)
+    observed_warnings: Named[Any] = Column(JSON, nullable=True)
     holds_pins = Column(Boolean)
     last_run = Column(Integer)
     part_time: Named[Any] = Column(JSON, nullable=True)
@@ -55,6 +57,7 @@ class _Series(TypedColumns):
     checked = Column(Date)
     stale = Column(Boolean, nullable=False, server_default=false())
     looked_at = Column(BigInteger)
+    announced_health: Named[Any] = Column(JSON, nullable=True)
 
 
 class _Experts(TypedColumns):
@@ -187,6 +190,14 @@ class _Flags(TypedColumns):
     reason = Column(Text, nullable=False)
 
 
+class _Acknowledgements(TypedColumns):
+    series_id = _owner(primary_key=True)
+    concern = Column(Text, primary_key=True)
+    at: Named[float] = Column(Double, nullable=False)
+    key = Column(Text, nullable=False)
+    reason = Column(Text, nullable=False)
+
+
 class _Writes(TypedColumns):
     """Names the series rather than pointing to it, so that a deletion stays on record."""
 
@@ -267,6 +278,7 @@ checkpoints = Table("checkpoints", metadata, _Checkpoints)
 # What a rule forecasts in a replay. Current for the dates before its newest checkpoint.
 replays = Table("replays", metadata, _Derived)
 flags = Table("flags", metadata, _Flags)
+acknowledgements = Table("acknowledgements", metadata, _Acknowledgements)
 writes = Table("writes", metadata, _Writes)
 answers = Table("answers", metadata, _Answers)
 keys = Table("keys", metadata, _Keys)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
+from operator import attrgetter
 from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, select, update
@@ -28,6 +29,7 @@ class DeadlineState(NamedTuple):
     checked: date | None  # the last round whose deadline was dealt with
     stale: bool  # whether the observations were, at that deadline
     looked_at: int | None = None  # when the worker saved this
+    announced_health: list[str] | None = None  # the level, then the open concerns, as last told
 
 
 def due(connection: Connection, now: float) -> list[int]:
@@ -40,10 +42,8 @@ def lock(
 ) -> list[tuple[SeriesRow, DeadlineState]]:
     """Those that are still due. One that is being written to is left for the next look."""
     rows = connection.execute(_LOCK, _times(now) | {"ids": list(ids)})
-    return [
-        (series_of(row), DeadlineState(row.check_at, row.checked, row.stale, row.looked_at))
-        for row in rows
-    ]
+    fields = attrgetter(*DeadlineState._fields)
+    return [(series_of(row), DeadlineState(*fields(row))) for row in rows]
 
 
 def save(connection: Connection, watches: Mapping[int, DeadlineState]) -> None:

@@ -7,8 +7,8 @@ from loadmix.evaluation.scores import oracle_forecasts
 from loadmix.schemas.scores import Scores
 from loadmix.version import __version__
 from loadmix.web import assets, figures
+from loadmix.web.hindsight import in_hindsight
 from loadmix.web.markup import hashed, policy, render
-from loadmix.web.wording import in_hindsight
 
 MOST_ROWS_DRAWN = 250_000  # slots × sites in the chart of forecasts; the latest are kept
 

@@ -9,6 +9,7 @@ from loadmix.evaluation.record import Record
 from loadmix.evaluation.scores import oracle_forecasts, score
 from loadmix.schemas.scores import Scores
 from loadmix.service.acts import Act, perform
+from loadmix.service.health.concerns import concerns_of
 from loadmix.service.intraday.record import with_updates
 from loadmix.service.reports.dashboard import exclusions_between, of_site
 from loadmix.service.reports.dashboard_round import get_round
@@ -18,7 +19,7 @@ from loadmix.service.reports.weights import get_weight_history, get_weights
 from loadmix.service.series.stored import Series
 from loadmix.web import figures
 from loadmix.web.figures import Figure
-from loadmix.web.wording import concerns_of, in_hindsight
+from loadmix.web.hindsight import in_hindsight
 
 _ON_OBSERVATIONS = ("confirm", "exclude", "lift_exclusion")
 _THE_ACT = ("overridden", "expert_deactivated", "forecast_moved")  # warnings that only repeat it

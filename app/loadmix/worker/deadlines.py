@@ -12,10 +12,12 @@ from loadmix.domain import events
 from loadmix.domain.events import Event
 from loadmix.errors import LoadmixError
 from loadmix.schemas.series import Status
+from loadmix.service.health.assess import next_change
+from loadmix.service.health.changes import changes, digest, is_wanted
 from loadmix.service.reports.status import statuses_of
 from loadmix.service.transaction import Caller, Transaction
 from loadmix.service.webhooks.outbox import announce
-from loadmix.store import watch
+from loadmix.store import watch, webhooks
 from loadmix.store.database import UNAVAILABLE
 from loadmix.store.link import Link
 from loadmix.store.schema import check_schema
@@ -119,20 +121,29 @@ def _issue(transaction: Transaction, schedule: Schedule) -> tuple[Causes, bool]:
 def _settle(
     transaction: Transaction, schedules: Sequence[Schedule], causes: Causes, retry: bool = False
 ) -> None:
-    """Announces what the new deadlines found, and sets each series' next look."""
-    passed = [each.row for each in schedules if each.is_new(each.due)]
-    statuses = {each.series: each for each in statuses_of(transaction, passed)} if passed else {}
+    """Announces what the new deadlines found and any change of health, and sets the next look."""
+    wishes = webhooks.wishes(transaction.connection)
+    watched = {each.row.id for each in schedules if is_wanted(wishes, each.row.name)}
+    rows = [each.row for each in schedules if each.is_new(each.due) or each.row.id in watched]
+    statuses = {each.series: each for each in statuses_of(transaction, rows)} if rows else {}
     found: list[Event] = []
     watches = {}
     for each in schedules:
-        now, checked, stale = int(each.now), each.checked, each.watch.stale
-        if status := statuses.get(each.row.name):
-            found += [*_missed(each, causes), *_stale(each, status)]
-            checked, stale = each.due.date, status.observations_stale
+        now = int(each.now)
         check_at = min(each.next_deadline, now + RETRY) if retry else each.next_deadline
-        watches[each.row.id] = DeadlineState(check_at, checked, stale, now)
+        state = DeadlineState(check_at, each.checked, each.watch.stale, now)
+        if each.is_new(each.due):
+            status = statuses[each.row.name]
+            found += [*_missed(each, causes), *_stale(each, status)]
+            state = state._replace(checked=each.due.date, stale=status.observations_stale)
+        if each.row.id in watched:
+            status = statuses[each.row.name]
+            found += changes(status, each.watch.announced_health)
+            check_at = min(check_at, next_change(each.config, each.now))
+            state = state._replace(check_at=check_at, announced_health=digest(status.health))
+        watches[each.row.id] = state
     if found:
-        announce(Link(transaction.connection), found, transaction.now())
+        announce(Link(transaction.connection), found, transaction.now(), wishes)
     watch.save(transaction.connection, watches)
 
 

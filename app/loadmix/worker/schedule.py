@@ -8,7 +8,7 @@ from loadmix.domain.calendar import ONE_DAY, Round
 from loadmix.domain.durations import DAY
 from loadmix.domain.round_inputs import Issuance
 from loadmix.domain.settings import SeriesConfig
-from loadmix.service.reports.status import last_due
+from loadmix.service.health.assess import last_due
 from loadmix.service.state.pins import pin_is_current
 from loadmix.store.repository import CLOCK_SKEW
 from loadmix.store.series import SeriesRow

@@ -12,6 +12,7 @@ from loadmix.api.fields import Limit, Offset, RoundDate, Search, SeriesName, Wit
 from loadmix.api.writing import WriteOnce
 from loadmix.errors import InvalidInput
 from loadmix.service.acts import Act, perform, rehearsal
+from loadmix.service.health.acknowledge import Seen, acknowledge
 from loadmix.service.keys import Role
 from loadmix.service.series.stored import Series
 from loadmix.web import assets, views
@@ -112,6 +113,15 @@ def dashboard_act(
         perform(own, date, act)
 
     return write(caller, run)
+
+
+@router.post(_DATA + "/acknowledgements", openapi_extra=documented(Seen), status_code=204)
+def dashboard_acknowledge(
+    caller: Scheduler, write: WriteOnce, series: SeriesName, seen: Annotated[Seen, json_body(Seen)]
+) -> None:
+    if not seen.reason:
+        raise InvalidInput("missing_reason", "Say why, for the record.", "reason")
+    return write.in_transaction(caller, lambda opened: acknowledge(opened, series, seen.concern))
 
 
 @router.get(_DATA + "/timeline")

@@ -29,6 +29,9 @@ from loadmix.service.forecasts.warnings import (
     round_notes,
     stale_notes,
 )
+from loadmix.service.health.meanings import degraded
+from loadmix.service.health.observed import review_after_answer
+from loadmix.service.health.settling import settle_move, settle_overridden
 from loadmix.service.runs.take import take_runs
 from loadmix.service.series.stored import Series
 from loadmix.service.state.catch_up import follow
@@ -87,8 +90,8 @@ def issue(
         old, new = (
             without_override(each).values for each in (earlier[0].forecast, forecasts[rule])
         )
-        shared += move_notes(old, new, inputs.width)
-        shared += moved_notes(series, inputs, earlier[0], forecasts[rule])
+        late = moved_notes(series, inputs, earlier[0], forecasts[rule])
+        shared += settle_move(series, [*move_notes(old, new, inputs.width), *late], earlier[0])
     return issued_answer(series, _add_version(series, before, after, forecasts, made_from, shared))
 
 
@@ -143,7 +146,11 @@ def _add_version(
 ) -> Version:
     day, number, versions = after.round.date, after.issuance.version + 1, []
     for rule, forecast in forecasts.items():
-        notes = [*shared, *stale_notes(series, after, forecast.learned_until), *forecast.notes]
+        notes = [
+            *shared,
+            *stale_notes(series, after, forecast.learned_until),
+            *settle_overridden(series, after, forecast),
+        ]
         forecast = replace(forecast, notes=tuple(distinct(notes)))
         stored_as = tuple(map(series.stored_as, forecast.experts))
         by = series.source.key or ""
@@ -159,7 +166,10 @@ def _add_version(
     series.summary.last_issued = max(day, series.summary.last_issued or day)
     series.record("issue", date=str(day), version=number)
     if series.row.any_webhook:
-        told = events.issued(series.name, series.calendar, versions[0])
+        told = events.issued(
+            series.name, series.calendar, versions[0], degraded(versions[0].forecast.notes)
+        )
         announce(series.store.link, told, series.now, series.wishes)
     follow(series, change)
+    review_after_answer(series, day)
     return versions[0]

@@ -20,6 +20,7 @@ from loadmix.errors import Conflict
 from loadmix.schemas.intraday import AnyUpdate, SitesUpdateView, UpdateList, UpdateView
 from loadmix.service.forecasts.answers import issued_answer
 from loadmix.service.forecasts.read import named_date, not_issued
+from loadmix.service.health.observed import review_after_answer
 from loadmix.service.intraday.outcomes import Outcomes, read_outcomes
 from loadmix.service.series.stored import Series
 
@@ -40,6 +41,7 @@ def issue_update(series: Series, day: date) -> AnyUpdate:
         newest = Update(day, number, version.number, series.now, by, forecast)
         series.store.updates.add(newest)
         series.record("intraday", date=str(day), update=number, version=version.number)
+        review_after_answer(series, day)
     return _answer(series, newest, version)
 
 

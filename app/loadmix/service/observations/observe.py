@@ -13,7 +13,7 @@ from loadmix.domain.round_inputs import RoundInputs
 from loadmix.domain.warning import Note, warn
 from loadmix.errors import InvalidInput
 from loadmix.schemas.observations import Flag, ObservationReceipt
-from loadmix.service.intraday.hint import intraday_hint
+from loadmix.service.health.gap import intraday_hint
 from loadmix.service.observations.read import read_flags
 from loadmix.service.series.stored import Series
 from loadmix.service.state.catch_up import catch_up

@@ -3,25 +3,21 @@
 import datetime
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from pydantic import BaseModel
 
-from loadmix.domain.durations import DAY
 from loadmix.domain.settings import SeriesConfig
 from loadmix.errors import NotFound
 from loadmix.evaluation.record import Record
 from loadmix.schemas.answer import Time
 from loadmix.schemas.observations import ExclusionView
-from loadmix.schemas.series import RECENT_ROUNDS, Status
+from loadmix.schemas.series import Status
 from loadmix.service.observations.exclude import list_exclusions
-from loadmix.service.reports.status import get_status, list_statuses
+from loadmix.service.reports.status import get_status
 from loadmix.service.series.front import front_of
 from loadmix.service.series.stored import Series
 from loadmix.service.transaction import Transaction
 from loadmix.store import dashboard as queries
-
-_CLOCK_CHANGE = 1800  # seconds; every change of the clocks is a multiple of it
 
 
 class Overview(BaseModel):
@@ -39,33 +35,9 @@ class Overview(BaseModel):
     revision: str  # changes with every write
 
 
-class Standing(NamedTuple):
-    """What the list knows of a series."""
-
-    status: Status
-    flagged: int  # observations of the last days
-    until: float  # when this may change without a write
-
-
 def revisions(transaction: Transaction, among: Sequence[str], search: str) -> dict[str, int | None]:
     """Of the series that match, by name."""
     return queries.revisions(transaction.connection, among, search)
-
-
-def standings(transaction: Transaction, names: Sequence[str]) -> list[Standing]:
-    if not names:
-        return []
-    connection, now = transaction.connection, transaction.now()
-    flagged = queries.flag_counts(connection, names, int(now) - RECENT_ROUNDS * DAY)
-    return [
-        Standing(status, flagged.get(status.series, 0), _next_change(status, now))
-        for status in list_statuses(transaction, names).series
-    ]
-
-
-def _next_change(status: Status, now: float) -> float:
-    """No later than the next deadline, be it another day's or under other clocks."""
-    return now + ((status.deadline.timestamp() - now) % _CLOCK_CHANGE or _CLOCK_CHANGE)
 
 
 def get_overview(transaction: Transaction, name: str) -> Overview:

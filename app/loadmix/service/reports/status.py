@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 from datetime import UTC, date, datetime
 
-from loadmix.domain.calendar import ONE_DAY, Round
+from loadmix.domain.calendar import ONE_DAY
 from loadmix.domain.durations import DAY
 from loadmix.domain.sealing import Gate
 from loadmix.domain.settings import SeriesConfig
+from loadmix.schemas.health import SeriesHealth
 from loadmix.schemas.series import Status, StatusPage
+from loadmix.service.health.assess import Standing, concerns_about, health_of, next_change
 from loadmix.service.series.front import front_of, latest_issued, observed_until
 from loadmix.service.transaction import Transaction
-from loadmix.store import rounds
+from loadmix.store import acknowledgements, experts, rounds
 from loadmix.store import series as series_table
-from loadmix.store.rounds import Published
 from loadmix.store.series import SeriesRow
 
 _BATCH = 1000
@@ -36,62 +37,82 @@ def list_statuses(
     return StatusPage(series=statuses, total=total, offset=offset, limit=limit)
 
 
-def last_due(config: SeriesConfig, now: float) -> Round:
-    """The last round whose deadline has passed."""
-    calendar = config.calendar
-    due = calendar.round(calendar.moment(now).date())
-    while due.issue_at + config.grace_seconds > now:
-        due = calendar.round(due.date - ONE_DAY)
-    return due
+def timed_statuses(transaction: Transaction, names: Sequence[str]) -> list[tuple[Status, int]]:
+    """Each with the instant until which it holds, unless the series is written to."""
+    rows, _ = series_table.page(transaction.connection, names)
+    standings = _standings(transaction, rows)
+    untils = (next_change(each.config, each.now) for each in standings)
+    return list(zip(_statuses(transaction, standings), untils, strict=True))
 
 
 def statuses_of(transaction: Transaction, rows: Sequence[SeriesRow]) -> list[Status]:
-    """In two queries, but for a series that has a date ahead of the clock."""
-    now = transaction.now()
+    """In three queries at most, but for a series that has a date ahead of the clock."""
+    return _statuses(transaction, _standings(transaction, rows))
+
+
+def _standings(transaction: Transaction, rows: Sequence[SeriesRow]) -> list[Standing]:
+    connection, now = transaction.connection, transaction.now()
+    configs = [SeriesConfig.model_validate(row.config) for row in rows]
+    lead = max((config.calendar.lead_time for config in configs), default=0)
     today = datetime.fromtimestamp(now, UTC).date()
-    period = today - 3 * ONE_DAY, today + ONE_DAY
-    issued = rounds.published(transaction.connection, [row.id for row in rows], *period)
-    return [_status(transaction, row, issued[row.id], now) for row in rows]
+    period = today - (3 + lead // DAY) * ONE_DAY, today + ONE_DAY
+    issued = rounds.published(connection, [row.id for row in rows], *period)
+    waiting = [key for key, own in issued.items() if any(r.missing_experts for r in own.values())]
+    known = experts.of_each(connection, waiting) if waiting else {}
+    found = []
+    for row, config in zip(rows, configs, strict=True):
+        last, until, metered = _front(transaction, row, config, now)
+        if last and last not in issued[row.id]:
+            issued[row.id] |= rounds.published(connection, [row.id], last, last)[row.id]
+        found.append(
+            Standing(row, config, now, last, until, metered, issued[row.id], known.get(row.id, ()))
+        )
+    return found
 
 
-def _status(
-    transaction: Transaction, row: SeriesRow, issued: dict[date, Published], now: float
-) -> Status:
-    config = SeriesConfig.model_validate(row.config)
-    calendar, grace = config.calendar, config.grace_seconds
-    today, due = calendar.round(calendar.moment(now).date()), last_due(config, now)
-    last, until = row.summary.last_issued, row.summary.observed_until
-    metered = until
-    if (last and Gate(now, grace).is_far_ahead(calendar.round(last))) or (
-        until or 0
-    ) > now + calendar.resolution:
-        # A mistyped date must neither hold the status nor silence an alert.
-        series = transaction.series(row.name)
-        last, until = latest_issued(series), front_of(series).observed_until or until
-        metered = observed_until(series, calendar.date_of(int(now)), ahead=False)
-        if last and last not in issued:
-            issued |= rounds.published(transaction.connection, [row.id], last, last)[row.id]
-    # Nothing was due before the series existed.
-    overdue = row.created_at <= due.issue_at + grace and due.date not in issued
-    missed = overdue and due.date == today.date
-    if metered is None:
-        stale = row.created_at < due.cutoff - DAY - calendar.lead_time
-    else:
-        stale = metered <= due.cutoff - calendar.resolution
-    newest = issued.get(last or date.min, Published([], []))
+def _front(
+    transaction: Transaction, row: SeriesRow, config: SeriesConfig, now: float
+) -> tuple[date | None, int | None, int | None]:
+    """The last issued round, the end of the observations, and the end of those that have begun."""
+    last, until, calendar = row.summary.last_issued, row.summary.observed_until, config.calendar
+    far_ahead = last and Gate(now, config.grace_seconds).is_far_ahead(calendar.round(last))
+    if not far_ahead and (until or 0) <= now + calendar.resolution:
+        return last, until, until
+    # A mistyped date must neither hold the status nor silence an alert.
+    series = transaction.series(row.name)
+    metered = observed_until(series, calendar.date_of(int(now)), ahead=False)
+    return latest_issued(series), front_of(series).observed_until or until, metered
+
+
+def _statuses(transaction: Transaction, standings: Sequence[Standing]) -> list[Status]:
+    concerns = {each.row.id: concerns_about(each) for each in standings}
+    troubled = [key for key, found in concerns.items() if found]
+    seen = acknowledgements.of_each(transaction.connection, troubled) if troubled else {}
+    return [
+        _status(each, health_of(concerns[each.row.id], seen.get(each.row.id, {}), each.calendar))
+        for each in standings
+    ]
+
+
+def _status(standing: Standing, health: SeriesHealth) -> Status:
+    config, calendar, issued = standing.config, standing.calendar, standing.issued
+    today, last = calendar.round(calendar.moment(standing.now).date()), standing.last_issued
+    overdue, until = standing.is_missed(standing.due), standing.observed_until
+    missed = overdue and standing.due.date == today.date
     return Status(
-        series=row.name,
+        series=standing.row.name,
         rule=config.rule,
         unit=config.unit,
         timezone=config.timezone,
         date=today.date,
         forecast="issued" if today.date in issued else "missed" if missed else "not_due",
-        deadline=calendar.local_time(today.issue_at + grace),
+        deadline=calendar.local_time(today.issue_at + config.grace_seconds),
         overdue=overdue,
         last_issued=last,
         observed_until=None if until is None else calendar.local_time(until),
-        observations_stale=stale,
-        missing_experts=newest.missing_experts,
-        recent_rmse=row.summary.recent_rmse,
-        warnings=newest.warnings,
+        observations_stale=standing.observations_stale,
+        missing_experts=standing.missing_experts(last) if last else [],
+        recent_rmse=standing.row.summary.recent_rmse,
+        warnings=issued[last].warnings if last and last in issued else [],
+        health=health,
     )

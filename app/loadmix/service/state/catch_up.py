@@ -8,6 +8,7 @@ from loadmix.domain.settings import SeriesConfig
 from loadmix.domain.windows import FOREVER
 from loadmix.engine.learner import NEVER, REVIEW, Learner
 from loadmix.engine.state_versions import flags_version, guarded_rules
+from loadmix.service.health.observed import review_observations
 from loadmix.service.series.front import Front, coming_round, front_of
 from loadmix.service.series.stored import Series
 from loadmix.service.state.pins import release_pins
@@ -45,6 +46,7 @@ def catch_up(series: Series, last: date | None = None, tick: Tick | None = None)
     if series.changed:
         release_pins(series, {})
         update_rmse(series, front.observed_until)
+        review_observations(series)
     return learned_until
 
 

@@ -53,6 +53,7 @@ def repair(series: Series) -> None:
     except UNREADABLE:
         return  # there is nothing to rebuild from
     series.store.checkpoints.keep_only([])
+    series.summary.usual_errors = None
     series.positions, series.summary.recent_errors, series.summary.holds_pins = {}, None, None
     series.record("repair")
     catch_up(series)

@@ -28,7 +28,7 @@ from loadmix.store.format1 import Converter
 from loadmix.version import __version__
 
 FORMAT = 3
-_ADDED_IN = {"runs": 3, "outlooks": 3}  # the tables that older formats lack
+_ADDED_IN = {"runs": 3, "outlooks": 3, "acknowledgements": 3}  # older formats lack them
 _MANIFEST = "loadmix.json"
 
 

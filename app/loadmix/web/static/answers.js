@@ -93,7 +93,7 @@ export function trustState(concerns) {
 }
 
 function skillText({ score, usual, origin, days, until }, { unit, pooled }, concerns) {
-  const told = concerns.some(({ topic }) => topic === "interval");
+  const told = concerns.some(({ code }) => code === "intervals_failing");
   const source = origin === "issued" ? "" : "in replay ";
   const held = score.intervals?.coverage;
   return [
@@ -108,7 +108,8 @@ function skillText({ score, usual, origin, days, until }, { unit, pooled }, conc
 }
 
 function trustAnswer(summary, view) {
-  const { round, recent, concerns } = summary;
+  const { round, recent } = summary;
+  const { concerns } = summary.status.health;
   const reply = (...parts) => answer("trust", "Can I trust it?", ...parts);
   if (!round)
     return reply(

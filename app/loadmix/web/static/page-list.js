@@ -47,7 +47,7 @@ export function listPage() {
     });
     // With one series there is nothing to choose, unless the list itself was asked for.
     if (current() && !drawn && !location.search && found.total === 1) {
-      return change({ series: found.series[0].status.series }, true);
+      return change({ series: found.series[0].series }, true);
     }
     const state = JSON.stringify([search, found]);
     if (!current() || state === drawn) return;
@@ -64,9 +64,9 @@ export function listPage() {
   return { root, show };
 }
 
-function statusRow({ status, concerns }) {
+function statusRow(status) {
   const { tone, verdict } = forecastState(status);
-  const others = concerns.filter(({ topic }) => topic !== "overdue");
+  const others = status.health.concerns;
   const trust = others.length > 0 && trustState(others);
   return [
     link({ series: status.series }, { id: `series ${status.series}` }, el("bdi", status.series)),

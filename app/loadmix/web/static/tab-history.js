@@ -116,7 +116,7 @@ function drawPeriod(
 }
 
 function notesCard(notes) {
-  const distinct = [...new Map(notes.map((each) => [each.topic, each])).values()];
+  const distinct = [...new Map(notes.map((each) => [each.id, each])).values()];
   return distinct.length > 0 && card("notes", "Notes on these scores", null, concernList(distinct));
 }
 
