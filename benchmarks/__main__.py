@@ -16,6 +16,7 @@ ARGUMENTS = {
     "rule_speed": [],
     "oracle_speed": [],
     "reading": [str(SHARED / "data" / "france.csv"), "Europe/Paris"],
+    "many_files": [],
     "daily_calls": [],
     "fleet": [],
     "dashboard": [],

@@ -1,59 +1,111 @@
-"""`loadmix convert`: any readable file as a plain CSV."""
+"""`loadmix convert`: any readable files as one plain CSV."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
-from loadmix.cli.reading import read_bytes, with_read_options
+from loadmix.cli.destinations import check_destinations, write_text
+from loadmix.cli.reading import with_sources
+from loadmix.cli.series_options import DryRunOption
+from loadmix.domain.warning import Note
 from loadmix.errors import InvalidInput
 from loadmix.formats.options import ReadOptions
 
 if TYPE_CHECKING:
+    from loadmix.domain.calendar import Calendar
     from loadmix.formats.reader import Columns
+    from loadmix.formats.sources.loading import OpenSources
+    from loadmix.formats.sources.source import FileSource
 
 
-@with_read_options
+class _Converted(NamedTuple):
+    text: str
+    rows: int
+    how: Sequence[str]
+    notes: Sequence[Note]
+
+
+@with_sources
 def convert(
-    file: Annotated[Path, typer.Argument(help="CSV, a workbook, Parquet, JSON or ENTSO-E XML.")],
+    sources: "list[FileSource]",
+    *,
     timezone: Annotated[str, typer.Option(help="The zone of local times, such as Europe/Paris.")],
-    reading: ReadOptions,
     output: Annotated[
         Path | None, typer.Option(help="The CSV to write. Without it, standard output.")
     ] = None,
     resolution: Annotated[
-        str | None, typer.Option(help="Slots to write, such as PT1H. Without it, the file's own.")
+        str | None, typer.Option(help="Slots to write, such as PT1H. Without it, the files' own.")
     ] = None,
     unit: Annotated[
-        str | None, typer.Option(help="The unit to write, such as MW. Without it, the file's own.")
+        str | None, typer.Option(help="The unit to write, such as MW. Without it, the files' own.")
     ] = None,
+    dry_run: DryRunOption = False,
 ) -> None:
-    """Write any readable file as `time` plus its numeric columns, and say how it was read."""
+    """Write any readable files as one table of times and numbers, and say how they were read."""
+    from loadmix.cli.printing import escaped
     from loadmix.domain.calendar import Calendar
-    from loadmix.formats.reader import read_columns
+    from loadmix.formats.sources.loading import open_sources
 
-    data = read_bytes(file)
-    if output and output.exists() and output.samefile(file):
-        detail = f"--output {output} is the file being read. Choose another name."
-        raise InvalidInput("invalid_option", detail, "output")
     calendar = Calendar.parse(timezone, resolution, "00:00") if resolution else None
-    read = read_columns(
-        data, reading, timezone=timezone, calendar=calendar, unit=unit, one_unit=False
-    )
-    text = _as_csv(read, timezone, reading)
-    for line in read.account.how:
-        typer.echo(line, err=output is None)
-    for note in read.account.notes:
-        typer.echo(f"Warning: {note.detail}", err=True)
-    if output is None:
-        typer.echo(text.encode(), nl=False)
-        return
+    with open_sources(sources) as files:
+        check_destinations(files.paths, {"output": output})
+        done = _one_table(files, timezone, calendar, unit) or _joined(
+            files, timezone, calendar, unit
+        )
+    for line in done.how:
+        typer.echo(escaped(line), err=output is None and not dry_run)
+    for note in done.notes:
+        typer.echo(f"Warning: {escaped(note.detail)}", err=True)
+    if dry_run:
+        typer.echo(f"This was a dry run: {done.rows} rows would be written.")
+    elif output is None:
+        typer.echo(done.text.encode(), nl=False)
+    else:
+        write_text(output, done.text, "output")
+        typer.echo(f"Wrote {done.rows} rows to {output}")
+
+
+def _one_table(
+    files: "OpenSources", timezone: str, calendar: "Calendar | None", unit: str | None
+) -> _Converted | None:
+    """None unless there is just one file, and it has one value for each slot."""
+    from loadmix.formats.reader import read_columns
+    from loadmix.formats.values.pivot import SEVERAL_RUNS
+
+    if (data := files.plain_table()) is None:
+        return None
+    options = files.sources[0].options
     try:
-        output.write_bytes(text.encode())
-    except OSError as error:
-        detail = f"Cannot write {output}: {error.strerror}. Check the path."
-        raise InvalidInput("unwritable_file", detail, "output") from None
-    typer.echo(f"Wrote {read.values.shape[1]} rows to {output}")
+        read = read_columns(
+            data, options, timezone=timezone, calendar=calendar, unit=unit, one_unit=False
+        )
+    except InvalidInput as error:
+        if error.code == SEVERAL_RUNS:
+            return None
+        raise
+    text = _as_csv(read, timezone, options)
+    return _Converted(text, read.values.shape[1], read.account.how, read.account.notes)
+
+
+def _joined(
+    files: "OpenSources", timezone: str, calendar: "Calendar | None", unit: str | None
+) -> _Converted:
+    from loadmix.cli.printing import progress_bar
+    from loadmix.domain.calendar import Calendar
+    from loadmix.formats.sources.gather import account_lines
+    from loadmix.formats.writers.history import history_csv
+
+    found = files.survey(timezone, calendar)
+    if calendar is None:
+        local = found.start + Calendar(timezone).offset(found.start)
+        calendar = Calendar(timezone, found.resolution, local % found.resolution)
+    unit = unit or found.unit
+    with progress_bar("Reading files", files.files) as advance:
+        read = files.gather(found, calendar, unit, progress=advance)
+    text, rows = history_csv(read.panel, read.runs, calendar, unit)
+    return _Converted(text, rows, list(account_lines(read.sources)), read.notes)
 
 
 def _as_csv(read: "Columns", timezone: str, reading: ReadOptions) -> str:

@@ -1,10 +1,10 @@
-"""The reader's command-line options, for every command that reads a file."""
+"""The paths and the reader's options, for every command that reads files."""
 
 import functools
 import inspect
-from collections.abc import Callable
-from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_origin
+import shlex
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import typer
 from pydantic import ValidationError
@@ -13,59 +13,109 @@ from pydantic.fields import FieldInfo
 from loadmix.errors import InvalidInput
 from loadmix.formats.options import ReadOptions
 
+if TYPE_CHECKING:
+    from loadmix.formats.sources.source import FileSource
+
 _R = TypeVar("_R")
 _ALIASES = {"experts": ("--expert",), "covariates": ("--covariate",)}
+_PATHS = typer.Argument(
+    metavar="[ROLE=]PATH...",
+    help="Files, folders or zips. ROLE is observed, covariates, covariate:NAME or an expert.",
+)
+_PANEL = "Reading the files (ROLE=VALUE sets an option for one role alone)"
 
 
-def with_read_options(command: Callable[..., _R]) -> Callable[..., _R]:
-    """Replace a command's `reading: ReadOptions` parameter with an option for each field."""
-    signature = inspect.signature(command, eval_str=True)
-    parameters = [each for each in signature.parameters.values() if each.name != "reading"]
-    parameters += [_parameter(name, field) for name, field in ReadOptions.model_fields.items()]
+def with_sources(command: Callable[..., _R]) -> Callable[..., _R]:
+    """Replace a command's `sources` parameter with the paths and the reader's options."""
+    signature = inspect.signature(command)
+    positional = inspect.Parameter.POSITIONAL_OR_KEYWORD
+    parameters = [
+        inspect.Parameter("context", positional, annotation=typer.Context),
+        inspect.Parameter("paths", positional, annotation=Annotated[list[str], _PATHS]),
+        *(each for each in signature.parameters.values() if each.name != "sources"),
+        *(_parameter(name, field) for name, field in ReadOptions.model_fields.items()),
+    ]
 
     @functools.wraps(command)
-    def wrapper(*arguments: Any, **named: Any) -> _R:
-        given = {name: named.pop(name, None) for name in ReadOptions.model_fields}
-        return command(*arguments, **named, reading=_options(given))
+    def wrapper(context: typer.Context, paths: list[str], **named: Any) -> _R:
+        from loadmix.formats.sources.source import FileSource, UnclearSources
+
+        given = {name: named.pop(name, None) or [] for name in ReadOptions.model_fields}
+        sources = _with_options([FileSource.parse(path) for path in paths], given)
+        try:
+            return command(sources, **named)
+        except UnclearSources as error:
+            words = ["loadmix", str(context.info_name), error.arguments, *_typed_options(context)]
+            detail = f"{error.cause}\n  {' '.join(words)}"
+            raise InvalidInput(error.code, detail, error.field) from None
 
     wrapper.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
     return wrapper
 
 
-def read_bytes(path: Path) -> bytes:
-    """The content of a file named on the command line."""
-    from loadmix.formats.limits import LARGEST_FILE, check_file_size
-
-    try:
-        with path.open("rb") as file:
-            data = file.read(LARGEST_FILE + 1)
-    except OSError as error:
-        detail = f"Cannot read {path}: {error.strerror}. Check the path."
-        raise InvalidInput("unreadable_file", detail, "file") from None
-    check_file_size(len(data))
-    return data
-
-
 def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
-    kind = list[str] | None if get_origin(field.annotation) is tuple else field.annotation
+    choices = [get_args(kind) for kind in get_args(field.annotation) if get_origin(kind) is Literal]
     declared = typer.Option(
         "--" + name.replace("_", "-"),
         *_ALIASES.get(name, ()),
         help=field.description,
-        rich_help_panel="Reading the file",
+        metavar="|".join(choices[0]) if choices else None,
+        rich_help_panel=_PANEL,
     )
-    annotation = Annotated[kind, declared]  # type: ignore[valid-type]
+    annotation = Annotated[list[str] | None, declared]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
 
 
-def _options(given: dict[str, Any]) -> ReadOptions:
+def _with_options(
+    sources: list["FileSource"], given: Mapping[str, Sequence[str]]
+) -> list["FileSource"]:
+    """A value that starts with ROLE= holds for that role alone, over any that is given for all."""
+    shared: dict[str, list[str]] = {}
+    by_key: dict[str, dict[str, list[str]]] = {source.key: {} for source in sources}
+    for name, values in given.items():
+        for value in values:
+            key, sign, rest = value.partition("=")
+            is_keyed = bool(sign) and key in by_key
+            (by_key[key] if is_keyed else shared).setdefault(name, []).append(
+                rest if is_keyed else value
+            )
+    return [
+        source._replace(
+            options=_options(shared | by_key[source.key]),
+            shared=frozenset(shared.keys() - by_key[source.key].keys()),
+        )
+        for source in sources
+    ]
+
+
+def _options(given: Mapping[str, list[str]]) -> ReadOptions:
+    def takes_many(name: str) -> bool:
+        return get_origin(ReadOptions.model_fields[name].annotation) is tuple
+
     try:
-        return ReadOptions(**{name: value for name, value in given.items() if value is not None})
+        return ReadOptions.model_validate(
+            {name: values if takes_many(name) else values[-1] for name, values in given.items()}
+        )
     except ValidationError as error:
         first = error.errors()[0]
         name = str(first["loc"][0])
         detail = f"--{name.replace('_', '-')}: {first['msg']}."
         raise InvalidInput("invalid_option", detail, name) from None
+
+
+def _typed_options(context: typer.Context) -> Iterator[str]:
+    """The options of the command, as they can be typed again."""
+    for parameter in context.command.params:
+        name = parameter.name or ""
+        origin = context.get_parameter_source(name)
+        if name == "paths" or origin is None or origin.name != "COMMANDLINE":
+            continue
+        given = context.params[name]
+        if isinstance(given, bool):
+            yield (parameter.opts if given else parameter.secondary_opts)[0]
+        else:
+            for value in given if isinstance(given, tuple | list) else [given]:
+                yield f"{parameter.opts[0]} {shlex.quote(str(value))}"

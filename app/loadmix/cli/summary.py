@@ -2,76 +2,138 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from math import floor, log10
+from pathlib import Path
 from textwrap import shorten
 from typing import NamedTuple
 
 from pydantic_core import to_json
+from rich.console import Console
 from rich.table import Table
 
 from loadmix.cli.printing import open_console, plain, table
+from loadmix.domain.calendar import Calendar
 from loadmix.domain.durations import format_clock, format_duration
 from loadmix.domain.warning import Note
+from loadmix.evaluation.preparation import Prepared
 from loadmix.evaluation.record import Record
+from loadmix.evaluation.warning_summary import summarise_warnings
+from loadmix.formats.sources.gather import account_lines
+from loadmix.formats.sources.source import FileSource
 from loadmix.schemas.scores import Score, Scores
 
 MOST_EXPERTS = 30
+MOST_EXPERTS_BY_DAY = 3
 _MEASURES = ("Slots", "RMSE", "± s.e.", "MAE", "MAPE", "Bias")
 _NONE = "-"
 
 
 class FinishedBacktest(NamedTuple):
-    """What a backtest was run on."""
-
-    file: str
-    unit: str | None
+    title: str
     update: str
-    how: tuple[str, ...]  # how the file was read
-    notes: tuple[Note, ...]
-    record: Record
+    read: Prepared
+    records: Sequence[Record]  # for each day ahead
+    by_day: Sequence[Scores]  # empty unless days ahead were asked for
+    by_site: bool  # whether a split by site was asked for
 
     @property
     def settings(self) -> dict[str, str]:
-        calendar = self.record.calendar
-        return {
-            "timezone": calendar.timezone,
-            "resolution": format_duration(calendar.resolution),
-            "issue_time": format_clock(calendar.issue_time),
-            "lead_time": format_duration(calendar.lead_time),
-            "observation_delay": format_duration(calendar.observation_delay),
-            "update": self.update,
-        }
+        return _timing(self.read.calendar) | {"update": self.update}
+
+    @property
+    def notes(self) -> Iterator[Note]:
+        """Of reading and of replaying. Those of the later days ahead are with their scores."""
+        yield from self.read.notes
+        if self.by_site and not self.read.panels[0].sites:
+            yield Note("no_sites", "The file has no sites to split by: see --site-column.")
+        yield from summarise_warnings(self.records[0])
 
 
-def with_warnings(scores: Scores, run: FinishedBacktest) -> Scores:
+def title_of(sources: Sequence[FileSource]) -> str:
+    names = [Path(source.path).name or source.path for source in sources]
+    return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
+
+
+def _timing(calendar: Calendar) -> dict[str, str]:
+    return {
+        "timezone": calendar.timezone,
+        "resolution": format_duration(calendar.resolution),
+        "issue_time": format_clock(calendar.issue_time),
+        "lead_time": format_duration(calendar.lead_time),
+        "observation_delay": format_duration(calendar.observation_delay),
+    }
+
+
+def _in_words(settings: Mapping[str, str]) -> str:
+    return ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in settings.items())
+
+
+def with_warnings(scores: Scores, done: FinishedBacktest) -> Scores:
     """The scores, with the warnings of reading and replaying ahead of their own."""
-    return scores.model_copy(update={"warnings": [*run.notes, *scores.warnings]})
+    return scores.model_copy(update={"warnings": [*done.notes, *scores.warnings]})
 
 
-def as_json(run: FinishedBacktest, scores: Scores) -> str:
-    parameters = {name: dict(mix.parameters) for name, mix in run.record.rules.items()}
-    context = {"file": run.file, "read_as": run.how, "unit": run.unit, **run.settings}
-    body = context | {"parameters": parameters} | with_warnings(scores, run).model_dump()
+def _context(title: str, read: Prepared) -> dict[str, object]:
+    lines = [*read.how, *(line for each in read.sources for line in (each.summary, *each.how))]
+    return {"file": title, "read_as": lines, "unit": read.unit, **_timing(read.calendar)}
+
+
+def as_json(done: FinishedBacktest, scores: Scores) -> str:
+    parameters = {name: dict(mix.parameters) for name, mix in done.records[0].rules.items()}
+    body = _context(done.title, done.read) | {"update": done.update, "parameters": parameters}
+    body |= with_warnings(scores, done).model_dump()
+    if done.by_day:
+        body["days"] = [
+            {"day": day, **_with_replay_warnings(each, record).model_dump()}
+            for day, (each, record) in enumerate(zip(done.by_day, done.records, strict=True), 1)
+        ]
     return to_json(body, inf_nan_mode="null").decode()
 
 
-def show(run: FinishedBacktest, scores: Scores, splits: Sequence[str]) -> None:
-    console = open_console()
+def _with_replay_warnings(scores: Scores, record: Record) -> Scores:
+    return scores.model_copy(update={"warnings": [*summarise_warnings(record), *scores.warnings]})
+
+
+def show_reading(title: str, read: Prepared, in_json: bool) -> None:
+    """What a dry run prints."""
+    if in_json:
+        warnings = [note.model_dump() for note in read.notes]
+        print(to_json(_context(title, read) | {"warnings": warnings}).decode())
+        return
+    console, unit = open_console(), f", in {read.unit}" if read.unit else ""
+    for line in (*read.how, *account_lines(read.sources)):
+        console.print(plain(line), soft_wrap=True)
+    console.print(plain(f"With {_in_words(_timing(read.calendar))}{unit}"), soft_wrap=True)
+    _show_warnings(console, read.notes)
+    console.print("This was a dry run: nothing was replayed or written.")
+
+
+def show(done: FinishedBacktest, scores: Scores, splits: Sequence[str]) -> None:
+    console, read = open_console(), done.read
     size = f"{len(scores.experts)} experts, {scores.observed:,} observed slots"
     pending = f", {scores.pending:,} pending" if scores.pending else ""
     flagged = f", {scores.flagged:,} flagged and not scored" if scores.flagged else ""
-    unit = f", in {run.unit}" if run.unit else ""
-    console.print(plain(f"{run.file}: {size}{pending}{flagged}{unit}", "bold"))
-    settings = ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in run.settings.items())
-    how = "; ".join(shorten(line, 100, placeholder=" …") for line in run.how)
-    for line in (f"From {scores.start} to {scores.end}", f"With {settings}", f"Read as: {how}"):
+    unit = f", in {read.unit}" if read.unit else ""
+    console.print(plain(f"{done.title}: {size}{pending}{flagged}{unit}", "bold"))
+    for line in (f"From {scores.start} to {scores.end}", f"With {_in_words(done.settings)}"):
         console.print(plain(line, "dim"))
-    for grid in _Tables(scores).all(splits):
+    if read.how:
+        how = "; ".join(shorten(line, 100, placeholder=" …") for line in read.how)
+        console.print(plain(f"Read as: {how}", "dim"))
+    for line in account_lines(read.sources):
+        console.print(plain(line, "dim" if line.startswith(" ") else ""), soft_wrap=True)
+    for grid in _Tables(scores).all(splits, done.by_day):
         console.print("", grid)
     console.print()
     for line in _footnotes(scores):
         console.print(plain(line, "dim"))
-    for warning in with_warnings(scores, run).warnings:
-        console.print(plain(f"Warning ({warning.code}): {warning.detail}", "yellow"))
+    if len(done.by_day) > 1:
+        console.print(plain("The other tables and the replay's warnings are of day 1.", "dim"))
+    _show_warnings(console, with_warnings(scores, done).warnings)
+
+
+def _show_warnings(console: Console, notes: Sequence[Note]) -> None:
+    for note in notes:
+        console.print(plain(f"Warning ({note.code}): {note.detail}", "yellow"))
 
 
 def _footnotes(scores: Scores) -> Iterator[str]:
@@ -94,9 +156,11 @@ class _Tables:
         smallest = min(filter(None, errors), default=1.0)
         self.decimals = min(max(3 - floor(log10(smallest)), 1), 12)
 
-    def all(self, splits: Sequence[str]) -> Iterator[Table]:
+    def all(self, splits: Sequence[str], by_day: Sequence[Scores]) -> Iterator[Table]:
         scores = self.scores
         yield self.errors("Rule", self.forecasts)
+        if len(by_day) > 1:
+            yield self.days_ahead(by_day)
         if scores.oracles:
             titled = {
                 each.title if each.detail in each.title else f"{each.title} ({each.detail})": each
@@ -115,6 +179,16 @@ class _Tables:
 
     def errors(self, title: str, scored: Mapping[str, Score]) -> Table:
         return table((title, *_MEASURES), ((n, *self.measures(s)) for n, s in scored.items()))
+
+    def days_ahead(self, by_day: Sequence[Scores]) -> Table:
+        rows = []
+        for day, scores in enumerate(by_day, 1):
+            awake = [each for each in scores.experts.items() if each[1].rmse is not None]
+            best = sorted(awake, key=lambda each: each[1].rmse or 0)[:MOST_EXPERTS_BY_DAY]
+            for name, each in (*scores.rules.items(), *best):
+                covered = _share(each.intervals.coverage if each.intervals else None)
+                rows.append((f"Day {day}, {name}", *self.measures(each), covered))
+        return table(("By day ahead", *_MEASURES, "Covered"), rows)
 
     def intervals(self) -> Table:
         rows = (

@@ -1,74 +1,88 @@
 """`loadmix import` and `loadmix export`."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from loadmix.cli import series_options as options
 from loadmix.cli.database import opened
-from loadmix.cli.reading import read_bytes, with_read_options
-from loadmix.errors import Conflict, InvalidInput, NotFound
-from loadmix.formats.options import ReadOptions
+from loadmix.cli.reading import with_sources
+from loadmix.cli.series_options import series_option
+from loadmix.errors import InvalidInput
 
 if TYPE_CHECKING:
-    from loadmix.schemas.observations import HistoryReceipt
-    from loadmix.service.transaction import Caller
-
-Setting = Annotated[str | None, typer.Option(rich_help_panel="To create the series")]
+    from loadmix.formats.sources.source import FileSource
 
 
-@with_read_options
+@with_sources
 def import_(
-    file: Annotated[Path, typer.Argument(help="A table of history, or an exported archive.")],
-    reading: ReadOptions,
-    series: Annotated[str | None, typer.Option(help="For an archive, a new name.")] = None,
-    timezone: Setting = None,
-    resolution: Setting = None,
-    issue_time: Setting = None,
-    lead_time: Setting = None,
-    observation_delay: Setting = None,
-    unit: Setting = None,
-    rule: Setting = None,
-    site: Annotated[list[str] | None, typer.Option(rich_help_panel="To create the series")] = None,
+    sources: "list[FileSource]",
+    *,
+    series: Annotated[
+        str | None, typer.Option(help="The series to fill. For an export, a new name.")
+    ] = None,
+    series_column: Annotated[
+        str | None, typer.Option(help="For a fleet, the column that names each row's series.")
+    ] = None,
+    dry_run: options.DryRunOption = False,
+    timezone: Annotated[str | None, series_option("An IANA zone, such as Europe/Paris.")] = None,
+    resolution: options.ResolutionOption = None,
+    issue_time: options.IssueTimeOption = None,
+    lead_time: options.LeadTimeOption = None,
+    observation_delay: options.DelayOption = None,
+    days_ahead: options.DaysAheadOption = None,
+    gate_closure: Annotated[
+        str | None, series_option("How long after the issue time the gate closes.")
+    ] = None,
+    unit: Annotated[str | None, series_option("Such as kW.", show_default="MW")] = None,
+    rule: Annotated[
+        list[str] | None,
+        series_option("The rule to publish. Repeat it to add challengers.", metavar="SPEC"),
+    ] = None,
+    builtin: options.BuiltinOption = None,
+    quantiles: options.QuantilesOption = None,
+    lower_bound: options.LowerBoundOption = None,
+    upper_bound: options.UpperBoundOption = None,
+    country: options.CountryOption = None,
+    site: Annotated[
+        list[str] | None, series_option("Repeatable.", show_default="those of the files")
+    ] = None,
+    sums: options.SumOption = None,
 ) -> None:
     """Warm a series up from past forecasts and observations, or restore an export."""
-    from loadmix.service.transfer.archive import import_series, is_archive
+    from loadmix.cli.importing import import_files, restore
+    from loadmix.service.transfer.archive import is_archive
+    from loadmix.service.transfer.from_files import Wanted
 
-    settings = {
+    options.check_bounds(lower_bound, upper_bound)
+    settings: dict[str, Any] = {
         "timezone": timezone,
         "resolution": resolution,
         "issue_time": issue_time,
         "lead_time": lead_time,
         "observation_delay": observation_delay,
+        "days_ahead": days_ahead,
+        "gate_closure": gate_closure,
         "unit": unit,
-        "rule": rule,
+        "rule": rule[0] if rule else None,
+        "challengers": (rule or [])[1:] or None,
+        "builtin_experts": builtin or None,
+        "quantiles": None if quantiles is None else list(options.parse_levels(quantiles)),
+        "lower_bound": lower_bound,
+        "upper_bound": upper_bound,
+        "country": country,
         "sites": site or None,
     }
     given = {name: value for name, value in settings.items() if value is not None}
-    if is_archive(file):
-        if given:
-            raise InvalidInput("invalid_option", "An archive brings its own settings: drop them.")
-        with opened() as caller, _progress() as tick:
-            name = import_series(caller, file, series, tick)
-        typer.echo(f"Restored series {name!r} in {caller.database}.")
-        return
-    data = read_bytes(file)
-    if series is None:
-        raise InvalidInput(
-            "missing_series", "Say where the file goes with --series NAME.", "series"
-        )
-    with opened() as caller, _progress() as tick:
-        receipt = _import_table(caller, series, data, reading, given, tick)
-    seen = receipt.observations
-    for warning in receipt.warnings:
-        typer.echo(f"Warning: {warning.detail}", err=True)
-    typer.echo(
-        f"Imported {receipt.rounds} rounds ({receipt.first} to {receipt.last}) and "
-        f"{len(receipt.experts)} experts into {series!r} in {caller.database}.\n"
-        f"Observations: {seen.new} new, {seen.revised} revised, {seen.unchanged} unchanged."
-    )
+    if series and series_column:
+        raise InvalidInput("invalid_option", "Give --series or --series-column, not both.")
+    if not any(is_archive(Path(source.path)) for source in sources):
+        import_files(sources, series, series_column, Wanted(given, sums or ()), dry_run)
+    elif given or sums or series_column or len(sources) > 1:
+        raise InvalidInput("invalid_option", "An archive comes alone, and brings its own settings.")
+    else:
+        restore(Path(sources[0].path), series, dry_run)
 
 
 def export(
@@ -101,49 +115,3 @@ def export(
     finally:
         partial.unlink(missing_ok=True)
     typer.echo(f"Wrote {output}.")
-
-
-def _import_table(
-    caller: "Caller",
-    series: str,
-    data: bytes,
-    options: ReadOptions,
-    given: dict[str, Any],
-    tick: Callable[[], None],
-) -> "HistoryReceipt":
-    from loadmix.domain.settings import SeriesConfig
-    from loadmix.service.series.settings import checked, find_or_create
-    from loadmix.service.transfer.uploads import Upload, import_file, read_for
-
-    with caller.read() as transaction:
-        present = transaction.find(series)
-    if present is None and "timezone" not in given:
-        detail = f"There is no series {series!r}. Add --timezone to create it."
-        raise NotFound("unknown_series", detail, "series")
-    zone: dict[str, Any] = {} if present is None else {"timezone": present.config.timezone}
-    config = checked(SeriesConfig.model_construct(**zone | given))
-    for name in present.config.differences(config, tuple(given)) if present else ():
-        held = present and getattr(present.config, name)
-        raise Conflict(
-            "series_exists", f"Series {series!r} exists with {name} {held}. Drop that option.", name
-        )
-    config, calendar = (present.config, present.calendar) if present else (config, config.calendar)
-    file = read_for(config, calendar, Upload(data, options), "any")
-    with caller.write() as transaction:  # it is created and filled, or neither
-        return import_file(find_or_create(transaction, series, config)[0], file, tick)
-
-
-@contextmanager
-def _progress() -> Iterator[Callable[[], None]]:
-    from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
-
-    console = Console(stderr=True)
-    columns = (
-        SpinnerColumn(),
-        "{task.completed:.0f} rounds stored or learned",
-        TimeElapsedColumn(),
-    )
-    with Progress(*columns, console=console, transient=console.is_terminal) as progress:
-        task = progress.add_task("", total=None)
-        yield lambda: progress.advance(task)

@@ -94,6 +94,31 @@ def run_backtest(
     return record.with_summed_observations(setup.summed)
 
 
+def run_days_ahead(
+    panels: Sequence[Panel],
+    setup: Setup,
+    rules: Sequence[str],
+    update: UpdateMode = "round",
+    progress: Progress | None = None,
+    builtins: Sequence[str] = (),
+    *,
+    intraday: str | None = None,
+    worth: bool = False,
+) -> list[Record]:
+    """`run_backtest` on the panel of each day ahead, with learners of its own for each.
+
+    `intraday` and `worth` concern day 1 alone.
+    """
+    first = run_backtest(
+        panels[0], setup, rules, update, progress, builtins, intraday=intraday, worth=worth
+    )
+    records = [first]
+    for day, panel in enumerate(panels[1:], 2):
+        later = replace(setup, calendar=setup.calendar.for_day(day))
+        records.append(run_backtest(panel, later, rules, update, progress, builtins))
+    return records
+
+
 def flagged_rows(panel: Panel, flags: Iterable[tuple[int, int]]) -> Bools:
     """Which rows of a panel are among some (slot start, site)."""
     width = max(len(panel.sites), 1)

@@ -28,7 +28,7 @@ def to_panel(
     """A panel whose `times` are mere ranks, and the times found in the input, if any."""
     quantiles = quantile_inputs.from_argument(expert_quantiles)
     times = _shared_index(observed, forecasts, covariates, confidence, quantiles)
-    if forecasts is None and quantiles and not _is_table(observed):
+    if forecasts is None and quantiles and not is_table(observed):
         forecasts = {}
     if forecasts is None:
         observed, forecasts, covariates, found = _split(observed, target, covariates)
@@ -43,7 +43,7 @@ def to_panel(
         wanted = "a row for each slot and a column for each site" if sites else "a value by slot"
         raise _invalid(f"observed has shape {actual.shape}. It needs {wanted}.", "observed")
     chosen = None if experts is None else _names(experts, "experts")
-    if tabular := _is_table(forecasts):
+    if tabular := is_table(forecasts):
         forecasts, among = quantile_inputs.from_columns(_columns(forecasts, "forecasts"), chosen)
         quantiles = among | quantiles
         blank = np.full(actual.shape, np.nan)
@@ -68,7 +68,7 @@ def to_panel(
     return panel, times
 
 
-def _is_table(value: Any) -> bool:
+def is_table(value: Any) -> bool:
     return isinstance(value, Mapping) or hasattr(value, "columns")
 
 
@@ -89,11 +89,11 @@ def _shared_index(*inputs: Any) -> Any:
 
 
 def _split(frame: Any, target: str, covariates: Any) -> tuple[Any, Any, Any, Any]:
-    if not _is_table(frame):
+    if not is_table(frame):
         detail = "Pass the experts' forecasts after the observations, or one frame with both."
         raise _invalid(detail, "forecasts")
     columns = _columns(frame, "observed")
-    named = [] if covariates is None or _is_table(covariates) else _names(covariates, "covariates")
+    named = [] if covariates is None or is_table(covariates) else _names(covariates, "covariates")
     _require(columns, [target], "target")
     observed, times = columns.pop(target), columns.pop(_TIME, None)
     _require(columns, named, "covariates")
@@ -102,7 +102,7 @@ def _split(frame: Any, target: str, covariates: Any) -> tuple[Any, Any, Any, Any
         for name in list(columns)
         if name in named or name.startswith(_COVARIATE)
     }
-    if _is_table(covariates):
+    if is_table(covariates):
         context |= _columns(covariates, "covariates")
     return observed, columns, context, times
 
@@ -111,9 +111,11 @@ def _experts(
     given: Any, experts: Sequence[str] | None, shape: tuple[int, ...], field: str
 ) -> tuple[tuple[str, ...], Floats]:
     names = None if experts is None else _names(experts, "experts")
-    if _is_table(given):
+    if is_table(given):
         columns = _columns(given, field)
         names = tuple(columns) if names is None else names
+        if "issued" in names and np.asarray(columns["issued"]).dtype.kind in "MOU":
+            raise _invalid("A table with a column `issued` holds runs. Pass it as runs=.", field)
         _require(columns, names, field)
         arrays = [_shaped(columns[name], shape, field, name) for name in names]
         values = np.stack(arrays, axis=-1) if arrays else np.empty((*shape, 0))
@@ -132,7 +134,7 @@ def _experts(
 
 
 def _confidence(given: Any, experts: tuple[str, ...], shape: tuple[int, ...]) -> Floats:
-    if _is_table(given):
+    if is_table(given):
         stated = _columns(given, "confidence")
         _require(dict.fromkeys(experts), list(stated), "confidence")
         given = {name: stated.get(name, np.ones(shape)) for name in experts}
@@ -145,7 +147,7 @@ def _confidence(given: Any, experts: tuple[str, ...], shape: tuple[int, ...]) ->
 def _covariates(given: Any, shape: tuple[int, ...]) -> dict[str, Floats]:
     if given is None:
         return {}
-    if not _is_table(given):
+    if not is_table(given):
         raise _invalid("Pass covariates by name, like {'temperature': values}.", "covariates")
     columns = _columns(given, "covariates")
     return {name: _shaped(v, shape, "covariates", name).ravel() for name, v in columns.items()}

@@ -15,10 +15,12 @@ from loadmix.domain.settings import DEFAULT_QUANTILES, DEFAULT_RULE
 from loadmix.domain.warning import Note
 from loadmix.engine.setup import Setup
 from loadmix.errors import InvalidInput
-from loadmix.evaluation.backtest import Progress, UpdateMode, run_backtest
-from loadmix.evaluation.inputs import to_panel
+from loadmix.evaluation.backtest import Progress, UpdateMode, run_days_ahead
+from loadmix.evaluation.days_ahead import check_days_ahead, panels_by_day
+from loadmix.evaluation.inputs import is_table, to_panel
 from loadmix.evaluation.oracles.comparison import DEFAULT_SWITCHES
 from loadmix.evaluation.record import Record
+from loadmix.evaluation.run_inputs import read_runs_beside
 from loadmix.evaluation.scores import Scores, score
 from loadmix.evaluation.tables import forecast_columns
 from loadmix.evaluation.timing import When, onto_grid, period, read_times, usual_step, within
@@ -32,6 +34,12 @@ class Backtest:
     record: Record
     warnings: tuple[Note, ...]
     dated: bool  # whether the input had times
+    later: tuple["Backtest", ...] | None = None  # from day 2 on; None if no days were asked for
+
+    @property
+    def days(self) -> tuple["Backtest", ...]:
+        """The result for each day ahead, from day 1. All else on this object is of day 1."""
+        return (replace(self, later=None), *(self.later or ()))
 
     @property
     def experts(self) -> tuple[str, ...]:
@@ -88,6 +96,9 @@ class Backtest:
         """A pandas frame laid out like `loadmix backtest --output`."""
         import pandas
 
+        if self.later is not None:
+            frames = (each.to_frame().assign(day=day) for day, each in enumerate(self.days, 1))
+            return pandas.concat(frames, ignore_index=True)
         record, panel = self.record, self.record.panel
         slots = np.tile(np.arange(len(panel.times)).repeat(record.width), len(self.rules))
         times = pandas.to_datetime(panel.times[slots], unit="s", utc=True)
@@ -128,6 +139,8 @@ def backtest(
     sums: Mapping[str, Sequence[str]] | None = None,
     intraday: str | None = None,
     worth: bool = False,
+    runs: Any = None,
+    days_ahead: int | None = None,
     progress: Progress | None = None,
 ) -> Backtest:
     """Replay rules on past forecasts, as the service would have run them.
@@ -146,6 +159,10 @@ def backtest(
     expert_quantiles: `{"vendor": {0.1: values}}`. Columns such as `vendor@0.1` are taken too.
     sites: Names of sites that share the weights. `observed` is then [slots, sites] and `forecasts`
         [slots, sites, experts].
+    runs: Forecasts with the time they were issued: a table with the columns `issued`, `time` and
+        values, or the path of such files. Or one for each role, as on the command line:
+        `{"acme": frame, "covariates": "weather/"}`. `forecasts` may then be left out.
+    days_ahead: How many days each issue forecasts. The result's `days` has a result for each.
 
     The other arguments are the options of `loadmix backtest`. Bad input raises a `LoadmixError`,
     which is also a `ValueError`. The result has the first rule's `forecast` and `weights`, any
@@ -155,6 +172,9 @@ def backtest(
     >>> run.forecast.tolist()
     [12.0, 10.0]
     """
+    days = check_days_ahead(1 if days_ahead is None else days_ahead, update)
+    if runs is not None and forecasts is None and not is_table(observed):
+        forecasts = {}
     panel, found = to_panel(
         observed,
         forecasts,
@@ -170,6 +190,9 @@ def backtest(
     given |= {"lead_time": lead_time, "observation_delay": observation_delay, "country": country}
     _check_settings(given | {"intraday": intraday}, quantiles, bounds)
     later = issue_time or "12:00", lead_time, observation_delay
+    if times is None and runs is not None:
+        detail = "With runs, the observations need times. Pass times=, or give them a time index."
+        raise InvalidInput("invalid_time", detail, "times")
     if times is None:
         calendar = Calendar.parse("UTC", resolution or "PT30M", *later)
         instants = calendar.round(FIRST_DATE).start + panel.times * calendar.resolution
@@ -187,10 +210,14 @@ def backtest(
         raise InvalidInput("unknown_rule", "rules is empty. Name one, such as 'auto'.", "rules")
     panel = replace(panel, times=instants)
     added = _texts(builtins, "builtins")
-    record = run_backtest(
-        panel, setup, specs, update, progress, added, intraday=intraday, worth=worth
+    sent, of_reading = ([], ()) if runs is None else read_runs_beside(panel, runs, calendar)
+    panels, of_runs = panels_by_day(panel, sent, calendar, days)
+    records = run_days_ahead(
+        panels, setup, specs, update, progress, added, intraday=intraday, worth=worth
     )
-    return Backtest(record, (*notes, *summarise_warnings(record)), times is not None)
+    first, *others = (Backtest(r, summarise_warnings(r), times is not None) for r in records)
+    warnings = (*notes, *of_reading, *of_runs, *first.warnings)
+    return replace(first, warnings=warnings, later=tuple(others) if days_ahead else None)
 
 
 def _undated(calendar: Calendar) -> tuple[Note, ...]:

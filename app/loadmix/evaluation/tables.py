@@ -1,6 +1,6 @@
 """Scores and forecasts as flat tables, for CSV."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -76,19 +76,34 @@ def forecast_columns(record: Record) -> dict[str, Floats]:
     return {name: np.concatenate([empty[:0], *arrays]) for name, arrays in parts.items()}
 
 
-def forecast_rows(record: Record) -> tuple[list[str], Iterator[list[Cell]]]:
-    """`time, rule, observed, forecast`, then any correction, quantiles, intraday and site."""
-    columns, sites = forecast_columns(record), record.panel.sites
+def forecast_rows(
+    records: Sequence[Record], by_day: bool = False
+) -> tuple[list[str], Iterator[list[Cell]]]:
+    """`time, rule, observed, forecast`, then any correction, quantiles, intraday, site and day.
+
+    There is a record for each day ahead, from 1.
+    """
+    tables = [forecast_columns(record) for record in records]
+    names = list(dict.fromkeys(name for table in tables for name in table))
+    header = ["time", "rule", *names, *["site"] * bool(records[0].panel.sites), *["day"] * by_day]
+    rows = (
+        [*row, *[day] * by_day]
+        for day, (record, table) in enumerate(zip(records, tables, strict=True), 1)
+        for row in _rows_of(record, table, names)
+    )
+    return header, rows
+
+
+def _rows_of(record: Record, table: dict[str, Floats], names: list[str]) -> Iterator[list[Cell]]:
     stamps = [record.calendar.stamp(start) for start in record.panel.times.tolist()]
     keys = (
         (stamp, rule, site)
         for rule in record.rules
         for stamp in stamps
-        for site in [[name] for name in sites] or [[]]
+        for site in [[name] for name in record.panel.sites] or [[]]
     )
-    numbers = zip(*(np.where(np.isnan(c), None, c).tolist() for c in columns.values()), strict=True)  # type: ignore[call-overload]
-    rows = (
-        [stamp, rule, *values, *site]
-        for (stamp, rule, site), values in zip(keys, numbers, strict=True)
-    )
-    return ["time", "rule", *columns, *(["site"] if sites else [])], rows
+    blank = np.full(len(table["forecast"]), np.nan)
+    columns = (table.get(name, blank) for name in names)
+    numbers = zip(*(np.where(np.isnan(c), None, c).tolist() for c in columns), strict=True)  # type: ignore[call-overload]
+    for (stamp, rule, site), values in zip(keys, numbers, strict=True):
+        yield [stamp, rule, *values, *site]

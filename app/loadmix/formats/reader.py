@@ -27,13 +27,20 @@ from loadmix.formats.values.fit import Goal, fit
 from loadmix.formats.values.pivot import FileValues, Pivot
 
 
+class SlotIssues(NamedTuple):
+    """When the values of a file that is read as one table were forecast."""
+
+    column: str
+    latest: Ints  # for each slot; UNDATED where no row tells
+
+
 class Reading(NamedTuple):
     panel: Panel
     resolution: int  # seconds
     unit: str | None
     notes: tuple[Note, ...]  # what was dropped, averaged or converted
     how: tuple[str, ...]
-    issued: Ints | None = None  # for each slot, if the file tells: see `Columns`
+    issued: SlotIssues | None = None
 
 
 class Columns(NamedTuple):
@@ -46,7 +53,7 @@ class Columns(NamedTuple):
     roles: Roles
     resolution: int
     account: Account
-    issued: Ints | None = None  # the latest issue time among each slot's values, or UNDATED
+    issued: SlotIssues | None = None
 
 
 def read_panel(
@@ -130,11 +137,11 @@ def read_columns(
     goals = goals_of(variables, roles, unit, one_unit, options, account)
     fitted = fit(in_file, goals, calendar, file.row_at, options, account)
     values = fitted.values.reshape(len(variables), -1)
-    if issued is not None:
-        issued = _issued_by_slot(pivot, roles, fitted.times, options.duplicates == "first")
-    return Columns(
-        fitted.times, layout.sites, goals, values, roles, fitted.resolution, account, issued
-    )
+    read = Columns(fitted.times, layout.sites, goals, values, roles, fitted.resolution, account)
+    if issued is None or not file.issue_columns:
+        return read
+    latest = _issued_by_slot(pivot, roles, fitted.times, options.duplicates == "first")
+    return read._replace(issued=SlotIssues(file.issue_columns[0].name, latest))
 
 
 def _issued_by_slot(pivot: Pivot, roles: Roles, times: Ints, first: bool) -> Ints:

@@ -20,7 +20,7 @@ from loadmix.formats.cells import distinct
 from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.parsing import ParsedFile, parse_file
 from loadmix.formats.reader import Columns, goals_of, panel_of
-from loadmix.formats.sources.role import Role, choose_columns
+from loadmix.formats.sources.role import FileRole, choose_columns
 from loadmix.formats.tables.context_columns import CONFIDENCE
 from loadmix.formats.tables.quantile_columns import Quantile
 from loadmix.formats.tables.roles import Roles
@@ -44,7 +44,7 @@ class FileContent(NamedTuple):
 def read_content(
     data: bytes,
     options: ReadOptions,
-    role: Role,
+    role: FileRole,
     calendar: Calendar,
     *,
     unit: str | None = None,
@@ -70,7 +70,7 @@ def read_content(
 def parse_in_role(
     data: bytes,
     options: ReadOptions,
-    role: Role,
+    role: FileRole,
     timezone: str,
     calendar: Calendar | None = None,
     sites: tuple[str, ...] = (),
@@ -81,7 +81,7 @@ def parse_in_role(
 def read_runs(
     data: bytes,
     options: ReadOptions,
-    role: Role,
+    role: FileRole,
     calendar: Calendar,
     default_issued: int,
     *,
@@ -122,7 +122,7 @@ class _ContentReader:
         self,
         file: ParsedFile,
         options: ReadOptions,
-        role: Role,
+        role: FileRole,
         calendar: Calendar,
         unit: str | None,
         file_name: str,
@@ -186,9 +186,13 @@ class _ContentReader:
         file, goals = self.file, [self.goals[at] for at in ranks]
         in_file = self.pivot.values(ranks, issued, latest=issued is None and self.is_dated)
         fitted = fit(in_file, goals, self.calendar, file.row_at, self.options, file.account)
-        values, roles = fitted.values.reshape(len(ranks), -1), _among(self.roles, ranks)
+        times, values = fitted.times, fitted.values
+        if issued is None and self.is_dated:  # the other slots are those of the runs' rows
+            filled = ~np.isnan(values).all(axis=(0, 2))
+            times, values = times[filled], values[:, filled]
+        values, roles = values.reshape(len(ranks), -1), _among(self.roles, ranks)
         read = Columns(
-            fitted.times, file.layout.sites, goals, values, roles, fitted.resolution, file.account
+            times, file.layout.sites, goals, values, roles, fitted.resolution, file.account
         )
         return _renamed(panel_of(read), self.role)
 
@@ -208,7 +212,7 @@ def _among(roles: Roles, ranks: Sequence[int]) -> Roles:
     )
 
 
-def _renamed(panel: Panel, role: Role) -> Panel:
+def _renamed(panel: Panel, role: FileRole) -> Panel:
     """The one expert or covariate of a named role takes that name."""
     if role.kind == "expert":
         quantiles = {(role.name, level): q for (_, level), q in panel.expert_quantiles.items()}

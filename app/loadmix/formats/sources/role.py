@@ -8,19 +8,19 @@ from loadmix.formats.account import Account, listed, shown
 from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.spelling import vocabulary as words
 from loadmix.formats.tables.context_columns import COVARIATE
-from loadmix.formats.tables.roles import Roles, assign_roles
+from loadmix.formats.tables.roles import Need, Roles, assign_roles
 from loadmix.formats.tables.table import match_name, unknown_column
 from loadmix.formats.tables.variable import Variable
 
 
-class Role(NamedTuple):
+class FileRole(NamedTuple):
     """With the kind "any", the columns' names decide. A covariate with no name means them all."""
 
     kind: Literal["any", "observed", "expert", "covariate"] = "any"
     name: str = ""
 
     @classmethod
-    def parse(cls, text: str) -> "Role":
+    def parse(cls, text: str) -> "FileRole":
         """`observed`, `covariates`, `covariate:NAME`, or else an expert's name."""
         text = text.strip()
         if text.lower() == "observed":
@@ -38,12 +38,13 @@ class Role(NamedTuple):
 
 
 def choose_columns(
-    variables: list[Variable], role: Role, options: ReadOptions, account: Account
+    variables: list[Variable], role: FileRole, options: ReadOptions, account: Account
 ) -> Roles:
     """The variables that a file in this role gives. The others are named in the account."""
-    if role.kind in ("any", "observed"):
-        need: Literal["any", "observations"] = "any" if role.kind == "any" else "observations"
-        return assign_roles(variables, need, options, account)
+    if role.kind == "observed":
+        return assign_roles(variables, "observations", options, account)
+    if role.kind == "any":
+        return assign_roles(variables, _need(variables, options), options, account)
     if role.kind == "expert":
         found = assign_roles(variables, "forecasts", options, account)
         expert = _only(variables, found.experts, role.name, "experts")
@@ -59,6 +60,14 @@ def choose_columns(
     if others := [variables[at].name for at in offered if at not in roles.all]:
         account.say(f"Left out: {listed(others)}")
     return roles
+
+
+def _need(variables: list[Variable], options: ReadOptions) -> Need:
+    """What a bare file turns out to hold. It is then read as strictly as any file of that kind."""
+    found = assign_roles(list(variables), "any", options, Account())
+    if not found.experts:
+        return "any"
+    return "forecasts" if found.observed is None else "both"
 
 
 def _is_confidence(variables: list[Variable], column: int, expert: int) -> bool:

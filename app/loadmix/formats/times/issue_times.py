@@ -95,7 +95,7 @@ class IssueReader(NamedTuple):
                 f"{subject} gives no time of day, so a run counts as issued when that day ends. "
                 f"For runs issued at 07:00, give {option('issued_offset', 'PT7H')}.",
             )
-        instants = walls - np.array([clock.offset or 0 for clock in clocks])
+        instants: Ints = walls - np.array([clock.offset or 0 for clock in clocks])
         if (local := np.array([clock.offset is None for clock in clocks])).any():
             zones = self._zones(subject, named)
             instants[local] = np.max([readings(walls[local], zone)[1] for zone in zones], axis=0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from loadmix.domain.round_inputs import FORECAST, Column
 from loadmix.domain.settings import SeriesConfig
 from loadmix.formats.sources.content import read_runs
-from loadmix.formats.sources.role import Role
+from loadmix.formats.sources.role import FileRole
 from loadmix.service.runs.submit import SentRuns
 from loadmix.service.series.stored import Series
 from loadmix.service.transaction import Caller
@@ -34,7 +34,7 @@ def read_run_file(
     read = read_runs(
         upload.data,
         upload.options,
-        Role("expert" if column.kind == FORECAST else "covariate", column.name),
+        FileRole("expert" if column.kind == FORECAST else "covariate", column.name),
         calendar,
         _UNDATED if issued is None else int(issued),
         unit=config.unit,

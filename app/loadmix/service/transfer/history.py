@@ -1,6 +1,6 @@
 """Bulk import of past forecasts and observations, all or nothing."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -24,6 +24,7 @@ from loadmix.domain.round_inputs import (
     RoundInputs,
     quantile_column,
 )
+from loadmix.domain.runs import Run
 from loadmix.domain.sealing import admit
 from loadmix.domain.sent_quantiles import Levels, checked_levels, imported_values, unused_note
 from loadmix.domain.warning import Note, counted
@@ -33,6 +34,8 @@ from loadmix.service.experts.enrol import enrol, retired_note
 from loadmix.service.forecasts.issue import issue
 from loadmix.service.forecasts.submit import check_inputs_size
 from loadmix.service.observations.observe import Tally
+from loadmix.service.runs.keep import rounds_reached
+from loadmix.service.runs.submit import import_runs
 from loadmix.service.series.stored import Series
 from loadmix.service.state.changes import RoundChange, save_rounds
 from loadmix.service.state.rule_state import Tick
@@ -72,17 +75,26 @@ def import_lists(
 
 
 def import_panel(
-    series: Series, panel: Panel, notes: Iterable[Note] = (), tick: Tick | None = None
+    series: Series,
+    panel: Panel,
+    notes: Iterable[Note] = (),
+    tick: Tick | None = None,
+    runs: Sequence[Run] = (),
 ) -> HistoryReceipt:
     columns = len(panel.experts) + len(panel.covariates) + len(panel.expert_quantiles)
     check_round_size(series.config.rows, columns)
-    return import_days(series, panel.days(series.calendar), notes, tick)
+    return import_days(series, panel.days(series.calendar), notes, tick, runs)
 
 
 def import_days(
-    series: Series, days: Iterable[Day], notes: Iterable[Note] = (), tick: Tick | None = None
+    series: Series,
+    days: Iterable[Day],
+    notes: Iterable[Note] = (),
+    tick: Tick | None = None,
+    runs: Sequence[Run] = (),
 ) -> HistoryReceipt:
     """Add to what is stored: an empty cell erases nothing. `tick` is called as rounds go by."""
+    of_runs = import_runs(series, runs)  # first, so that the rules learn only once
     work = _Import(series, Tally(series))
     for day in days:
         work.enter(day)
@@ -91,6 +103,13 @@ def import_days(
     work.save()
     observations = work.tally.receipt(tick=tick)
     forecasts = [issue(series, day) for day in work.changed if series.inputs(day).issued]
+    forecasts = list({each.date: each for each in (*of_runs.forecasts, *forecasts)}.values())
+    dates = {*work.dates, *of_runs.rounds}
+    experts = work.experts | {run.column.name for run in runs if run.column.kind == FORECAST}
+    changed = set(work.changed)
+    if new := [each.run for each in of_runs.kept.new]:
+        first, last = rounds_reached(series.calendar, new)
+        changed |= {day for day in of_runs.rounds if first <= day <= last}
     reissued = [
         Note(
             "round_reissued",
@@ -100,14 +119,14 @@ def import_days(
     ]
     return HistoryReceipt(
         series=series.name,
-        rounds=len(work.dates),
-        first=min(work.dates, default=None),
-        last=max(work.dates, default=None),
-        experts=sorted(work.experts),
-        rounds_changed=len(work.changed),
+        rounds=len(dates),
+        first=min(dates, default=None),
+        last=max(dates, default=None),
+        experts=sorted(experts),
+        rounds_changed=len(changed),
         observations=observations,
         forecasts=forecasts,
-        warnings=[*notes, *work.notes(), *reissued, *observations.warnings],
+        warnings=[*notes, *of_runs.notes, *work.notes(), *reissued, *observations.warnings],
     )
 
 

@@ -17,12 +17,17 @@ from loadmix.domain.durations import DAY
 from loadmix.domain.expert_quantiles import by_expert
 from loadmix.domain.limits import MOST_ROUNDS_IN_CALL
 from loadmix.domain.panel import Panel
+from loadmix.domain.runs import Run
 from loadmix.domain.sent_quantiles import checked_levels
 from loadmix.domain.settings import FIXED, SeriesConfig
 from loadmix.domain.warning import Note, counted
 from loadmix.errors import Conflict, InvalidInput
 from loadmix.formats.options import ReadOptions
 from loadmix.formats.reader import Need, Reading, read_panel
+from loadmix.formats.sources.advice import history_notes
+from loadmix.formats.sources.content import read_content
+from loadmix.formats.sources.role import FileRole
+from loadmix.formats.values.pivot import SEVERAL_RUNS
 from loadmix.schemas.forecasts import AnyForecast, Receipt
 from loadmix.schemas.observations import HistoryReceipt, ObservationReceipt
 from loadmix.service.forecasts.submit import Submission, submit, submit_and_issue
@@ -44,6 +49,7 @@ class File(NamedTuple):
 
     reading: Reading
     config: SeriesConfig
+    runs: Sequence[Run] = ()  # only history may hold any
 
     def for_series(self, series: Series) -> Reading:
         check_unchanged(series, self.config)
@@ -63,18 +69,40 @@ def read_upload(caller: Caller, name: str, upload: Upload, need: Need) -> File:
 
 
 def read_for(config: SeriesConfig, calendar: Calendar, upload: Upload, need: Need) -> File:
-    """A file on the grid, and in the unit, of a series."""
-    read = read_panel(
-        upload.data,
-        upload.options,
-        timezone=config.timezone,
-        calendar=calendar,
-        unit=config.unit,
-        need=need,
-        sites=tuple(config.sites),
-    )
+    """A file on the grid, and in the unit, of a series. History has the need "any"."""
+    options, sites = upload.options, tuple(config.sites)
+    if need == "forecasts" and options.asks_for_runs:
+        detail = "Issue times count only in runs. Send the file to …/experts/NAME/runs."
+        raise InvalidInput("invalid_option", detail, "issued_column")
+    if need == "any" and options.asks_for_runs:
+        return _with_runs(config, calendar, upload)
+    try:
+        read = read_panel(
+            upload.data,
+            options,
+            timezone=config.timezone,
+            calendar=calendar,
+            unit=config.unit,
+            need=need,
+            sites=sites,
+        )
+    except InvalidInput as error:
+        if need != "any" or error.code != SEVERAL_RUNS:
+            raise
+        return _with_runs(config, calendar, upload)
     check_sites(config, read.panel.sites)
-    return File(read, config)
+    advice = history_notes(read, options, calendar) if need == "any" else []
+    return File(read._replace(notes=(*read.notes, *advice)), config)
+
+
+def _with_runs(config: SeriesConfig, calendar: Calendar, upload: Upload) -> File:
+    data, options, name = upload
+    unit, sites = config.unit, tuple(config.sites)
+    read = read_content(data, options, FileRole(), calendar, unit=unit, sites=sites, file_name=name)
+    check_sites(config, read.sites)
+    nothing = Panel(np.empty(0, np.int64), np.empty(0), (), np.empty((0, 0)), sites=sites)
+    reading = Reading(read.undated or nothing, calendar.resolution, unit, read.notes, read.how)
+    return File(reading, config, read.runs)
 
 
 def check_sites(config: SeriesConfig, in_file: Sequence[str]) -> None:
@@ -125,7 +153,7 @@ def observe_file(series: Series, file: File, confirm: bool) -> ObservationReceip
 
 def import_file(series: Series, file: File, tick: Tick | None = None) -> HistoryReceipt:
     read = file.for_series(series)
-    return import_panel(series, read.panel, read.notes, tick)
+    return import_panel(series, read.panel, read.notes, tick, file.runs)
 
 
 def _left_out(columns: Sequence[str]) -> list[Note]:
