@@ -257,9 +257,17 @@ def test_signing_in_respects_roles_and_keeps_the_key_out_of_addresses(tab, grid)
     tab.forgive(401), tab.forgive(403)
 
 
-def test_the_api_page_reads_the_schema_and_calls_a_route(tab, grid):
-    tab.home = grid.address
-    tab.page.goto(f"{grid.address}/docs")
+def test_the_api_page_reads_the_schema_and_calls_a_route_under_a_proxys_path(tab, grid):
+    def proxy(route):
+        answer = grid.client.get(route.request.url.removeprefix(tab.home))
+        route.fulfill(status=answer.status_code, headers=kept(answer.headers), body=answer.content)
+
+    def kept(headers):
+        return {name: headers[name] for name in headers if name.endswith(("-type", "-policy"))}
+
+    tab.home = f"{grid.address}/forecasting"
+    tab.page.route(f"{tab.home}/**", proxy)
+    tab.page.goto(f"{tab.home}/docs")
     tab.page.get_by_text("/healthz", exact=True).click()
     tab.page.get_by_role("button", name="Try it out").click()
     tab.page.get_by_role("button", name="Execute").click()

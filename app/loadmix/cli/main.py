@@ -1,6 +1,9 @@
 """The `loadmix` command."""
 
+import codecs
 import gc
+import io
+import json
 import os
 import sys
 from typing import Annotated
@@ -46,12 +49,25 @@ def _options(
     pass
 
 
+def _escape_what_cannot_be_printed() -> None:
+    """As in a pipe on Windows, which is cp1252. The escapes are JSON's, so JSON stays valid."""
+
+    def escape(error: UnicodeError) -> tuple[str, int]:
+        assert isinstance(error, UnicodeEncodeError)
+        return json.dumps(error.object[error.start : error.end])[1:-1], error.end
+
+    codecs.register_error("loadmix_escape", escape)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="loadmix_escape")
+
+
 def main() -> None:
     """Exits with 2 for bad input, and 1 for any other refusal."""
     # The matrices are small: BLAS threads only slow them, and compete with the other workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and no garbage: collecting among them, and again at exit, is waste.
     gc.set_threshold(serve.GC_THRESHOLD)
+    _escape_what_cannot_be_printed()
     try:
         app()
     except LoadmixError as error:

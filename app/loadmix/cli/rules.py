@@ -21,7 +21,7 @@ def rules(
         typer.echo(f"Warning: {fault}", err=True)
     described = [each for each in describe_rules() if name in (None, each["name"])]
     if as_json:
-        typer.echo(to_json(described, indent=2, inf_nan_mode="null").decode())
+        typer.echo(to_json(described, indent=2, inf_nan_mode="null"))  # UTF-8, as JSON must be
         return
     console = open_console()
     if name is None:

@@ -2,6 +2,7 @@
 
 import errno
 import gc
+import logging
 import os
 import signal
 import socket
@@ -15,7 +16,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from loadmix.cli.database import opened
-from loadmix.errors import Conflict, InvalidInput
+from loadmix.errors import Conflict, InvalidInput, LoadmixError
 
 if TYPE_CHECKING:
     from fastapi import FastAPI
@@ -30,6 +31,10 @@ SHUTDOWN_WAIT = 25  # seconds for calls under way; most supervisors kill after 3
 LONGEST_HEAD = 64 * 2**10  # request line and headers
 _KEEP_ALIVE = 75  # seconds; longer than a proxy's usual 60, so that it closes first
 _WORKER_SILENCE = 30  # seconds before a worker counts as hung; compiled loops hold the interpreter
+_OPEN_FILES = 65_536
+# Seconds that a busy thread may keep the interpreter from one that waits. Beside a long read, a
+# noon call waits this long after each statement, and Python's default is ten times as much.
+_SWITCH_INTERVAL = 0.0005
 _OPEN = (
     "No key: every program on this machine is an admin, and so is every visitor of a proxy or "
     "tunnel to this port.\nBefore you open one, run `loadmix keys create NAME --role admin`, and "
@@ -110,13 +115,16 @@ def _check_address(host: str, port: int) -> int:
 
 
 def _run(host: str, port: int, workers: int = 1) -> None:
-    import uvicorn
+    from uvicorn.config import STARTUP_FAILURE, Config
+    from uvicorn.server import Server
+    from uvicorn.supervisors import Multiprocess
 
     from loadmix.logs import log_config
     from loadmix.settings import read_settings
 
     typer.echo(f"Dashboard: http://{f'[{host}]' if ':' in host else host}:{port}/ (API: /docs)")
-    uvicorn.run(
+    _raise_limit_on_open_files()
+    config = Config(
         "loadmix.cli.serve:_application",
         factory=True,
         host=host,
@@ -134,13 +142,42 @@ def _run(host: str, port: int, workers: int = 1) -> None:
         timeout_graceful_shutdown=SHUTDOWN_WAIT,
         timeout_worker_healthcheck=_WORKER_SILENCE,
     )
+    if workers == 1:
+        server = Server(config)
+        server.run()
+        started = server.started
+    else:
+        supervisor = Multiprocess(config, [config.bind_socket()])
+        supervisor.run()
+        started = all(each.exitcode != STARTUP_FAILURE for each in supervisor.processes)
+    if not started:
+        raise LoadmixError("start_failed", "A worker could not start. The log above says why.")
+
+
+def _raise_limit_on_open_files() -> None:
+    """Each client holds a socket, and the usual soft limit is only 1,024."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+        if 0 <= soft < wanted:
+            with suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def _application() -> "FastAPI":
     """In each worker. The garbage collector is spared the objects of the libraries."""
-    from loadmix.api import app
+    from uvicorn.config import STARTUP_FAILURE
 
-    application = app.create_app()
+    try:
+        from loadmix.api import app
+
+        application = app.create_app()
+    except Exception:  # after any other exit code, the worker would be started again for ever
+        logging.getLogger(__name__).exception("start_failed")
+        sys.exit(STARTUP_FAILURE)
     gc.set_threshold(GC_THRESHOLD)
     gc.freeze()
+    sys.setswitchinterval(_SWITCH_INTERVAL)
     return application

@@ -19,7 +19,7 @@ CONNECTIONS = 20  # to PostgreSQL, from one process
 LEAST_SQLITE = (3, 35, 0)  # the first with RETURNING
 
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
-"""What a database that is away, full or too busy raises."""
+"""What a database that is away, read-only, full or too busy raises."""
 
 # Whatever the server's defaults: a writer sees what the one before it committed, a commit is on
 # disk when it is acknowledged, and the locks of a replica whose machine is lost go within 30 s.
@@ -34,7 +34,11 @@ _SESSION = f"""
     SELECT set_config('synchronous_commit', 'on', false)
     WHERE current_setting('synchronous_commit') = 'off'
 """
-_READ_ONLY, _UNTRANSLATABLE = "25006", "22P05"  # SQLSTATE
+# PostgreSQL's SQLSTATEs and SQLite's names. A quota or a limit on file size is an I/O error there.
+READ_ONLY = ("25006", "42501", "SQLITE_READONLY")
+FULL = ("53100", "SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE")
+LOCKED = ("55P03", "SQLITE_BUSY")
+_UNTRANSLATABLE = "22P05"
 _BINARY = 1  # libpq's format of results
 
 
@@ -44,6 +48,7 @@ class Database:
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url)
         self._writer = threading.Lock()
+        self.full_at: float | None = None  # on the monotonic clock, if the last write found no room
         self._glancing = self.engine
         if not self.is_sqlite:
             self._glancing = self.engine.execution_options(isolation_level="AUTOCOMMIT")
@@ -57,9 +62,31 @@ class Database:
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """Commits at the end, and rolls back on any exception."""
-        with self._turn(), self.engine.begin() as connection:
+        try:
+            with self._turn(), self.engine.begin() as connection:
+                if self.is_sqlite:
+                    connection.exec_driver_sql("BEGIN IMMEDIATE")
+                yield connection
+        except exc.DBAPIError as error:
+            if failed_as(error, FULL):
+                self.full_at = time.monotonic()
+            raise
+        self.full_at = None
+
+    @contextmanager
+    def write_within(self, seconds: float) -> Iterator[Connection]:
+        """As `write`, but it fails as `LOCKED` once it has waited this long for a lock."""
+        milliseconds = round(seconds * 1000)
+        with self.engine.begin() as connection:
             if self.is_sqlite:
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
+                connection.exec_driver_sql(f"PRAGMA busy_timeout = {milliseconds}")
+                try:
+                    connection.exec_driver_sql("BEGIN IMMEDIATE")
+                finally:
+                    if not connection.invalidated:
+                        connection.exec_driver_sql(f"PRAGMA busy_timeout = {LOCK_WAIT * 1000}")
+            else:
+                connection.exec_driver_sql(f"SET LOCAL lock_timeout = {max(milliseconds, 1)}")
             yield connection
 
     @contextmanager
@@ -90,6 +117,13 @@ class Database:
             yield
         finally:
             self._writer.release()
+
+
+def failed_as(error: BaseException, codes: tuple[str, ...]) -> bool:
+    """Whether the database gave one of these codes, or a variant of one."""
+    cause = getattr(error, "orig", error)
+    code = getattr(cause, "sqlstate", None) or getattr(cause, "sqlite_errorname", None)
+    return str(code).startswith(codes)
 
 
 def upsert(dialect: str, table: Table) -> sqlite.Insert | postgresql.Insert:
@@ -131,14 +165,16 @@ def _postgresql_engine(url: URL) -> Engine:
 
 def _explain(context: ExceptionContext) -> Exception | None:
     """The error to raise in place of the driver's, where that one would read as our own fault."""
-    state = getattr(context.original_exception, "sqlstate", None)
-    if state == _UNTRANSLATABLE:
+    error = context.original_exception
+    if not isinstance(error, Exception):  # Ctrl-C or SIGTERM, which also end the session
+        return None
+    if failed_as(error, (_UNTRANSLATABLE,)):
         detail = "The database's encoding lacks a character of this text. Use a UTF8 database."
         return InvalidInput("unsupported_character", detail)
-    if state == _READ_ONLY:  # after a failover: connect anew at the retry
+    if failed_as(error, READ_ONLY):  # after a failover: connect anew at the retry
         context.is_disconnect = True
     if context.is_disconnect and not context.is_pre_ping:  # whatever ended the session
-        return exc.OperationalError(None, None, context.original_exception)
+        return exc.OperationalError(None, None, error)
     return None
 
 
