@@ -18,6 +18,7 @@ ARGUMENTS = {
     "reading": [str(SHARED / "data" / "france.csv"), "Europe/Paris"],
     "many_files": [],
     "daily_calls": [],
+    "noon_under_load": [],
     "fleet": [],
     "dashboard": [],
 }

@@ -72,12 +72,9 @@ CASES = [
         [0, 2],
     ),
     ("LoadmixDown", {'up{job="loadmix",instance="a"}': "1 0 1 0 0 1"}, TARGET, [4], [1, 2, 5]),
-    (
-        "LoadmixDown",
-        {'loadmix_database_up{job="loadmix",instance="a"}': "1 0 0 1"},
-        TARGET,
-        [2],
-        [0, 3],
+    *(
+        ("LoadmixDown", {f'{metric}{{job="loadmix",instance="a"}}': "1 0 0 1"}, TARGET, [2], [0, 3])
+        for metric in ("loadmix_database_up", "loadmix_database_writable")
     ),
     # A counter is born with its first error, so that one is no increase.
     ("RequestsFailing", {FAILURES: "_x10 1x20 2x10"}, {}, [10, 14, 31], [9, 16, 30, 40]),

@@ -2,15 +2,17 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 import psycopg
 import pytest
-from sqlalchemy import text
+from sqlalchemy import event, text
 
 from tests.operation.cluster import PASSWORD
 from tests.operation.facts import direct
 from tests.operation.processes import Service, run, wait_until
+from tests.operation.scraping import scrape
 from tests.support.panels import PARIS, make_panel, play
 from tests.support.service import Series, in_process, noon_body, numbers, ok, refused
 
@@ -83,13 +85,65 @@ def test_a_worker_that_starts_during_an_outage_waits_and_the_command_says_why_it
         assert Series(client).configure().issue(DAYS[0])["version"] == 1
 
 
+def takes_writes(client):
+    """As /metrics says. /readyz must agree."""
+    metrics = scrape(client)
+    assert metrics["database_up",] == 1
+    assert client.get("/readyz").is_success == bool(metrics["database_writable",])
+    return bool(metrics["database_writable",])
+
+
+@contextmanager
+def ready(url):
+    with in_process(url) as client:
+        wait_until(lambda: client.get("/readyz").is_success)
+        yield client, Series(client).configure()
+
+
 def test_a_server_that_may_only_read_is_an_outage_too(cluster):
-    with in_process(cluster.url()) as client:
-        series = Series(client).configure()
+    with ready(cluster.url()) as (client, series):
         cluster.crash()
         cluster.start("-c default_transaction_read_only=on")
+        assert told_to_retry(client.get("/readyz"), "database_read_only")
+        assert not takes_writes(client)
         assert told_to_retry(series.post("/forecasts", noon_body(DAYS[0])))
         assert series.read()["rule"] == "mlpol"
+
+
+def test_a_user_who_may_not_write_is_an_outage_until_that_is_granted(cluster):
+    cluster.execute("CREATE ROLE desk LOGIN", "GRANT ALL ON SCHEMA public TO desk")
+    with ready(cluster.url().replace("//loadmix", "//desk")) as (client, series):
+        cluster.execute("REVOKE INSERT, UPDATE ON ALL TABLES IN SCHEMA public FROM desk")
+        assert told_to_retry(client.get("/readyz"), "database_read_only")
+        assert told_to_retry(series.post("/forecasts", noon_body(DAYS[0])))
+        cluster.execute("GRANT ALL ON ALL TABLES IN SCHEMA public TO desk")
+        assert takes_writes(client) and series.issue(DAYS[0])["version"] == 1
+
+
+@pytest.mark.parametrize(
+    ("pragma", "code"),
+    [("query_only = 1", "database_read_only"), ("max_page_count = 1", "database_full")],
+)
+def test_a_sqlite_file_that_takes_no_write_shows_until_it_does(sqlite_url, pragma, code):
+    with ready(sqlite_url) as (client, series):
+        engine, body = client.app.state.database.engine, noon_body(DAYS[0])
+        body["experts"] = {f"e{n}": np.random.default_rng(n).random(48).tolist() for n in range(99)}
+        event.listen(engine, "checkout", limit := lambda link, *_: link.execute(f"PRAGMA {pragma}"))
+        assert told_to_retry(series.post("/forecasts", body))
+        assert told_to_retry(client.get("/readyz"), code) and not takes_writes(client)
+        event.remove(engine, "checkout", limit)
+        engine.dispose()
+        assert ok(series.post("/forecasts", body))["version"] == 1 and takes_writes(client)
+
+
+def test_a_full_disk_shows_before_any_write_and_a_writer_at_work_is_no_fault(url, monkeypatch):
+    with ready(url) as (client, _), direct(url) as other:
+        with other.writing("load"):
+            assert takes_writes(client)
+        full = "DO $$ BEGIN RAISE disk_full; END $$"
+        monkeypatch.setattr("loadmix.store.writable._SPILL", full)
+        monkeypatch.setattr("loadmix.store.writable.LEAST_ROOM", 2**60)
+        assert told_to_retry(client.get("/readyz"), "database_full") and not takes_writes(client)
 
 
 def test_lax_defaults_of_the_server_do_not_weaken_the_promises(cluster):

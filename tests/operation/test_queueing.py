@@ -10,7 +10,7 @@ import psycopg
 import pytest
 
 from loadmix.api.problems import Busy
-from loadmix.api.queueing import WriteQueue
+from loadmix.api.queueing import Lane, Lanes
 from tests.operation.processes import Service, wait_until
 from tests.operation.routes import DATE, FLAT
 from tests.operation.scraping import scrape
@@ -72,12 +72,12 @@ def test_a_crowd_at_a_locked_series_holds_one_connection_and_delays_no_other(url
 def test_probes_and_reads_are_answered_however_many_series_are_locked(url, tmp_path):
     with Service(tmp_path, url) as service, ThreadPoolExecutor(CROWD) as pool:
         client = service.client
-        fleet = [Series(client, f"s{rank}").configure() for rank in range(24)]
+        fleet = [Series(client, f"s{rank}").configure() for rank in range(12)]
         with locked(url, "s%") as waiting:
             calls = crowd(pool, client, [("POST", f"{s.path}/forecasts", NOON) for s in fleet])
-            wait_until(lambda: waiting() >= 16)
+            wait_until(lambda: waiting() >= Lanes().noon.places)
             assert ok(client.get("/readyz")) and scrape(client)["database_up",] == 1
-            assert waiting() == 16
+            assert waiting() == Lanes().noon.places
         assert {each.result().status_code for each in calls} == {200}
 
 
@@ -115,9 +115,8 @@ def test_a_wait_ends_in_503_and_a_refusal_does_not_wait(url, monkeypatch):
         assert list(series.read("/forecasts/latest")["weights"]) == ["gam"]
 
 
-def test_turns_come_in_order_and_a_failure_blocks_no_later_one(monkeypatch):
-    monkeypatch.setattr("loadmix.api.queueing.MOST_WRITERS", 1)
-    queue, order = WriteQueue(), []
+def test_turns_come_in_order_and_a_failure_blocks_no_later_one():
+    queue, order = Lane("writes", places=1, wait=60), []
 
     async def write(rank):
         async with queue.turn("load"):
@@ -132,7 +131,7 @@ def test_turns_come_in_order_and_a_failure_blocks_no_later_one(monkeypatch):
         tasks[2].cancel()
         ends = await asyncio.gather(*tasks, return_exceptions=True)
         assert type(ends[1]) is TimeoutError
-        monkeypatch.setattr("loadmix.api.queueing.LOCK_WAIT", 0.01)
+        queue.wait = 0.01
         async with queue.turn("other"):
             with pytest.raises(Busy):
                 await write(5)

@@ -32,9 +32,9 @@ async def identify(request: HTTPConnection) -> Key:
     if secret and bootstrap and _same(secret, bootstrap.get_secret_value()):
         key: Key | None = BOOTSTRAP
     else:
-        key = await run_in_threadpool(
-            find_key, state.database, secret, state.settings.may_be_keyless
-        )
+        keyless = state.settings.may_be_keyless
+        async with state.lanes.checks.turn():
+            key = await run_in_threadpool(find_key, state.database, secret, keyless)
     if key is None:
         cause = "The key is unknown or revoked." if secret else "This service needs a key."
         raise Unauthorized("unauthorized", f"{cause} Send one as `Authorization: Bearer KEY`.")

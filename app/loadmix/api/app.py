@@ -12,7 +12,7 @@ from fastapi.concurrency import run_in_threadpool
 from loadmix.api.metrics import Traffic
 from loadmix.api.parameters import UnknownParameters
 from loadmix.api.problems import RESPONSES, handle_problems
-from loadmix.api.queueing import WriteQueue
+from loadmix.api.queueing import Lanes
 from loadmix.api.routes import (
     batch,
     experts,
@@ -102,7 +102,7 @@ def create_app(
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     database = app.state.database = Database(app.state.settings.database_url)
-    app.state.write_queue = WriteQueue()
+    app.state.lanes = Lanes()
     # A worker that is replaced during an outage must wait like the others, not stop the server.
     with suppress(*UNAVAILABLE):
         migrate(database)

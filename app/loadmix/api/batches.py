@@ -2,6 +2,7 @@
 
 A group takes only the series that nobody else is writing to. Those left over then wait one by one,
 like single calls. No call waits for a lock while it holds another, so batches cannot deadlock.
+A series that turns out to need a long replay is left over too, so that it holds up no group.
 """
 
 import json
@@ -17,7 +18,7 @@ from pydantic import BaseModel
 from loadmix.api import bodies, strict_json
 from loadmix.api.access import check_scope
 from loadmix.api.problems import Busy, problem_of
-from loadmix.api.queueing import WriteQueue
+from loadmix.api.queueing import Lane
 from loadmix.api.writing import Writer
 from loadmix.domain.limits import MOST_SERIES_IN_BATCH, check_name
 from loadmix.errors import LoadmixError, TooLarge
@@ -29,10 +30,15 @@ from loadmix.service.once import Attempt
 from loadmix.service.series.stored import Series
 from loadmix.service.transaction import Caller
 from loadmix.store.database import UNAVAILABLE
+from loadmix.store.link import TooSlow
 
 log = logging.getLogger(__name__)
 
 LARGEST_ANSWER = 256 * 2**20  # a short body can ask for a round of millions of values
+
+# Each takes one place of a lane at most. Two groups at once would share the interpreter, and hold
+# their locks twice as long.
+_GROUPS, _SLOW = object(), object()
 
 _R = TypeVar("_R", bound=requests.Request)
 
@@ -68,7 +74,8 @@ class Batch(Generic[_R]):
         self.caller = write.acting(caller, body.reason)
         self.key, self.write, self.model, self.act = key, write, model, act
         self.bodies, self.route = body.series, write.request.scope["route"].path
-        self.queue: WriteQueue = write.request.app.state.write_queue
+        self.lane: Lane = write.request.app.state.lanes.of(write.request)
+        self.slow: set[str] = set()
         self.outcomes: dict[str, Outcome] = {}
         self.size = 0  # of the answers so far
 
@@ -89,7 +96,7 @@ class Batch(Generic[_R]):
         while names:
             self._check_room()
             group, names = names[:size], names[size:]
-            async with self.queue.group_turn():
+            async with self.lane.turn(_GROUPS):
                 unreached = await run_in_threadpool(self._apply_together, group)
             names = unreached + names
             # What was read ahead for a series that was not reached is read again, so ask for less.
@@ -101,7 +108,7 @@ class Batch(Generic[_R]):
         """Returns those that may still wait. The whole call runs out of patience only once."""
         self._check_room()
         try:
-            async with self.queue.turn(name):
+            async with self.lane.turn(_SLOW, name) if name in self.slow else self.lane.turn(name):
                 await run_in_threadpool(self._apply_alone, name)
         except (Busy, *UNAVAILABLE):
             await self._together(others)
@@ -112,7 +119,10 @@ class Batch(Generic[_R]):
         jobs = [job for name in names if (job := self._job(name))]
         results, unreached = apply_together(self.caller, jobs)
         for name, result in results.items():
-            self._note(name, result)
+            if isinstance(result, TooSlow):
+                self.slow.add(name)
+            else:
+                self._note(name, result)
         return unreached
 
     def _apply_alone(self, name: str) -> None:
@@ -160,8 +170,8 @@ class Batch(Generic[_R]):
         for status, count in failed.items():
             self.write.request.app.state.traffic.note_failed_series(self.route, status, count)
         entries = b",".join(
-            b'%b:{"status":%d,"body":%b}' % (json.dumps(name).encode(), own.status, own.body)
-            for name, own in outcomes.items()
+            b'%b:{"status":%d,"body":%b}' % (json.dumps(name).encode(), each.status, each.body)
+            for name, each in outcomes.items()
         )
         again = outcomes and all(each.replayed for each in outcomes.values())
         headers = self.write.headers(bool(again))

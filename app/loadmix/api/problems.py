@@ -16,9 +16,15 @@ from loadmix.errors import Conflict, InvalidInput, LoadmixError, NotFound, TooLa
 from loadmix.logs import request_id
 from loadmix.schemas.answer import Problem
 from loadmix.store.database import UNAVAILABLE
+from loadmix.store.writable import obstacle_of
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_AFTER = {"Retry-After": "2"}
+DATABASE_STATES = {
+    None: "The database is away or busy.",
+    "read_only": "The database is read-only, or its user lacks a privilege.",
+    "full": "The database is full.",
+}
 _LONGEST_DETAIL = 4000
 
 log = logging.getLogger(__name__)
@@ -37,7 +43,7 @@ class UnsupportedMedia(LoadmixError):
 
 
 class Busy(LoadmixError):
-    """The request waited too long for its turn."""
+    """The request's queue is full, or it waited too long for its turn."""
 
 
 _STATUS = {
@@ -61,7 +67,7 @@ RESPONSES: dict[int | str, dict[str, Any]] = {
     }
     for status, description in (
         ("4XX", "The request was refused, and nothing was stored."),
-        (503, "The database is away, or the series busy. Retry after the seconds in Retry-After."),
+        (503, "The database is away, or the server busy. Retry after the seconds in Retry-After."),
     )
 }
 
@@ -91,7 +97,8 @@ def problem_of(error: Exception) -> Response:
         return problem(status, error.code, error.detail, error.field, _HEADERS.get(status))
     if isinstance(error, UNAVAILABLE):
         log_unavailable(error)
-        detail = "The database is away or busy. Send the same request again: retries are safe."
+        state = DATABASE_STATES[obstacle_of(error)]
+        detail = f"{state} Send the same request again: retries are safe."
         return problem(503, "database_unavailable", detail, headers=RETRY_AFTER)
     log.error("request_failed", exc_info=error)
     detail = f"The request failed. The server's log has the cause, under {request_id.get()}."
@@ -125,9 +132,12 @@ def log_unavailable(error: Exception) -> None:
     log.error("database_unavailable", extra={"cause": str(getattr(error, "orig", error))})
 
 
-async def _refused(_: Request, error: Exception) -> Response:
+async def _refused(request: Request, error: Exception) -> Response:
     invalid_request = isinstance(error, RequestValidationError) and invalid(error.errors())
-    return problem_of(invalid_request or error)
+    response = problem_of(invalid_request or error)
+    if isinstance(error, Busy) and request.method == "GET":
+        response.headers["Connection"] = "close"  # a crowd of readers must not keep its sockets
+    return response
 
 
 async def _no_route(request: Request, error: Exception) -> Response:

@@ -1,7 +1,7 @@
 """What the person on duty does from the dashboard, and a rehearsal of it that stores nothing."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import date
 from typing import Annotated, Literal, TypeVar
 
@@ -18,7 +18,9 @@ from loadmix.service.forecasts.override import lift_override, set_override
 from loadmix.service.observations.exclude import exclude, lift_exclusion
 from loadmix.service.observations.observe import Tally, observe_rounds
 from loadmix.service.series.stored import Series
-from loadmix.service.transaction import Caller
+from loadmix.service.transaction import Caller, Transaction
+from loadmix.store.link import TooSlow
+from loadmix.store.private_copy import private_copy
 
 _T = TypeVar("_T")
 _Count = Annotated[int, Field(ge=0, le=10**9)]
@@ -47,16 +49,20 @@ class Act(Request):
     exclusion: _Count | None = None
 
 
-class _RehearsedError(Exception):
-    """Rolls a transaction back."""
+def rehearse(caller: Caller, name: str, act: Callable[[Series], _T]) -> _T:
+    """Writes to a series as if in earnest, and keeps none of it.
 
-
-@contextmanager
-def rehearsal(caller: Caller, name: str) -> Iterator[Series]:
-    """A series to write to as if in earnest. None of it is kept."""
-    with suppress(_RehearsedError), caller.writing(name) as series:
-        yield series
-        raise _RehearsedError
+    A brief act is done under the series' lock, and rolled back. One that needs a long replay is
+    done on a copy, so that no call waits for it.
+    """
+    with suppress(TooSlow), caller.database.write() as connection:
+        series = Transaction(connection, caller, writable=True).series(name)
+        series.store.link.keep_brief()
+        result = act(series)
+        connection.rollback()
+        return result
+    with caller.reading(name) as stored, private_copy(stored.store.connection, stored.row) as copy:
+        return act(Series(copy, stored.row, stored.source, stored.now, writable=True))
 
 
 def perform(series: Series, day: date, act: Act) -> list[Note]:

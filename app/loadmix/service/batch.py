@@ -17,7 +17,7 @@ from loadmix.store.database import UNAVAILABLE
 log = logging.getLogger(__name__)
 
 GROUP = 20  # series in a transaction: a quarter of a second's work, which others may wait behind
-LONGEST_GROUP = 1.0  # seconds, after which a group of slow series begins no other
+LONGEST_GROUP = 0.5  # seconds, after which a group of slow series begins no other
 
 
 class Job(NamedTuple):
@@ -39,7 +39,7 @@ def apply_together(
     """What became of each job, and the series that there was no time for.
 
     A job in neither must be applied alone: its series is locked or unknown, or the database
-    refused something of the group's.
+    refused something of the group's. So must one that came to `TooSlow`.
     """
     results: dict[str, Outcome | Exception] = {}
     try:
@@ -72,6 +72,7 @@ def apply_alone(caller: Caller, job: Job) -> Outcome:
 
 def _or_undone(transaction: Transaction, once: Once, job: Job) -> Outcome | Exception:
     series = transaction.series(job.series)
+    series.store.link.keep_brief()
     try:
         with series.store.link.holding_back():
             return _apply(series, once, job)

@@ -6,8 +6,15 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Executable, NestedTransaction
+from sqlalchemy.exc import SQLAlchemyError
 
 Rows = Sequence[Mapping[str, Any]]
+
+_BRIEF_READS = 64  # of rounds; a daily call makes a few
+
+
+class TooSlow(SQLAlchemyError):
+    """Work that had to be brief turned out not to be. Undo it, and do it where nobody waits."""
 
 
 class _Write(NamedTuple):
@@ -24,6 +31,18 @@ class Link:
         self._connection, self._undoable = connection, False
         self._held: deque[_Write] | None = None
         self._savepoint: NestedTransaction | None = None
+        self._reads_left: int | None = None
+
+    def keep_brief(self) -> None:
+        """For the rest of the transaction, raise `TooSlow` rather than go through many rounds."""
+        self._reads_left = _BRIEF_READS
+
+    def note_rounds_read(self, more_follow: bool) -> None:
+        """Every replay begins by reading its rounds, so this is where a long one shows."""
+        if self._reads_left is not None:
+            self._reads_left -= 1
+            if more_follow or self._reads_left < 0:
+                raise TooSlow
 
     @property
     def connection(self) -> Connection:

@@ -48,7 +48,9 @@ def of_each(
 class Rounds(Repository):
     def page(self, first: date, last: date) -> dict[date, Issuance]:
         """The first rounds of a period; fewer than `PAGE` if that is all of them."""
-        return {row[0]: Issuance(*row[1:]) for row in self._run(_PAGE, first=first, last=last)}
+        found = {row[0]: Issuance(*row[1:]) for row in self._run(_PAGE, first=first, last=last)}
+        self.link.note_rounds_read(more_follow=len(found) == PAGE and max(found) < last)
+        return found
 
     def between(self, first: date = date.min, last: date = date.max) -> dict[date, Issuance]:
         return {row[0]: Issuance(*row[1:]) for row in self._run(_BETWEEN, first=first, last=last)}

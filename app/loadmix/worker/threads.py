@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import threading
 import time
 from collections.abc import Iterator
@@ -46,6 +47,9 @@ class Worker:
 
     def _keep_deadlines(self) -> None:
         while not self._stopping.wait(LOOK_EVERY):
+            # Without a file to spare, the server drops new connections and cannot log that itself.
+            with self._surviving("opening a file"), open(os.devnull):
+                pass
             with self._surviving("deadlines"):
                 for _ in keep_deadlines(self._caller):
                     if self._stopping.wait(_GIVE_WAY):

@@ -30,14 +30,14 @@ Body = Annotated[BatchRequest, batch_body]
 async def issue_forecasts(
     caller: Scheduler, key: Identity, write: WriteOnce, body: Body
 ) -> Response:
-    """The noon call for many series. Each has its own status, and fails alone."""
+    """The noon call for many series. Each has its sent status, and fails alone."""
     return await Batch(
         caller,
         key,
         write,
         body,
         ForecastRequest,
-        lambda series, own: submit_and_issue(series, submission_of(own), own.refresh_weights),
+        lambda series, sent: submit_and_issue(series, submission_of(sent), sent.refresh_weights),
     ).answer()
 
 
@@ -49,12 +49,12 @@ async def issue_forecasts(
 async def post_many_observations(
     caller: Scheduler, key: Identity, write: WriteOnce, body: Body
 ) -> Response:
-    """The daily call for many series. Each has its own status, and fails alone."""
+    """The daily call for many series. Each has its sent status, and fails alone."""
     return await Batch(
         caller,
         key,
         write,
         body,
         ObservationRequest,
-        lambda series, own: observe(series, own.values, own.start, own.date, own.confirm),
+        lambda series, sent: observe(series, sent.values, sent.start, sent.date, sent.confirm),
     ).answer()

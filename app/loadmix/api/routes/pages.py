@@ -11,7 +11,7 @@ from loadmix.api.downloads import preferences
 from loadmix.api.fields import Limit, Offset, RoundDate, Search, SeriesName, Within
 from loadmix.api.writing import WriteOnce
 from loadmix.errors import InvalidInput
-from loadmix.service.acts import Act, perform, rehearsal
+from loadmix.service.acts import Act, perform, rehearse
 from loadmix.service.health.acknowledge import Seen, acknowledge
 from loadmix.service.keys import Role
 from loadmix.service.series.stored import Series
@@ -93,9 +93,8 @@ def dashboard_round(
 def dashboard_effect(
     caller: Scheduler, series: SeriesName, date: RoundDate, act: Annotated[Act, json_body(Act)]
 ) -> Response:
-    with rehearsal(caller._replace(reason=act.reason), series) as own:
-        effect = views.effect(own, date, act)
-    return _data(effect)
+    caller = caller._replace(reason=act.reason)
+    return _data(rehearse(caller, series, lambda trial: views.effect(trial, date, act)))
 
 
 @router.post(_DATA + "/rounds/{date}/act", openapi_extra=documented(Act), status_code=204)

@@ -1,8 +1,5 @@
 """Weights, scores and the catalogue of rules."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from threading import BoundedSemaphore
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
@@ -11,7 +8,6 @@ from pydantic import BaseModel
 from loadmix.api.access import AnyRole, Reader
 from loadmix.api.downloads import TableFormat, also_as, download
 from loadmix.api.fields import RuleName, SeriesName, Within
-from loadmix.api.problems import Busy
 from loadmix.domain.settings import DEFAULT_RULE
 from loadmix.evaluation.tables import score_rows
 from loadmix.formats.writers.csv import write_csv
@@ -25,20 +21,6 @@ from loadmix.service.reports.scores import score_past
 from loadmix.service.reports.worth import prepare_worth
 
 router = APIRouter(prefix="/v1", tags=["weights and scores"])
-
-
-_REPLAYS = BoundedSemaphore(2)  # in a process: more would starve the daily calls of the processor
-
-
-@contextmanager
-def _replaying() -> Iterator[None]:
-    if not _REPLAYS.acquire(blocking=False):
-        detail = "Two other calls are replaying for worth. Send this one again in a few seconds."
-        raise Busy("worth_busy", detail, "worth")
-    try:
-        yield
-    finally:
-        _REPLAYS.release()
 
 
 class Parameter(BaseModel):
@@ -69,8 +51,8 @@ def get_weights(
     ] = None,
 ) -> WeightsView | Response:
     """The weights for the coming round."""
-    with caller.reading(series) as own:
-        view = weights.get_weights(own, rule, active)
+    with caller.reading(series) as stored:
+        view = weights.get_weights(stored, rule, active)
     return view if format == "json" else download(downloads.weights_csv(view), "weights")
 
 
@@ -83,8 +65,8 @@ def get_weight_history(
     caller: Reader, series: SeriesName, period: Within, format: TableFormat, rule: RuleName = None
 ) -> WeightHistory | Response:
     """Mean weights by round: as published, or with `rule` as that rule replays them."""
-    with caller.reading(series) as own:
-        view = weights.get_weight_history(own, period, rule)
+    with caller.reading(series) as stored:
+        view = weights.get_weight_history(stored, period, rule)
     return view if format == "json" else download(downloads.weight_history_csv(view), "weights")
 
 
@@ -99,11 +81,10 @@ def get_scores(
     worth: Annotated[bool, Query(description="Replay without each expert. Takes seconds.")] = False,
 ) -> ScoresView | Response:
     """What was published, each rule and each expert, against the oracles."""
-    with _replaying() if worth else nullcontext():
-        with caller.reading(series) as own:
-            past = with_updates(own, read_past(own, period))
-            replay = prepare_worth(own, past) if worth else lambda: past
-        view = score_past(own, replay(), oracles, splits)
+    with caller.reading(series) as stored:
+        past = with_updates(stored, read_past(stored, period))
+        replay = prepare_worth(stored, past) if worth else lambda: past
+    view = score_past(stored, replay(), oracles, splits)
     return view if format == "json" else download(write_csv(*score_rows(view)), "scores")
 
 
