@@ -3,7 +3,9 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from fastapi.routing import iter_route_contexts
 
@@ -19,7 +21,7 @@ from tests.operation.processes import wait_until
 from tests.operation.routes import DATE, FLAT
 from tests.operation.test_queueing import NOON, locked
 from tests.support.panels import PARIS, make_panel
-from tests.support.service import Series, noon_body, observation_body, ok, refused
+from tests.support.service import Series, codes, noon_body, observation_body, ok, refused
 from tests.support.use_cases import create, verify
 
 LONG = make_panel(days=100, asleep=0)
@@ -153,3 +155,29 @@ def test_the_preview_of_an_old_exclusion_holds_no_lock_and_shows_the_same(
         assert series.issue(COMING[1])["version"] == 1
     assert ok(preview.result()) == in_place
     assert series.read("/exclusions")["exclusions"] == []
+
+
+@on_sqlite
+def test_scores_are_computed_in_pieces_and_too_long_a_period_is_not_read_whole(
+    client, caller, monkeypatch
+):
+    forecasts = LONG.forecasts.copy()
+    forecasts[: 70 * 48, 0] = np.nan  # this expert is not in the first page of rounds
+    create(caller, "long", replace(LONG, forecasts=forecasts), timezone="Europe/Paris", rule="ewa")
+    series = Series(client, "long")
+    whole = series.read("/scores", oracles=False)["experts"]
+    errors = (forecasts - LONG.observed[:, None]).T
+    assert [each["rmse"] for each in whole.values()] == pytest.approx(
+        np.sqrt(np.nanmean(errors**2, axis=1))
+    )
+    monkeypatch.setattr("loadmix.evaluation.scores._PIECE", 1000)
+    monkeypatch.setattr("loadmix.service.reports.scores.MOST_VALUES_FOR_ORACLES", 1000)
+    pieced = series.read("/scores")
+    assert not pieced["oracles"] and "oracle_left_out" in codes(pieced)
+    for name, each in whole.items():
+        assert pieced["experts"][name]["regret"] == pytest.approx(each["regret"])
+    monkeypatch.setattr("loadmix.service.reports.record.MOST_VALUES_IN_IMPORT", 1000)
+    monkeypatch.setattr(Link, "note_rounds_read", lambda *_, **__: pages.append(1))
+    pages = []
+    refused(series.get("/scores"), 422, "period_too_long")
+    assert len(pages) == 1

@@ -26,6 +26,7 @@ from loadmix.schemas.scores import ExpertScore, IntradayScore, OracleScore, Scor
 __all__ = ["Scores", "oracle_forecasts", "score", "score_rows"]
 
 MOST_EXPERT_GROUPS = 20_000  # experts × labels, past which only the mixes and oracles are split
+_PIECE = 2**18  # values that are worked on at once, which bounds the temporary arrays
 
 
 def score(
@@ -136,21 +137,21 @@ def _score_experts(
 
 def _regrets(record: Record, observed: Floats, forecasts: Floats) -> dict[str, Floats]:
     """Σ confidence × (a mix's loss − the expert's), NaN if they share no observed slot."""
-    losses = forecasts - observed[:, None]
-    asleep = np.isnan(losses)
-    losses[asleep] = 0.0
-    losses *= losses
-    trust = (~asleep).astype(np.float64)
-    if record.panel.confidence is not None:
-        np.copyto(trust, record.panel.confidence, where=~asleep)
-        losses *= trust
-    regrets = {}
-    for name, mix in record.mixes.items():
-        own = (mix.values - observed) ** 2
-        scored = (~np.isnan(own)).astype(np.float64)
-        regret = _weighed(np.nan_to_num(own), trust) - _weighed(scored, losses)
-        regrets[name] = np.where(_weighed(scored, trust) > 0, regret, np.nan)
-    return regrets
+    confidence, step = record.panel.confidence, _PIECE // max(forecasts.shape[1], 1)
+    regrets = {name: np.zeros(forecasts.shape[1]) for name in record.mixes}
+    shared = {name: np.zeros(forecasts.shape[1]) for name in record.mixes}
+    for first in range(0, len(observed), step):
+        rows = slice(first, first + step)
+        errors = forecasts[rows] - observed[rows, None]
+        awake = ~np.isnan(errors)
+        trust = np.where(awake, 1.0 if confidence is None else confidence[rows], 0.0)
+        losses = np.where(awake, errors, 0.0) ** 2 * trust
+        for name, mix in record.mixes.items():
+            mix_losses = (mix.values[rows] - observed[rows]) ** 2
+            scored = (~np.isnan(mix_losses)).astype(np.float64)
+            regrets[name] += _weighed(np.nan_to_num(mix_losses), trust) - _weighed(scored, losses)
+            shared[name] += _weighed(scored, trust)
+    return {name: np.where(shared[name] > 0, regrets[name], np.nan) for name in regrets}
 
 
 def _weighed(weights: Floats, rows: Floats) -> Any:

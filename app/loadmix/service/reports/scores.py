@@ -16,15 +16,23 @@ from loadmix.service.reports.record import ByRound, PeriodRecord
 from loadmix.service.series.stored import Series
 
 _SIGNIFICANT = 0.05
+MOST_VALUES_FOR_ORACLES = 15_000_000  # they need the table whole, and five copies of it
 
 
 def score_past(
     series: Series, past: PeriodRecord, oracles: bool = True, splits: bool = True
 ) -> ScoresView:
     """Reads nothing that `past` has not, so it may run once the transaction is over."""
-    scores, excluded = score(past.record, oracles, splits), _excluded(past)
+    too_large = oracles and past.record.panel.forecasts.size > MOST_VALUES_FOR_ORACLES
+    scores, excluded = score(past.record, oracles and not too_large, splits), _excluded(past)
+    if too_large:
+        detail = (
+            f"There are no oracles for over {MOST_VALUES_FOR_ORACLES:,} values. Take a shorter "
+            "period, or export the series and run a backtest."
+        )
+        scores.warnings.append(Note("oracle_left_out", detail))
     changes = {
-        "rules": {rule: _of_rule(series, past, rule, own) for rule, own in scores.rules.items()},
+        "rules": {rule: _of_rule(series, past, rule, each) for rule, each in scores.rules.items()},
         "pending": scores.pending - excluded,
         "warnings": [*scores.warnings, *_late_notes(series, past), *series.failures],
     }
@@ -45,12 +53,12 @@ def _rmse(errors: Floats) -> float:
     return float(np.sqrt(np.mean(errors**2)))
 
 
-def _of_rule(series: Series, past: PeriodRecord, rule: str, own: Score) -> RuleScore:
-    replayed = own.slots - int(np.count_nonzero(~np.isnan(_errors(past, past.issued[rule]))))
+def _of_rule(series: Series, past: PeriodRecord, rule: str, scored: Score) -> RuleScore:
+    replayed = scored.slots - int(np.count_nonzero(~np.isnan(_errors(past, past.issued[rule]))))
     origin = "replayed" if not past.issued[rule] else "mixed" if replayed else "issued"
     published = series.config.rule
     lead = _lead(past, rule, published) if rule != published and published in past.issued else None
-    return RuleScore(**dict(own), origin=origin, replayed_slots=replayed, lead=lead)
+    return RuleScore(**dict(scored), origin=origin, replayed_slots=replayed, lead=lead)
 
 
 def _lead(past: PeriodRecord, challenger: str, published: str) -> Lead | None:
@@ -59,16 +67,18 @@ def _lead(past: PeriodRecord, challenger: str, published: str) -> Lead | None:
     days = starts.searchsorted(past.record.panel.times, "right").repeat(past.record.width)
     found = None
     for basis, forecasts in (("issued", past.issued), ("replayed", past.replayed)):
-        own, other = (_errors(past, forecasts[rule]) for rule in (challenger, published))
-        both = ~np.isnan(own + other)
+        errors, other = (_errors(past, forecasts[rule]) for rule in (challenger, published))
+        both = ~np.isnan(errors + other)
         counts = np.bincount(days[both])
-        gains = np.bincount(days[both], (other**2 - own**2)[both])[counts > 0] / counts[counts > 0]
+        gains = (
+            np.bincount(days[both], (other**2 - errors**2)[both])[counts > 0] / counts[counts > 0]
+        )
         if len(gains) > (found.days if found else 0):
             p_value = diebold_mariano(gains)
             found = Lead(
                 basis=basis,
                 days=len(gains),
-                rmse_gain=_rmse(other[both]) - _rmse(own[both]),
+                rmse_gain=_rmse(other[both]) - _rmse(errors[both]),
                 p_value=p_value,
                 significant=p_value is not None and p_value < _SIGNIFICANT,
             )
@@ -78,16 +88,17 @@ def _lead(past: PeriodRecord, challenger: str, published: str) -> Lead | None:
 
 
 def _overrides(past: PeriodRecord) -> OverrideScore | None:
-    by_hand = {day: own for day, own in past.published.items() if own.override is not None}
+    by_hand = {day: each for day, each in past.published.items() if each.override is not None}
     if not by_hand:
         return None
-    own = _errors(past, by_hand)
+    errors = _errors(past, by_hand)
     ruled = (
-        own - past.laid({day: Forecast(each.overrides()) for day, each in by_hand.items()}).values
+        errors
+        - past.laid({day: Forecast(each.overrides()) for day, each in by_hand.items()}).values
     )
-    if not (rows := ~np.isnan(own) & (own != ruled)).any():
+    if not (rows := ~np.isnan(errors) & (errors != ruled)).any():
         return None
-    rmse, without = _rmse(own[rows]), _rmse(ruled[rows])
+    rmse, without = _rmse(errors[rows]), _rmse(ruled[rows])
     return OverrideScore(
         slots=rows.sum(), rmse=rmse, rmse_without=without, rmse_gain=without - rmse
     )
@@ -96,7 +107,7 @@ def _overrides(past: PeriodRecord) -> OverrideScore | None:
 def _excluded(past: PeriodRecord) -> int:
     windows = without(past.excluded, [(-FOREVER, past.span.start), (past.span.end, FOREVER)])
     rounds = past.rounds if windows else ()
-    return sum(int((own.within(windows) & ~np.isnan(own.observed)).sum()) for own in rounds)
+    return sum(int((each.within(windows) & ~np.isnan(each.observed)).sum()) for each in rounds)
 
 
 def _late_notes(series: Series, past: PeriodRecord) -> Iterator[Note]:
