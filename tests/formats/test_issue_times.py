@@ -1,6 +1,7 @@
 """When a file says that its rows were forecast."""
 
-from datetime import UTC, datetime
+import json
+from datetime import UTC, date, datetime
 
 import pytest
 
@@ -9,7 +10,7 @@ from loadmix.errors import InvalidInput
 from loadmix.formats.options import ReadOptions
 from loadmix.formats.sources.content import read_content
 from loadmix.formats.sources.role import FileRole
-from tests.support.files import experts, read, refusal
+from tests.support.files import experts, read, refusal, workbook
 
 PARIS = Calendar("Europe/Paris", 3600)
 SLOTS = [f"2024-01-20 0{hour}:00" for hour in range(4)]
@@ -39,6 +40,7 @@ def codes(read):
         *("issued,time", "Publish Time,Interval Start", "publishTime,startTime", "as_of,ds"),
         *("RUN_DATETIME,time", "CreationDate,BeginDate", "postedDatetime,time", "cutoff,ds"),
         *("init_time,valid_time", "forecast_time,valid_time", "forecast_reference_time,time"),
+        "FORECAST_TIMESTAMP,TARGETDATE",
         *("belief_time,event_start", "Date d'émission,Horodate", "Erstellt am,Zeit"),
         *("available_at,timestamp", "LASTCHANGED,time", "vintage,time", "evaluated_at,time"),
     ],
@@ -66,6 +68,54 @@ def test_the_names_that_operators_use(names):
 def test_the_forms_that_operators_use(header, first, second):
     read = content(two_runs(f"{header},time,MW", first, second))
     assert issued(read) == ["01-18 06:00", "01-19 06:00"] and not read.notes
+
+
+@pytest.mark.parametrize(
+    ("title", "expected"),
+    [
+        ("Issued: 2024-01-19 07:00", ["01-19 06:00"]),
+        ("# Forecast created at,19/01/2024 07:00", ["01-19 06:00"]),
+        ("Run of 2024-01-25T06:00Z", ["01-25 06:00"]),
+        ("Report generated 2024-06-01 07:00", []),
+    ],
+)
+def test_a_title_gives_the_issue_time_unless_it_only_dates_an_export(title, expected):
+    text = f"{title}\n\ntime,MW\n" + "".join(f"{at},1\n" for at in SLOTS)
+    assert issued(content(text)) == expected
+
+
+def test_json_gives_the_issue_time_beside_each_list():
+    points = [{"time": at, "mw": 1} for at in SLOTS]
+    runs = [{"issuedAt": f"2024-01-{day}T06:00Z", "points": points} for day in (18, 19)]
+    assert issued(content(json.dumps(runs))) == ["01-18 06:00", "01-19 06:00"]
+    assert issued(content(json.dumps(runs[0]))) == ["01-18 06:00"]
+
+
+def test_a_workbooks_date_is_no_midnight():
+    rows = [["issued", "time", "MW"], *([date(2024, 1, 19), at, 1] for at in SLOTS)]
+    read = read_content(workbook(runs=rows), ReadOptions(), FileRole.parse("acme"), PARIS)
+    assert issued(read) == ["01-19 22:59"]
+
+
+def test_a_remark_or_a_version_does_not_split_runs_into_experts():
+    rows = [
+        f"2024-01-{day} 07:00,{at},v{day},{'ok' if rank else 'estimated'},1"
+        for day in (18, 19)
+        for rank, at in enumerate(SLOTS)
+    ]
+    read = content("\n".join(["issued,time,version,remark,gam", *rows]), role="gam")
+    assert [(run.column.name, len(run.starts)) for run in read.runs] == [("gam", 4)] * 2
+
+
+def test_the_time_of_an_export_is_heeded_and_warned_of():
+    text = "time,exported,MW\n" + "".join(f"{at},2024-06-01 08:00,1\n" for at in SLOTS)
+    assert codes(content(text)) == ["issued_after_slots"]
+    assert content(text, issued_column="none").undated.experts == ("acme",)
+
+
+def test_issue_times_are_never_taken_for_the_slots():
+    with pytest.raises(InvalidInput, match="looks like an issue time"):
+        content("issued,MW\n" + "".join(f"{at},1\n" for at in SLOTS))
 
 
 def test_an_expert_with_such_a_name_is_no_issue_time():

@@ -58,7 +58,7 @@ class LazyColumn(Sequence[str]):
     @overload
     def __getitem__(self, at: slice) -> list[str]: ...
     def __getitem__(self, at: int | slice) -> str | list[str]:
-        if isinstance(at, slice):
+        if isinstance(at, slice) and "_cells" not in vars(self):
             return list(map(self.text_of, self.sources[at]))
         return self._cells[at]
 

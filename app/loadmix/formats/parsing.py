@@ -1,5 +1,6 @@
 """The first half of reading a file: its table, which columns hold values, and each row's slot."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -64,17 +65,17 @@ def parse_file(
         account.say(f"Columns that tell of the runs: {listed(taken)}")
     times = choose_time_columns(table, options)
     layout = find_layout(table, times.used, times.spare, sites, wants_experts, options, account)
-    groups = _with_runs(layout.groups, issue_columns)
+    groups = _with_runs(layout.groups, table.runs)
     timeline = read_timeline(table, times, groups, zone, calendar, options, account)
-    reader = IssueReader(table, table.columns[times.date[0]], timeline, zone, options, account)
+    reader = IssueReader(table, times.date[0], timeline, zone, options, account)
     return ParsedFile(table, layout, timeline, account, issue_columns, reader)
 
 
-def _with_runs(groups: Ints, columns: list[IssueColumn]) -> Ints:
+def _with_runs(groups: Ints, issue_times: Sequence[str] | None) -> Ints:
     """Each run passes through a clock change by itself, as each expert and site does."""
-    if not columns:
+    if issue_times is None:
         return groups
-    runs, codes = coded(columns[0].cells)
+    runs, codes = coded(issue_times)
     if len(runs) * _SHORTEST_RUN > len(codes):
         return groups
     return np.unique(groups * len(runs) + codes, return_inverse=True)[1]

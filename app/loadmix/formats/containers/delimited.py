@@ -55,6 +55,9 @@ def _reader(text: str, separator: str, strict: bool = False) -> Iterator[list[st
 
 def _detect(head: str) -> str:
     """The separator that sets dates apart, and then gives the most rows of one width."""
+    present = [separator for separator in "\t;,|" if separator in head]
+    if len(present) == 1 and present[0] in head.partition("\n")[0]:
+        return present[0]
     scores = {separator: _score(head, separator) for separator in "\t;,|"}
     best = max(scores, key=scores.__getitem__)
     return " " if not any(scores[best]) and _score(head, " ")[0] else best

@@ -101,7 +101,8 @@ def _one(found: list[_Found], options: ReadOptions, account: Account) -> JsonRow
         found = [each for each, name in zip(found, names, strict=True) if name == chosen]
         names = [chosen] * len(found)
     added: dict[str, list[Any]] = {"series": names} if len(set(names)) > 1 else {}
-    for key in ("unit", "units", "timezone"):
+    issue_keys = [key for key, each in found[0].around.items() if _is_issue_time(key, each)]
+    for key in ("unit", "units", "timezone", *issue_keys):
         said = [each.around.get(key) for each in found]
         if all(type(each) is str and each for each in said) and key not in found[0].rows[0]:
             added[key] = said
@@ -118,6 +119,10 @@ def _one(found: list[_Found], options: ReadOptions, account: Account) -> JsonRow
             body = [list(map(record.get, header)) for record in records]
         rows += [[*lead, *row] for row in body]
     return rows
+
+
+def _is_issue_time(key: str, value: Any) -> bool:
+    return words.names_issue_time(key) and type(value) is str and parse_label(value) is not None
 
 
 def _names(found: list[_Found]) -> list[str]:

@@ -123,8 +123,14 @@ def disagreement(
     return UnclearSources("files_disagree", f"{said}. Give each a name of its own, as in:", named)
 
 
-def timing_notes(source: FileSource, names: Sequence[str]) -> list[Note]:
-    """For forecasts with no issue time, in files whose names may give one."""
+def timing_notes(source: FileSource, names: Sequence[str], beside_runs: bool) -> list[Note]:
+    """For the files of a source whose forecasts have no issue time."""
+    if names and beside_runs and names[0] != source.path:
+        detail = (
+            f"{listed(names, 3)}: no issue time, though other files of {source.path} have one. "
+            "Their values count as known when each round was issued, and come before any run's."
+        )
+        return [Note("timing_unclear", detail)]
     if len(names) < 2 or not (pattern := likely_pattern(names[0])):
         return []
     detail = (

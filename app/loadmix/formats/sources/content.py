@@ -8,14 +8,14 @@ import numpy as np
 
 from loadmix.arrays import Floats, Ints
 from loadmix.domain.calendar import Calendar
-from loadmix.domain.durations import format_duration
+from loadmix.domain.durations import DAY, format_duration
 from loadmix.domain.expert_quantiles import by_expert
 from loadmix.domain.panel import Panel
 from loadmix.domain.runs import Run, covariate_run, expert_run
 from loadmix.domain.warning import Note
 from loadmix.errors import InvalidInput
 from loadmix.formats import limits
-from loadmix.formats.account import listed, shown
+from loadmix.formats.account import Account, listed, shown
 from loadmix.formats.cells import distinct
 from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.parsing import ParsedFile, parse_file
@@ -29,6 +29,7 @@ from loadmix.formats.values.fit import fit
 from loadmix.formats.values.pivot import Pivot
 
 MOST_RUNS_IN_FILE = 100_000
+_LONGEST_LOOK_BACK = 7 * DAY  # a run may begin with some of the past, but hardly with more
 
 
 class FileContent(NamedTuple):
@@ -58,6 +59,7 @@ def read_content(
     reader = _ContentReader(file, options, role, calendar, unit, file_name)
     dated, undated = reader.split()
     runs = [run for issued in reader.issue_times(dated) for run in reader.runs(dated, issued)]
+    _check_timing(runs, calendar, file.account)
     panel = reader.panel(undated) if undated else None
     reader.pivot.report(file.account)
     # Each run raises the same warnings, or ones that differ only in the time they quote.
@@ -65,6 +67,16 @@ def read_content(
     spread = role.kind == "covariate"
     kept = [note for note in notes.values() if not (spread and note.code == "filled")]
     return FileContent(runs, panel, file.layout.sites, tuple(kept[::-1]), tuple(file.account.how))
+
+
+def _check_timing(runs: Sequence[Run], calendar: Calendar, account: Account) -> None:
+    for run in [run for run in runs if run.issued - run.starts[0] > _LONGEST_LOOK_BACK][:1]:
+        detail = (
+            f"{shown(run.column.name)} is dated {calendar.stamp(run.issued)}, long after its slot "
+            f"at {calendar.stamp(run.starts[0])}, which it therefore cannot serve. If that is just "
+            f"when the file was exported, give {option('issued_column', 'none')}."
+        )
+        account.warn("issued_after_slots", detail)
 
 
 def parse_in_role(

@@ -158,7 +158,7 @@ class _SourceTally:
         return SourceAccount(f"{self.source.path}: {', '.join(facts)}", tuple(how))
 
     def notes(self) -> list[Note]:
-        notes = timing_notes(self.source, self.undated)
+        notes = timing_notes(self.source, self.undated, bool(self.issued))
         for code, (name, found) in self.warned.items():
             more = self.warned_files[code] - 1
             where = f"{name} (and {more:,} more of its kind)" if more else name

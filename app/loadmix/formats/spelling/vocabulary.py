@@ -92,6 +92,16 @@ NEVER_VALUES = _set("latitude longitude lat lon lng pos percentage percent dayof
 SUMMER_TIME = _set("dst summer summertime daylight repeated duplicate sommerzeit zomertijd")
 LOCAL = _set("local locale lokal lokale ortszeit")
 
+# Names of the time at which a forecast was made.
+MADE = re.compile(
+    r"\b(issue[ds]?|issuance|publi(sh|ca|ka)\w*|posted|released?|creat(ed|ion)\w*|run|runtime"
+    r"|origin|made|generated|evaluated|calculated|execution|cut ?off|vintage|init|initiali\w+"
+    r"|as ?of|(ref|reference|base|analysis|belief) ?(date)?(time|date)|available|received|sent"
+    r"|(forecast|forecasted|predicted) (at|on)|(issue|run)(date|time)\w*|emis\w*|erstell\w+"
+    r"|ausgabe\w*|veroffentlich\w+|aangemaakt)\b"
+)
+# These count only where no name is plainer: a row may be changed long after it was forecast.
+CHANGED = re.compile(r"\b(updated?|modified|exported|(last)?changed|更新|ファイル更新日)\b")
 ZONE_LABEL = re.compile(
     r"(?<![a-z])(?:tz|time[ _-]?zone|fuseau|zeitzone|huso|zona horaria"
     r"|(?:utc|gmt)[ _]?offset|offset[ _]utc)(?-i:(?![a-z]))",
@@ -134,6 +144,10 @@ def zone_label_rank(label: str) -> int:
     if key(label) == "utc offset seconds":
         return 0
     return 2 if has(label, LOCAL | {"offset", "abbreviation"}) else 1
+
+
+def names_issue_time(name: str) -> bool:
+    return MADE.search(spaced(name)) is not None
 
 
 def names_observed(name: str) -> bool:

@@ -1,5 +1,7 @@
 """Long tables: the columns that name each row's expert and give its quantile's level."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from loadmix.arrays import Ints
@@ -39,7 +41,7 @@ def long_columns(
     numbered = table.named(words.LABEL, numeric) if values else []
     repeats = not (sure and labels) and bool(text or numbered) and _times_repeat(table, keys)
     if repeats:
-        labels = labels or numbered or [at for at in text if len(set(table.columns[at])) > 1]
+        labels = labels or numbered or [at for at in text if _may_name_experts(table, keys, at)]
         labels = [at for at in labels if words.has(table.names[at], words.LABEL)] or labels
     quantiles = [at for at in numeric if level_in(table, at) and at not in values]
     quantiles *= len(quantiles) > 1
@@ -117,11 +119,19 @@ def _tells_apart(table: FileTable, times: list[int], column: int) -> bool:
     return _count_keys(table, times) < 0.8 * _count_keys(table, [*times, column])
 
 
-def _times_repeat(table: FileTable, times: list[int]) -> bool:
+def _may_name_experts(table: FileTable, keys: list[int], column: int) -> bool:
+    """Runs repeat the times by themselves. A remark then differs from row to row within a run."""
+    cells, runs = table.columns[column], table.runs
+    if runs is None or _times_repeat(table, keys, runs):
+        return len(set(cells)) > 1
+    return len(set(cells)) > 1 and len(set(zip(runs, cells, strict=True))) == len(set(runs))
+
+
+def _times_repeat(table: FileTable, times: list[int], *more: Sequence[str]) -> bool:
     """More often than sites and clock changes explain."""
-    return _count_keys(table, times) < 0.8 * len(table.numbers)
+    return _count_keys(table, times, *more) < 0.8 * len(table.numbers)
 
 
-def _count_keys(table: FileTable, columns: list[int]) -> int:
+def _count_keys(table: FileTable, columns: list[int], *more: Sequence[str]) -> int:
     keys = [*columns, *table.named(words.SITE, range(len(table.names)))]
-    return len(set(zip(*(table.columns[at] for at in keys), strict=True)))
+    return len(set(zip(*(table.columns[at] for at in keys), *more, strict=True)))

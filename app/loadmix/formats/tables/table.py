@@ -20,6 +20,7 @@ class FileTable:
     units: dict[int, str] = field(default_factory=dict)  # from a row of units or the title
     values: dict[int, Floats] = field(default_factory=dict)  # of columns that are already read
     notes: list[list[str]] = field(default_factory=list)  # the rows around it that hold no data
+    runs: Sequence[str] | None = None  # each row's issue time, as the file writes it
 
     def row(self, row: int) -> str:
         return f"{self.row_word} {self.numbers[row]}"

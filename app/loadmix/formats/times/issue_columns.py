@@ -18,17 +18,9 @@ from loadmix.formats.tables.table import FileTable
 
 NO_COLUMN = "none"
 
-_MADE = re.compile(
-    r"\b(issue[ds]?|issuance|publi(sh|ca|ka)\w*|posted|released?|creat(ed|ion)\w*|run|runtime"
-    r"|origin|made|generated|evaluated|calculated|execution|cut ?off|vintage|init|initiali\w+"
-    r"|as ?of|(ref|reference|base|analysis|belief) ?(date)?(time|date)|available|received|sent"
-    r"|(forecast|forecasted|predicted) (at|on)|(issue|run)(date|time)\w*|emis\w*|erstell\w+"
-    r"|ausgabe\w*|veroffentlich\w+|aangemaakt)\b"
-)
-# These count only where no name is plainer: a row may be changed long after it was forecast.
-_CHANGED = re.compile(r"\b(updated?|modified|exported|(last)?changed|更新|ファイル更新日)\b")
-_TARGET = frozenset({"valid", "target", "delivery"})
-_LEAD = re.compile(r"(forecast )?(lead|horizon|step|(hours|days) ahead)( (time|in|h|\w+s|min))*")
+_TARGET = re.compile(r"\b(valid|target|delivery)")
+_LEAD = re.compile(r"(forecast )?(lead|horizon|step|(hours|days) ?ahead)( (time|in|h|\w+s|min))*")
+_VERSION = frozenset({"version", "revision", "rev", "cycle", "status"})
 _HEAD = 200  # rows that are looked at
 
 
@@ -51,7 +43,7 @@ def take_issue_columns(
     spoken_for |= {options.site_column, options.expert_column, options.value_column}
     spoken_for |= {part for name in spoken_for if name for part in name.split(",")}
     free = [at for at, name in enumerate(table.names) if name not in spoken_for]
-    made, changed = (_named(table, free, each) for each in (_MADE, _CHANGED))
+    made, changed = (_named(table, free, each) for each in (words.MADE, words.CHANGED))
     dated = [at for at in (*made, *changed) if _holds_dates(table.names[at], table.columns[at])]
     if options.issued_column:
         chosen = [table.find(options.issued_column, "issued_column")]
@@ -73,7 +65,20 @@ def take_issue_columns(
     # A run's number and its lead say nothing that the two times do not.
     taken |= {at for at in free if _LEAD.fullmatch(words.spaced(table.names[at]))}
     taken |= {*clocks, *(at for at in made if words.has(table.names[at], words.IDENTIFIER))}
-    return _without(table, taken), found, [table.names[at] for at in sorted(taken)]
+    taken |= set(table.named(_VERSION, free))
+    rest = replace(_without(table, taken), runs=found[0].cells)
+    return rest, found, [table.names[at] for at in sorted(taken)]
+
+
+def issue_time_in_notes(notes: Sequence[Sequence[str]]) -> tuple[str, str] | None:
+    """The words and the time of a line around the table, such as 'Issued: 2024-01-14 07:00'."""
+    for row in notes:
+        line = " ".join(" ".join(row)[:300].split())
+        for number in re.finditer(r"(?<![\w./:-])\w", line):
+            lead, time = line[: number.start()], line[number.start() :].rstrip(" .)")
+            if words.names_issue_time(lead) and len(lead) < 40 and parse_label(time):
+                return lead.strip(" :=#"), time
+    return None
 
 
 def _named(table: FileTable, among: list[int], pattern: re.Pattern[str]) -> list[int]:
@@ -108,7 +113,7 @@ def _forecast_times(table: FileTable, free: list[int]) -> list[int]:
     variety = len(set(table.columns[named[0]][:_HEAD]))
     others = [at for at in range(len(table.names)) if at not in named]
     slots_are_plain = any(
-        words.has(table.names[at], _TARGET)
+        _TARGET.search(words.spaced(table.names[at]))
         or (timed and len(set(table.columns[at][:_HEAD])) > 3 * variety)
         for at in others
         if any(map(parse_label, _filled(table.columns[at])))

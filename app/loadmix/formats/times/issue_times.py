@@ -4,6 +4,8 @@ A time that can be read in several ways is read in the latest of them, so that n
 run which it may not have had.
 """
 
+import re
+import shlex
 from collections.abc import Sequence
 from datetime import timedelta, timezone, tzinfo
 from typing import NamedTuple
@@ -16,33 +18,50 @@ from loadmix.errors import InvalidInput
 from loadmix.formats.account import Account, listed, shown
 from loadmix.formats.cells import coded
 from loadmix.formats.options import ReadOptions, option
+from loadmix.formats.spelling import vocabulary as words
 from loadmix.formats.spelling.file_names import time_in_name
 from loadmix.formats.spelling.numbers import is_missing
 from loadmix.formats.spelling.times import DateParts, Label, parse_label
 from loadmix.formats.tables.table import FileTable
 from loadmix.formats.times.dates import read_dates
-from loadmix.formats.times.issue_columns import IssueColumn, issue_label
+from loadmix.formats.times.issue_columns import (
+    NO_COLUMN,
+    IssueColumn,
+    issue_label,
+    issue_time_in_notes,
+)
 from loadmix.formats.times.timeline import Timeline
 from loadmix.formats.times.zones import file_zone, offsets_at, readings, zone_in_name
 
 UNDATED = -1  # stands for the issue time of a row that has none
+_NAME = "The time in the file's name"
+_ISSUED = re.compile(r"issue|publi|\brun\b|\binit", re.IGNORECASE)
+_LONGEST_LEAD = 15 * DAY
 
 
 class IssueReader(NamedTuple):
     """Reads the issue times of a table whose slots are known."""
 
     table: FileTable
-    dates: Sequence[str]  # the column that gives the slots' dates
+    date_column: int  # of the slots
     timeline: Timeline
     zone: tzinfo  # of the series
     options: ReadOptions
     account: Account
+
+    @property
+    def dates(self) -> Sequence[str]:
+        return self.table.columns[self.date_column]
 
     def read(self, columns: Sequence[IssueColumn], file_name: str) -> Ints | None:
         """Each row's issue time, or None if the file gives none."""
         options = self.options
         if options.issued_from_name and not options.issued_column:
             return np.full(len(self.dates), self._from_name(file_name))
+        if not columns and options.issued_column != NO_COLUMN:
+            self._check_slots_have_times()
+            if (stated := self._from_notes()) is not None:
+                return np.full(len(self.dates), stated)
         if not columns:
             if options.issued_offset:
                 detail = (
@@ -56,11 +75,37 @@ class IssueReader(NamedTuple):
         issued: Ints = np.max([self._from_column(column) for column in columns], axis=0)
         return issued
 
+    def _check_slots_have_times(self) -> None:
+        name = self.table.names[self.date_column]
+        if words.names_issue_time(name) and not self.options.time_column:
+            detail = (
+                f"{shown(name)} looks like an issue time, and no other column dates the slots. Add "
+                "a column `time`. If it does date them, give "
+                f"{option('time_column', shlex.quote(name))}."
+            )
+            raise InvalidInput("no_time_column", detail, "time_column")
+
+    def _from_notes(self) -> int | None:
+        """A file that was merely created after its slots began is an export of history."""
+        if not (found := issue_time_in_notes(self.table.notes)):
+            return None
+        lead, time = found
+        column = IssueColumn(lead, [time])
+        if not _ISSUED.search(lead):
+            try:
+                created = self._replace(account=Account())._from_column(column)[0]
+            except InvalidInput:
+                return None
+            if not -_LONGEST_LEAD < created - self.timeline.starts.min() < DAY:
+                return None
+        self.account.say(f"Issue times: the line {shown(lead)}")
+        return int(self._from_column(column)[0])
+
     def _from_name(self, file_name: str) -> int:
         for pattern in self.options.issued_from_name:
             if label := time_in_name(file_name, pattern):
                 self.account.say(f"Issue times: the file's name, by {shown(pattern)}")
-                return int(self._instants([label], "The time in the file's name", None)[0])
+                return int(self._instants([label], _NAME, None)[0])
         patterns = listed(self.options.issued_from_name)
         detail = f"The name {shown(file_name)} holds no time like {patterns}. Correct the pattern."
         raise InvalidInput("no_issue_time", detail, "issued_from_name")
@@ -88,6 +133,14 @@ class IssueReader(NamedTuple):
         walls = self._days([parts for parts, _ in labels], subject) * DAY
         walls += np.array([clock.seconds or 0 for clock in clocks]) + self._offset()
         untimed = np.array([clock.seconds is None for clock in clocks])
+        # A workbook holds a date as its midnight.
+        in_workbook = self.table.separator is None and self.table.row_word == "row"
+        if (
+            in_workbook
+            and subject != _NAME
+            and not any(c.seconds or c.offset is not None for c in clocks)
+        ):
+            untimed[:] = True
         if untimed.any() and not self.options.issued_offset:
             walls += untimed * (DAY - 1)
             self.account.warn(
