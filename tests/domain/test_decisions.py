@@ -13,7 +13,7 @@ from loadmix.domain.experts import closest_name
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.outdating import NOTHING, Change, change_between, first_outdated
 from loadmix.domain.override import overridden, without_override
-from loadmix.domain.round_inputs import FORECAST, OVERRIDE, Column, RoundInputs, Source
+from loadmix.domain.round_inputs import BY_HAND, FORECAST, Column, RoundInputs, Source
 from loadmix.domain.sealing import Gate, admit
 from loadmix.domain.versioning import close, keeping, renormalised
 from loadmix.errors import Conflict, InvalidInput
@@ -93,7 +93,9 @@ def test_forecasts_outdate_from_the_next_round_and_an_override_nothing():
     late, out = replace(CALENDAR, observation_delay=30 * DAY), issued(AT.start)
     change = change_between(out, out.with_columns({A: np.ones(4)}, SOURCE))
     assert (change, first_outdated(late, change)) == (Change(TODAY), TODAY + timedelta(1))
-    assert change_between(out, out.with_columns({OVERRIDE: np.ones(4)}, SOURCE)) == NOTHING
+    assert (
+        change_between(out, out.with_columns({Column(BY_HAND, "1"): np.ones(4)}, SOURCE)) == NOTHING
+    )
     assert first_outdated(late, NOTHING) is None
 
 
@@ -105,7 +107,7 @@ def mix(experts, weights, inputs):
 
 def test_a_sealed_slot_keeps_all_that_was_said_of_it():
     old, new = mix("a", [[1], [1]], [[10], [10]]), mix("b", [[1], [1]], [[20], [20]])
-    kept = keeping(new, overridden(old, np.array([12, 12.0])), np.array([True, False]))
+    kept = keeping(new, overridden(old, np.array([12, 12.0]), (0, np.inf)), np.array([True, False]))
     assert (kept.values.tolist(), kept.override.tolist()) == ([12, 20], [2, 0])
     assert kept.weights_of(("a", "b")).tolist() == [[1, 0], [0, 1]]
     assert kept.quantiles[0.9].tolist() == [13, 21]

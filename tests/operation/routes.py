@@ -45,6 +45,8 @@ ROUTES = {
     f"POST {ONE}/forecasts/{{date}}/intraday": WRITERS,
     f"GET {ONE}/forecasts/{{date}}/intraday": READERS,
     f"PUT {ONE}/forecasts/{{date}}/override": WRITERS,
+    f"GET {ONE}/forecasts/{{date}}/overrides": READERS,
+    f"DELETE {ONE}/forecasts/{{date}}/overrides/{{id}}": WRITERS,
     f"DELETE {ONE}/forecasts/{{date}}/override": WRITERS,
     f"GET {ONE}/experts": READERS,
     f"PUT {EXPERT}/forecasts/{{date}}": WRITERS | {"expert"},

@@ -1,6 +1,7 @@
 """What happens at a deadline. The tests set the clock, and take each of the worker's looks."""
 
 import json
+import zipfile
 from datetime import date
 
 import numpy as np
@@ -9,10 +10,11 @@ from sqlalchemy import event, text
 
 from loadmix.domain.calendar import Calendar
 from loadmix.domain.durations import DAY
+from loadmix.service.transfer.archive import import_series
 from loadmix.worker import auto_issue, deadlines
 from tests.support.panels import PARIS, make_panel, play
 from tests.support.service import Series, codes, nulls, numbers, ok, refused
-from tests.support.use_cases import verify
+from tests.support.use_cases import export_series, verify
 
 PANEL = make_panel(days=6, first=date(2021, 6, 1))
 DAYS = list(PANEL.days(PARIS))
@@ -274,3 +276,45 @@ def test_the_statements_of_a_look_do_not_grow_with_the_series_that_are_in_order(
     scene.look(noon)
     assert statements(noon + 1) == 2  # one begins the transaction
     assert statements(noon + 60) == statements(noon + 120) > 2
+
+
+@on_one_database
+@pytest.mark.parametrize("older_archive", [False, True])
+def test_an_imported_series_does_not_go_through_its_last_deadline_again(
+    scene, tmp_path, older_archive
+):
+    series, day = scene.series(), DAYS[2]
+    scene.play(series, DAYS[:1])
+    series.issue(DAYS[1])
+    scene.clock.now = day.round.issue_at
+    series.issue(day)
+    scene.look(deadline(day))
+    scene.clock.now += HOUR
+    series.observe(DAYS[1])  # too late for the deadline to have used them
+    with (tmp_path / "new.zip").open("wb") as file:
+        export_series(scene.caller, "load", file)
+    with (
+        zipfile.ZipFile(tmp_path / "new.zip") as new,
+        zipfile.ZipFile(tmp_path / "old.zip", "w") as old,
+    ):
+        for name in new.namelist():
+            old.writestr(name, new.read(name).replace(b"last_deadline", b"not_stated"))
+    import_series(scene.caller, tmp_path / ("old.zip" if older_archive else "new.zip"), "copy")
+    assert scene.look() == []
+    assert forecast(Series(scene.client, "copy"), day)["version"] == 1
+    assert scene.look(deadline(DAYS[3])).count("missed") == 2
+
+
+def test_a_withdrawal_is_announced_once(scene, receiver):
+    ok(
+        scene.client.post(
+            "/v1/webhooks", json={"url": receiver.url, "events": "forecast.withdrawn"}
+        )
+    )
+    series, day = scene.series(), DAYS[0].round.date
+    series.issue(DAYS[0])
+    for _ in range(2):
+        ok(series.delete(f"/forecasts/{day}", reason="A wrong date"))
+    assert scene.look() == ["issued", "withdrawn"]
+    told = scene.events[1]["data"]
+    assert (told["date"], told["version"], told["reason"]) == (str(day), 1, "A wrong date")

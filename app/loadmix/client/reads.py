@@ -5,7 +5,13 @@ from typing import Any
 
 from loadmix.client.wire import Bound, DateLike, Routes, forecast_of, path_of
 from loadmix.schemas.experts import ExpertList, ExpertView, WeightHistory, WeightsView
-from loadmix.schemas.forecasts import AnyForecast, SubmissionView, VersionList
+from loadmix.schemas.forecasts import (
+    AnyForecast,
+    OverrideList,
+    OverrideView,
+    SubmissionView,
+    VersionList,
+)
 from loadmix.schemas.intraday import AnyUpdate, UpdateList
 from loadmix.schemas.observations import ExclusionList, ExclusionView, ObservationsView
 from loadmix.schemas.series import Status, Write, WriteList
@@ -70,6 +76,10 @@ class Reads(Routes):
     ) -> ObservationsView:
         answer = self._call("GET", path_of(series, "observations"), {"from": start, "until": until})
         return ObservationsView.model_validate(answer)
+
+    def overrides(self, series: str, date: DateLike) -> list[OverrideView]:
+        answer = self._call("GET", path_of(series, "forecasts", str(date), "overrides"), {})
+        return OverrideList.model_validate(answer).overrides
 
     def exclusions(self, series: str) -> list[ExclusionView]:
         answer = self._call("GET", path_of(series, "exclusions"), {})

@@ -135,9 +135,12 @@ class Writes(Routes):
         start: TimeLike,
         until: TimeLike | None = None,
         *,
+        keep_planned: bool = False,
         reason: str | None = None,
     ) -> ActivityChange:
-        return self._switch(path_of(series, "experts", expert, "activate"), start, until, reason)
+        """With `keep_planned`, deactivations that begin after `start` stay."""
+        path = path_of(series, "experts", expert, "activate")
+        return self._switch(path, start, until, reason, keep_planned=keep_planned or None)
 
     def override(
         self,
@@ -155,9 +158,11 @@ class Writes(Routes):
         )
 
     def lift_override(
-        self, series: str, date: DateLike, *, reason: str | None = None
+        self, series: str, date: DateLike, *, id: int | None = None, reason: str | None = None
     ) -> AnyForecast:
-        path = path_of(series, "forecasts", str(date), "override")
+        """The override with this `id`, or else all those of the round."""
+        which = ("override",) if id is None else ("overrides", str(id))
+        path = path_of(series, "forecasts", str(date), *which)
         return forecast_of(self._call("DELETE", path, {"reason": reason}))
 
     def withdraw(self, series: str, date: DateLike, *, reason: str | None = None) -> Withdrawal:
@@ -208,7 +213,7 @@ class Writes(Routes):
         )
 
     def _switch(
-        self, path: str, start: TimeLike, until: TimeLike | None, reason: str | None
+        self, path: str, start: TimeLike, until: TimeLike | None, reason: str | None, **more: object
     ) -> ActivityChange:
-        answer = self._call("POST", path, {"from": start, "until": until, "reason": reason})
+        answer = self._call("POST", path, {"from": start, "until": until, "reason": reason, **more})
         return ActivityChange.model_validate(answer)

@@ -5,12 +5,14 @@ from datetime import date
 from typing import Any, Literal, NamedTuple
 
 from loadmix.domain.calendar import Calendar, Round
+from loadmix.domain.round_inputs import Source
 from loadmix.domain.versioning import Version
 
 EventType = Literal[
     "forecast.issued",
     "forecast.degraded",
     "forecast.missed",
+    "forecast.withdrawn",
     "observations.stale",
     "health.changed",
 ]
@@ -41,6 +43,17 @@ def issued(series: str, calendar: Calendar, version: Version, degraded: bool) ->
     yield Event("forecast.issued", series, version.date, details)
     if degraded:
         yield Event("forecast.degraded", series, version.date, details)
+
+
+def withdrawn(series: str, calendar: Calendar, day: date, version: int, source: Source) -> Event:
+    """The versions up to this one no longer stand."""
+    details = {
+        "version": version,
+        "withdrawn_at": calendar.stamp(source.at or 0),
+        "withdrawn_by": source.key,
+        "reason": source.reason,
+    }
+    return Event("forecast.withdrawn", series, day, details)
 
 
 def missed(series: str, day: date, deadline: str, cause: str) -> Event:

@@ -5,7 +5,7 @@ from datetime import date
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from loadmix.domain.windows import Window
+from loadmix.domain.windows import Window, union
 
 BUILTINS = ("yesterday", "last_week", "forest")
 _ALIKE = 0.8  # difflib's ratio: one slip in a name of five letters
@@ -17,8 +17,12 @@ class Expert(NamedTuple):
     first_date: date  # of the first and last rounds that it has submitted for
     last_date: date
     submitted_at: float
-    deactivated: Sequence[Window] = ()
+    switch_offs: Sequence[Window] = ()  # as they were asked for, so they may overlap
     retired: bool = False
+
+    @property
+    def deactivated(self) -> list[Window]:
+        return union(self.switch_offs) if self.switch_offs else []
 
 
 def builtin_name(name: str) -> str:

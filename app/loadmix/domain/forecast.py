@@ -31,6 +31,8 @@ class Forecast:
     # By source and level, [rows] each; empty unless an expert's quantiles were mixed in.
     quantile_weights: Mapping[tuple[str, float], Floats] = field(default_factory=dict)
     input_quantiles: Mapping[tuple[str, float], Floats] = field(default_factory=dict)  # as `inputs`
+    # By level, what a bound took off the quantiles that moved with an override.
+    quantile_cuts: Mapping[float, Floats] = field(default_factory=dict)
 
     def renamed(self, experts: tuple[str, ...]) -> "Forecast":
         """With other names for its experts, in their order."""
@@ -55,6 +57,7 @@ class Forecast:
             quantile_weights={key: own[which] for key, own in self.quantile_weights.items()},
             input_quantiles={key: own[which] for key, own in self.input_quantiles.items()},
             override=cut(self.override),
+            quantile_cuts={level: cuts[which] for level, cuts in self.quantile_cuts.items()},
         )
 
     def quantile_table(self) -> Floats:

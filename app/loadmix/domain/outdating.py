@@ -8,7 +8,7 @@ from datetime import date
 from typing import NamedTuple
 
 from loadmix.domain.calendar import ONE_DAY, Calendar
-from loadmix.domain.round_inputs import OVERRIDE, RoundInputs
+from loadmix.domain.round_inputs import BY_HAND, LIFTED, RoundInputs
 
 
 class Change(NamedTuple):
@@ -30,7 +30,9 @@ NOTHING, EVERYTHING = Change(), Change(date.min)
 def change_between(before: RoundInputs, after: RoundInputs) -> Change:
     """A column that is the same object in both has not changed. Rules never see an override."""
     at, old, new = after.round, before.columns, after.columns
-    sent = old is not new and any(old.get(k) is not new.get(k) for k in {*old, *new} - {OVERRIDE})
+    sent = old is not new and any(
+        old.get(k) is not new.get(k) for k in {*old, *new} if k.kind not in (BY_HAND, LIFTED)
+    )
     rows = after.rows_observed_otherwise(before)
     return Change(
         at.date if sent or before.is_empty != after.is_empty else None,

@@ -14,6 +14,7 @@ from loadmix.domain.windows import Window
 
 FORECAST, CONFIDENCE, COVARIATE = "forecast", "confidence", "covariate"
 QUANTILE = "quantile@"  # then the level
+BY_HAND, LIFTED = "override", "lifted"  # see `override`
 
 
 class Column(NamedTuple):
@@ -33,7 +34,6 @@ class Column(NamedTuple):
         return float(self.kind[len(QUANTILE) :]) if self.kind.startswith(QUANTILE) else None
 
 
-OVERRIDE = Column("override", "")
 RUN_CUTOFF, LAST_RUN = Column("run_cutoff", ""), Column("last_run", "")  # see `round_runs`
 
 

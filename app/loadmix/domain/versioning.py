@@ -60,6 +60,10 @@ def keeping(new: Forecast, old: Forecast, rows: Bools) -> Forecast:
         weights=np.where(rows[:, None], old.weights_of(experts), new.weights_of(experts)),
         inputs=inputs,
         override=override if override.any() or new.override is not None else None,
+        quantile_cuts={
+            level: np.where(rows, old.quantile_cuts.get(level, 0), new.quantile_cuts.get(level, 0))
+            for level in {**new.quantile_cuts, **old.quantile_cuts}
+        },
         quantile_weights={
             key: np.where(rows, _quantile_weight(old, *key), _quantile_weight(new, *key))
             for key in {**new.quantile_weights, **old.quantile_weights}

@@ -209,6 +209,24 @@ WORDINGS = {
         "Check what changed, and tell whoever used the last one.",
     ),
     "overridden": Wording("{slots} from {first} set by hand[, by {by}].[ Reason: {text}]"),
+    "sums_broken": Wording(
+        "The values set by hand on {slots} from {first} do not add up under the present sums and "
+        "bounds. They stand as they are.",
+        "Lift or change an override.",
+    ),
+    "round_not_reissued": Wording(
+        "The round of {date} is out, and was made with {expert}.",
+        "Send the noon call again for a version without it.",
+    ),
+    "round_not_reissued:in_part": Wording(
+        "The other slots stay as they were, though their inputs have changed since, as when an "
+        "expert is retired.",
+        "Send the noon call again to bring them up to date.",
+    ),
+    "switch_off_cancelled": Wording(
+        "This also cancels a later switch-off of {expert}, from {first}.",
+        "Send keep_planned to keep such plans.",
+    ),
     "override_unusual": Wording(
         "The override lies up to {size} from the rule's forecast.", _CHECK_OVERRIDE
     ),

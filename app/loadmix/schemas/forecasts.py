@@ -143,6 +143,22 @@ class VersionList(Answer):
     versions: list[VersionView]
 
 
+class OverrideView(Answer):
+    id: int
+    start: Time = Field(alias="from")
+    until: Time
+    values: ValuesBySite = Field(description="For the whole round; null where it sets nothing.")
+    reason: str | None
+    received_at: Time | None
+    received_from: str | None
+
+
+class OverrideList(Answer):
+    series: str
+    date: datetime.date
+    overrides: list[OverrideView] = Field(description="Where two overlap, the later one stands.")
+
+
 class Withdrawal(Answer):
     series: str
     date: datetime.date

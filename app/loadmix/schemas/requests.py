@@ -191,6 +191,10 @@ class ActivityRequest(Request):
     until: Instant | None = Field(None, description="The first slot not affected.")
 
 
+class ActivationRequest(ActivityRequest):
+    keep_planned: StrictBool = Field(False, description="Keep deactivations that begin later.")
+
+
 class ExpertChanges(Request):
     model_config = _example({"name": "gam-2025"})
 

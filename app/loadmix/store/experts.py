@@ -20,12 +20,11 @@ from sqlalchemy import (
 )
 
 from loadmix.domain.experts import Expert
-from loadmix.domain.windows import union
 from loadmix.store.repository import FIRST, LAST, OWNER, OWNERS, Repository, by_owner
 from loadmix.store.tables import experts
 
 _c = experts.c
-_PLAIN = (_c[name] for name in Expert._fields if name != "deactivated")
+_PLAIN = (_c[name] for name in Expert._fields if name != "switch_offs")
 # As text, since nearly all are empty, and parsing those is most of what reading would cost.
 _ALL = select(_c.series_id, cast(_c.deactivated, Text), *_PLAIN).where(_c.series_id.in_(OWNERS))
 _ADD = insert(experts)
@@ -43,10 +42,10 @@ class Experts(Repository):
         return of_each(self.link.connection, [self.series_id])[self.series_id]
 
     def add(self, newcomers: Sequence[Expert]) -> None:
-        self._insert(_ADD, [each._asdict() for each in newcomers])
+        self._insert(_ADD, list(map(_row, newcomers)))
 
     def change(self, expert: Expert) -> None:
-        self._run(_CHANGE, which=expert.stored_as, **expert._asdict())
+        self._run(_CHANGE, which=expert.stored_as, **_row(expert))
 
     def remove(self, expert: Expert) -> None:
         self._run(_REMOVE, which=expert.stored_as)
@@ -58,8 +57,14 @@ class Experts(Repository):
 
 def _expert(windows: str, *fields: Any) -> Expert:
     name, stored_as, first, last, submitted_at, retired = fields
-    deactivated = [] if windows == "[]" else union(json.loads(windows))
-    return Expert(name, stored_as, first, last, submitted_at, deactivated, retired)
+    switch_offs = () if windows == "[]" else tuple(map(tuple, json.loads(windows)))
+    return Expert(name, stored_as, first, last, submitted_at, switch_offs, retired)
+
+
+def _row(expert: Expert) -> dict[str, Any]:
+    row = expert._asdict()
+    row["deactivated"] = row.pop("switch_offs")
+    return row
 
 
 @lru_cache(maxsize=64)

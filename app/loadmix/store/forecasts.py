@@ -22,6 +22,9 @@ def arrays_of(forecast: Forecast) -> Arrays:
     }
     if forecast.override is not None:
         arrays["override"] = forecast.override
+    if forecast.quantile_cuts:
+        arrays["quantile_cuts.levels"] = np.array(list(forecast.quantile_cuts))
+        arrays["quantile_cuts"] = np.array(list(forecast.quantile_cuts.values()))
     for field in _BY_NAME_AND_LEVEL:
         if table := getattr(forecast, field):
             arrays[f"{field}.names"] = pack_names(name for name, _ in table)
@@ -41,7 +44,14 @@ def forecast_from(arrays: Arrays) -> Forecast:
         override=arrays.get("override"),
         quantile_weights=_by_name_and_level(arrays, "quantile_weights"),
         input_quantiles=_by_name_and_level(arrays, "input_quantiles"),
+        quantile_cuts=_cuts(arrays),
     )
+
+
+def _cuts(arrays: Arrays) -> dict[float, Floats]:
+    if "quantile_cuts" not in arrays:
+        return {}
+    return dict(zip(arrays["quantile_cuts.levels"].tolist(), arrays["quantile_cuts"], strict=True))
 
 
 def _by_name_and_level(arrays: Arrays, field: str) -> dict[tuple[str, float], Floats]:

@@ -67,7 +67,7 @@ class _Experts(TypedColumns):
     first_date = Column(Date, nullable=False)
     last_date = Column(Date, nullable=False)
     submitted_at: Named[float] = Column(Double, nullable=False)
-    deactivated: Named[Any] = Column(JSON, nullable=False)  # sorted, disjoint [from, until) pairs
+    deactivated: Named[Any] = Column(JSON, nullable=False)  # [from, until) pairs, which may overlap
     retired = Column(Boolean, nullable=False)
 
 

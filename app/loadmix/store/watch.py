@@ -51,6 +51,10 @@ def save(connection: Connection, watches: Mapping[int, DeadlineState]) -> None:
         connection.execute(_SAVE, [own._asdict() | {"owner": k} for k, own in watches.items()])
 
 
+def checked(connection: Connection, series_id: int) -> date | None:
+    return connection.scalar(select(_c.checked).where(_c.id == series_id))
+
+
 def issuances(
     connection: Connection, ids: Sequence[int], first: date
 ) -> dict[int, dict[date, Issuance]]:

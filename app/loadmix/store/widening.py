@@ -13,7 +13,7 @@ _SUBMITTED = {"values": (1, np.nan)}
 _ISSUED = {
     **dict.fromkeys(("values", "correction", "quantiles", "inputs"), (0, np.nan)),
     **dict.fromkeys(("weights", "override"), (0, 0.0)),
-    "quantile_weights": (1, 0.0),
+    **dict.fromkeys(("quantile_weights", "quantile_cuts"), (1, 0.0)),
     "input_quantiles": (1, np.nan),
 }
 _LAYOUTS = {

@@ -11,7 +11,12 @@ from loadmix.api.problems import Forbidden
 from loadmix.api.writing import WriteOnce
 from loadmix.schemas.experts import ActivityChange, ExpertChange, ExpertList
 from loadmix.schemas.forecasts import Receipt, SubmissionView
-from loadmix.schemas.requests import ActivityRequest, ExpertChanges, SubmissionRequest
+from loadmix.schemas.requests import (
+    ActivationRequest,
+    ActivityRequest,
+    ExpertChanges,
+    SubmissionRequest,
+)
 from loadmix.service.experts import activity
 from loadmix.service.experts.change import change_expert
 from loadmix.service.forecasts import read
@@ -92,12 +97,17 @@ def deactivate(
     )
 
 
-@router.post("/{expert:path}/activate", openapi_extra=documented(ActivityRequest))
+@router.post("/{expert:path}/activate", openapi_extra=documented(ActivationRequest))
 def activate(
-    caller: Scheduler, write: WriteOnce, series: SeriesName, expert: ExpertName, body: Activity
+    caller: Scheduler,
+    write: WriteOnce,
+    series: SeriesName,
+    expert: ExpertName,
+    body: Annotated[ActivationRequest, json_body(ActivationRequest)],
 ) -> ActivityChange:
     """Undo a deactivation over a period, and reissue the rounds that this touches."""
-    return write(caller, lambda own: activity.set_active(own, expert, True, body.start, body.until))
+    asked = body.start, body.until, body.keep_planned
+    return write(caller, lambda stored: activity.set_active(stored, expert, True, *asked))
 
 
 @router.patch("/{expert:path}", openapi_extra=documented(ExpertChanges))

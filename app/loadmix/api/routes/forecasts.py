@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
 from loadmix.api.access import Admin, Identity, Reader, Scheduler
 from loadmix.api.bodies import documented, json_body, json_or_file, optional_body
@@ -12,7 +12,7 @@ from loadmix.api.writing import WriteOnce
 from loadmix.errors import NotFound
 from loadmix.schemas import requests
 from loadmix.schemas.fields import Date
-from loadmix.schemas.forecasts import AnyForecast, VersionList, Withdrawal
+from loadmix.schemas.forecasts import AnyForecast, OverrideList, VersionList, Withdrawal
 from loadmix.schemas.intraday import AnyUpdate, UpdateList
 from loadmix.schemas.requests import ForecastRequest, OverrideRequest
 from loadmix.service.forecasts import override, read
@@ -64,9 +64,9 @@ def get_forecast(
         view = read.get_forecast(own, date, version, rule, record)
     if format == "json":
         return view
-    name = f"forecast-{view.date}-v{view.version}"
+    name = f"forecast-{view.date}-v{view.version}" + "-withdrawn" * view.withdrawn
     if view.withdrawn and version is None:
-        detail = f"The round of {view.date} was withdrawn, which a file cannot say. Name a version."
+        detail = f"The round of {view.date} was withdrawn. Name a version to read it as a file."
         raise NotFound("withdrawn", detail, "version")
     if format == "csv":
         return download(forecast_csv(view), name)
@@ -104,8 +104,27 @@ def put_override(
 def delete_override(
     caller: Scheduler, write: WriteOnce, series: SeriesName, date: RoundDate
 ) -> AnyForecast:
-    """Lift the override from every slot that is not sealed, as a new version."""
+    """Lift every override from every slot that is not sealed, as a new version."""
     return write(caller, lambda own: override.lift_override(own, date))
+
+
+@router.get("/{date}/overrides")
+def list_overrides(caller: Reader, series: SeriesName, date: RoundDate) -> OverrideList:
+    """A round's overrides, each with who set it and why."""
+    with caller.reading(series) as stored:
+        return override.list_overrides(stored, date)
+
+
+@router.delete("/{date}/overrides/{id}")
+def delete_one_override(
+    caller: Scheduler,
+    write: WriteOnce,
+    series: SeriesName,
+    date: RoundDate,
+    id: Annotated[int, Path(ge=0, le=10**9)],
+) -> AnyForecast:
+    """Lift one override, and leave the others."""
+    return write(caller, lambda stored: override.lift_override(stored, date, id))
 
 
 async def _with_reason(_: Identity, request: Request) -> None:

@@ -22,6 +22,7 @@ _LAST_REVISION = 999
 _LONGEST_QUANTITY = 17  # characters, with the sign and the point
 _TOTAL_LOAD, _DAY_AHEAD, _CONSUMPTION, _AREA, _FIXED_BLOCKS = "A65", "A01", "A04", "A01", "A01"
 _DATA_PROVIDER, _INFORMATION_RECEIVER, _EIC = "A39", "A33", "A01"
+_YES = "A01"
 
 
 def write_forecast(
@@ -35,10 +36,11 @@ def write_forecast(
     sender: str | None = None,
     receiver: str | None = None,
     area: str | None = None,
+    withdrawn: bool = False,
 ) -> bytes:
     """A day-ahead total load forecast. Versions of a round are revisions of one document.
 
-    `sender`, `receiver` and `area` are EIC codes. Slots with no value fall between Numbering.
+    `sender`, `receiver` and `area` are EIC codes. Slots with no value fall between Periods.
     """
     numbers = np.array(values, dtype=np.float64)
     _check(round, numbers, unit, version)
@@ -62,6 +64,8 @@ def write_forecast(
         _add(curve, "outBiddingZone_Domain.mRID", _eic(area, "area"), codingScheme=_EIC)
     _add(curve, "quantity_Measure_Unit.name", ENTSOE_UNITS[known_unit(unit) or unit])
     _add(curve, "curveType", _FIXED_BLOCKS)
+    if withdrawn:
+        _add(curve, "cancelledTS", _YES)
     curve.extend(_periods(round, numbers))
     indent(root)
     document: bytes = tostring(root, encoding="UTF-8", xml_declaration=True)

@@ -5,10 +5,12 @@ from datetime import date
 
 import numpy as np
 
+from loadmix.arrays import Bools
 from loadmix.domain.calendar import ONE_DAY
 from loadmix.domain.experts import Expert
-from loadmix.domain.outdating import Change
-from loadmix.domain.warning import Note
+from loadmix.domain.outdating import NOTHING, Change
+from loadmix.domain.round_inputs import RoundInputs
+from loadmix.domain.warning import Note, warn
 from loadmix.domain.windows import FOREVER, Window, union, without
 from loadmix.errors import Conflict, InvalidInput
 from loadmix.schemas.experts import (
@@ -18,7 +20,7 @@ from loadmix.schemas.experts import (
     ExpertList,
     ExpertView,
 )
-from loadmix.service.forecasts.issue import issue
+from loadmix.service.forecasts.issue import is_behind, issue
 from loadmix.service.series.stored import Series
 from loadmix.service.state.catch_up import follow
 from loadmix.service.state.changes import changing
@@ -44,31 +46,69 @@ def list_experts(series: Series, retired: bool = False) -> ExpertList:
 
 
 def set_active(
-    series: Series, name: str, active: bool, start: int, until: int | None
+    series: Series,
+    name: str,
+    active: bool,
+    start: int,
+    until: int | None,
+    keep_planned: bool = False,
 ) -> ActivityChange:
-    """Switch an expert on or off from `start`, on every slot that is not sealed."""
-    expert, (first, last) = series.expert(name), _dates(series, start, until)
+    """Switch an expert on or off from `start`, on every slot that is not sealed.
+
+    With `keep_planned`, switching it on leaves alone the switch-offs that begin later.
+    """
+    before, (first, last) = series.expert(name), _dates(series, start, until)
     asked = [(start, FOREVER if until is None else until)]
-    opened, before = without(asked, _sealed(series, first, last)), list(expert.deactivated)
-    wanted, after = (without(before, w) if active else union(before, w) for w in (asked, opened))
-    notes = _refusals(opened) if wanted != after else []
+    opened = without(asked, _sealed(series, first, last))
+    begins = opened[0][0] if opened else start
+    kept = [off for off in before.switch_offs if keep_planned and off[0] > begins]
+    wanted, after = (_switched(before, active, period, kept) for period in (asked, opened))
+    notes = _refusals(opened) if wanted.deactivated != after.deactivated else []
+    if active and until is None and not keep_planned:
+        notes += _cancelled(series, before, begins)
+    touched = [r for r in series.rounds(first, last) if r.issued and r.within(opened).any()]
+    only = {each.round.date: _only(series, each, before, after) for each in touched}
     if after != before:
-        change = Change(series.calendar.date_of(opened[0][0]))
+        moves = after.deactivated != before.deactivated
+        change = Change(series.calendar.date_of(begins)) if moves else NOTHING
         with changing(series, change):
-            expert = series.experts[name] = expert._replace(deactivated=after)
-            series.store.experts.change(expert)
+            series.experts[name] = after
+            series.store.experts.change(after)
         stamp = series.calendar.stamp
         period = {"from": stamp(start), "until": None if until is None else stamp(until)}
         series.record("activate" if active else "deactivate", expert=name, **period)
         follow(series, change)
-    touched = [own for own in series.rounds(first, last) if own.issued and own.within(opened).any()]
     return ActivityChange(
         series=series.name,
         expert=name,
-        deactivated=_deactivations(series, expert),
-        forecasts=[issue(series, inputs.round.date) for inputs in touched],
+        deactivated=_deactivations(series, after),
+        forecasts=[issue(series, day, only=rows) for day, rows in only.items()],
         warnings=notes,
     )
+
+
+def _switched(expert: Expert, active: bool, period: list[Window], kept: list[Window]) -> Expert:
+    offs = {*expert.switch_offs, *period}
+    if active:
+        cut = {*expert.switch_offs} - {*kept}
+        offs = {*kept, *(part for off in cut for part in without([off], period))}
+    return expert._replace(switch_offs=tuple(sorted(offs)))
+
+
+def _cancelled(series: Series, expert: Expert, instant: int) -> list[Note]:
+    """Whoever ends the switch-off in force may not know of one that is planned for later."""
+    later = [start for start, _ in expert.switch_offs if start > instant]
+    if not (later and any(start <= instant < end for start, end in expert.switch_offs)):
+        return []
+    first = series.calendar.stamp(min(later))
+    return [warn("switch_off_cancelled", expert=expert.name, first=first)]
+
+
+def _only(series: Series, inputs: RoundInputs, before: Expert, after: Expert) -> Bools | None:
+    """The rows to reissue, if the round has changes waiting that are no part of this act."""
+    if not is_behind(series, inputs):
+        return None
+    return np.asarray(inputs.within(before.deactivated) != inputs.within(after.deactivated))
 
 
 def _dates(series: Series, start: int, until: int | None) -> tuple[date, date]:

@@ -6,7 +6,7 @@ from loadmix.domain.expert_quantiles import OWN_INTERVALS
 from loadmix.domain.experts import BUILTINS, Expert, builtin_name
 from loadmix.domain.limits import check_name
 from loadmix.domain.outdating import Change
-from loadmix.domain.warning import Note
+from loadmix.domain.warning import Note, warn
 from loadmix.errors import Conflict, InvalidInput
 from loadmix.rules.catalogue import installed_spec
 from loadmix.rules.options import TunedOptions
@@ -68,11 +68,7 @@ def _notes(series: Series, old: Expert, new: Expert) -> list[Note]:
     if new.retired and not old.retired and (day := latest_issued(series)):
         inputs = series.inputs(day)
         if old.name in inputs.forecasts and not series.gate.sealed(inputs).all():
-            detail = (
-                f"The round of {day} is out, and was made with {old.name!r}. Send the noon call "
-                "again for a version without it."
-            )
-            notes.append(Note("round_not_reissued", detail))
+            notes.append(warn("round_not_reissued", date=str(day), expert=old.name))
     if new.name != old.name:
         for key in keys.every(series.store.connection):
             in_scope = series.name in (key.series or [series.name])

@@ -6,16 +6,16 @@ from datetime import date
 
 import numpy as np
 
-from loadmix.arrays import Floats
+from loadmix.arrays import Bools, Floats
 from loadmix.domain import events
 from loadmix.domain.forecast import Forecast
-from loadmix.domain.override import overridden, without_override
+from loadmix.domain.override import set_by_hand, without_override
 from loadmix.domain.panel import Day
-from loadmix.domain.round_inputs import OVERRIDE, RoundInputs
+from loadmix.domain.round_inputs import RoundInputs
 from loadmix.domain.versioning import Version, close, fingerprint, keeping, matches
 from loadmix.domain.warning import Note, distinct, warn
 from loadmix.engine.guards.unusual import move_notes
-from loadmix.engine.overridden_sums import spread_override
+from loadmix.engine.overridden_sums import apply_override
 from loadmix.errors import InvalidInput
 from loadmix.schemas.forecasts import AnyForecast
 from loadmix.service.experts.enrol import enrol
@@ -36,8 +36,10 @@ from loadmix.service.runs.take import take_runs
 from loadmix.service.series.stored import Series
 from loadmix.service.state.catch_up import follow
 from loadmix.service.state.changes import save_rounds
-from loadmix.service.state.pins import pinned
+from loadmix.service.state.pins import pinned, pinned_setup
 from loadmix.service.webhooks.outbox import announce
+
+_IN_PART = ""  # the fingerprint of a version that no inputs would give whole
 
 
 def issue(
@@ -46,16 +48,20 @@ def issue(
     notes: Sequence[Note] = (),
     refresh: bool = False,
     needs_expert: bool = False,
+    only: Bools | None = None,
 ) -> AnyForecast:
-    """The round's newest version, once it reflects the inputs. `notes` are the call's warnings."""
+    """The round's newest version, once it reflects the inputs. `notes` are the call's warnings.
+
+    With `only`, the other rows of an issued round stay as they are, even if their inputs changed.
+    """
     inputs = series.inputs(day)
-    if refresh or not series.gate.is_closed(inputs):
+    if only is None and (refresh or not series.gate.is_closed(inputs)):
         inputs = take_runs(series, inputs)
     seen = series.day(inputs)
     sealed, made_from = series.gate.sealed(inputs, issuing=True), _fingerprint(series, inputs, seen)
     earlier = series.store.versions.numbered(day, inputs.issuance.version) if inputs.issued else []
     unchanged = bool(earlier) and earlier[0].fingerprint == made_from
-    if unchanged and not refresh:
+    if (unchanged and not refresh) or (only is not None and not only.any()):
         return issued_answer(series, earlier[0], [*notes, *outdated_notes(series, inputs, earlier)])
     if earlier and sealed.all():
         note = warn("slots_sealed", reason="whole_round")
@@ -64,14 +70,18 @@ def issue(
         enrol(series, [], day, day)
     forecasts = predict(series, day, [] if refresh else earlier)
     rule, published = next(iter(forecasts.items()))
-    given = inputs.columns.get(OVERRIDE)
-    by_hand = spread_override(series.setup.summed, published.values, given, sealed)
-    forecasts[rule] = overridden(published, by_hand)
+    setup = series.setup if refresh else pinned_setup(series, inputs)
+    forecasts[rule], broken = apply_override(published, set_by_hand(inputs), setup)
+    if (broken := broken & ~sealed).any():
+        where = setup.where(seen.round.starts.repeat(inputs.width), broken)
+        notes = [*notes, warn("sums_broken", **where)]
     _check_awake(series, seen, forecasts[rule], needs_expert, notes)
-    for text, forecast in forecasts.items() if sealed.any() else ():
-        # What was said of a slot before it was sealed is what stays said of it.
-        if said := [each for each in earlier if each.rule == text or text == rule]:
-            forecasts[text] = keeping(forecast, renamed(series, said[0]), sealed)
+    # What was said of a slot before it was sealed is what stays said of it.
+    forecasts = _keeping_rows(series, forecasts, earlier, sealed)
+    if only is not None:
+        whole, forecasts = forecasts[rule], _keeping_rows(series, forecasts, earlier, ~only)
+        if not _alike(whole, forecasts[rule]):
+            made_from, notes = _IN_PART, [*notes, warn("round_not_reissued", reason="in_part")]
     before = series.inputs(day)
     after = pinned(series, before) if refresh or not earlier else before
     # Schema 0001 stored the built-in experts' values, so they are in its fingerprints.
@@ -95,6 +105,23 @@ def issue(
     return issued_answer(series, _add_version(series, before, after, forecasts, made_from, shared))
 
 
+def is_behind(series: Series, inputs: RoundInputs) -> bool:
+    """Whether an issued round's inputs have changed since its last version, as by a retirement."""
+    last = series.store.versions.numbered(inputs.round.date, inputs.issuance.version)[0]
+    return last.fingerprint != _fingerprint(series, inputs, series.day(inputs))
+
+
+def _keeping_rows(
+    series: Series, forecasts: dict[str, Forecast], earlier: Sequence[Version], rows: Bools
+) -> dict[str, Forecast]:
+    """Each rule's forecast, the published one first, with these rows as in the last version."""
+    kept = dict(forecasts)
+    for rank, (rule, forecast) in enumerate(forecasts.items() if rows.any() else ()):
+        if said := [each for each in earlier if each.rule == rule or not rank]:
+            kept[rule] = keeping(forecast, renamed(series, said[0]), rows)
+    return kept
+
+
 def _fingerprint(series: Series, inputs: RoundInputs, seen: Day) -> str:
     """Built-in experts follow from the pinned state, but for where they are switched off."""
     windows = (series.experts[n].deactivated for n in series.builtins if n in series.experts)
@@ -103,7 +130,7 @@ def _fingerprint(series: Series, inputs: RoundInputs, seen: Day) -> str:
         for rank, rows in enumerate(map(inputs.within, windows))
         if rows.any()
     ]
-    if (override := inputs.columns.get(OVERRIDE)) is not None and not np.isnan(override).all():
+    if not np.isnan(override := set_by_hand(inputs)).all():
         others.append(override)
     return fingerprint(seen, others)
 
@@ -127,13 +154,13 @@ def _check_awake(
 
 def _same(series: Series, rule: str, forecast: Forecast, version: Version) -> bool:
     old = renamed(series, version)
-    experts = tuple({*forecast.experts, *old.experts})
-    alike = (rule, forecast.learned_until) == (version.rule, old.learned_until)
-    return (
-        alike
-        and matches(forecast, old)
-        and close(forecast.inputs_of(experts), old.inputs_of(experts))
-    )
+    same_state = (rule, forecast.learned_until) == (version.rule, old.learned_until)
+    return same_state and _alike(forecast, old)
+
+
+def _alike(one: Forecast, other: Forecast) -> bool:
+    experts = tuple({*one.experts, *other.experts})
+    return matches(one, other) and close(one.inputs_of(experts), other.inputs_of(experts))
 
 
 def _add_version(

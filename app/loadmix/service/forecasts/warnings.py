@@ -8,7 +8,8 @@ from loadmix.domain.calendar import Round
 from loadmix.domain.durations import DAY
 from loadmix.domain.experts import BUILTINS, builtin_name
 from loadmix.domain.forecast import Forecast
-from loadmix.domain.round_inputs import OVERRIDE, RoundInputs
+from loadmix.domain.override import overrides_of, set_by_hand
+from loadmix.domain.round_inputs import RoundInputs
 from loadmix.domain.settings import LEARNING
 from loadmix.domain.versioning import Version
 from loadmix.domain.warning import Note, warn
@@ -97,14 +98,13 @@ def _missing_notes(series: Series, inputs: RoundInputs) -> Iterator[Note]:
 
 
 def _override_notes(series: Series, inputs: RoundInputs, published: Forecast) -> Iterator[Note]:
-    values = inputs.columns.get(OVERRIDE)
-    if values is None or not (given := ~np.isnan(values)).any():
+    if not (standing := [each for each in overrides_of(inputs) if each.rows.any()]):
         return
-    source, slots = inputs.sources[OVERRIDE], np.unique(np.flatnonzero(given) // inputs.width)
-    first = series.calendar.stamp(inputs.round.starts[slots[0]])
-    yield warn(
-        "overridden", slots=len(slots), first=first, by=source.key or "", text=source.reason or ""
-    )
+    for override in standing:
+        slots, (_, key, reason) = np.flatnonzero(override.rows) // inputs.width, override.source
+        first, count = series.calendar.stamp(inputs.round.starts[slots[0]]), len(set(slots))
+        yield warn("overridden", slots=count, first=first, by=key or "", text=reason or "")
+    values = set_by_hand(inputs)
     moves, (low, high) = np.abs(published.overrides()), series.setup.bounds
     level = np.abs(np.nan_to_num(published.values - published.overrides())).max()
     outside = (low is not None and (values < low).any()) or (

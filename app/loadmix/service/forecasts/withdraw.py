@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import date
 
+from loadmix.domain import events
 from loadmix.domain.calendar import check_date
 from loadmix.domain.round_inputs import Issuance
 from loadmix.errors import Conflict, NotFound
@@ -11,6 +12,7 @@ from loadmix.service.forecasts.gate import check_reason
 from loadmix.service.series.stored import Series
 from loadmix.service.state.catch_up import follow
 from loadmix.service.state.changes import save_rounds
+from loadmix.service.webhooks.outbox import announce
 
 
 def withdraw(series: Series, day: date) -> Withdrawal:
@@ -30,6 +32,9 @@ def withdraw(series: Series, day: date) -> Withdrawal:
         series.summary.last_issued = series.store.rounds.last_issued()
         _amend_experts(series, day)
         series.record("withdraw", date=str(day), version=version, names=sorted(before.forecasts))
+        if before.issued and series.row.any_webhook:
+            told = events.withdrawn(series.name, series.calendar, day, version, series.source)
+            announce(series.store.link, [told], series.now, series.wishes)
         follow(series, change)
     elif not version:
         raise NotFound("not_issued", f"Nothing was sent for the round of {day}.", "date")
@@ -37,7 +42,10 @@ def withdraw(series: Series, day: date) -> Withdrawal:
 
 
 def _amend_experts(series: Series, day: date) -> None:
-    """An expert that has spoken in no other round was part of the mistake."""
+    """An expert that has spoken in no other round was part of the mistake.
+
+    One that was retired or switched off stays on record, so that this holds when it speaks again.
+    """
     spans: dict[str, list[date]] = {
         name: [] for name, own in series.experts.items() if day in (own.first_date, own.last_date)
     }
@@ -48,6 +56,6 @@ def _amend_experts(series: Series, day: date) -> None:
         expert = series.experts[name]
         if dates:
             series.store.experts.change(expert._replace(first_date=dates[0], last_date=dates[-1]))
-        else:
+        elif not (expert.retired or expert.switch_offs):
             series.store.experts.remove(expert)
     series.forget()

@@ -70,6 +70,8 @@ MEANINGS = {
     "forecast_moved": Meaning("warn", "Tell whoever used the last one.", "moved"),
     "moved_after_deadline": Meaning("warn", "Tell whoever used the last one.", "moved"),
     "override_unusual": Meaning("warn", "Make sure that these values are meant."),
+    "sums_broken": Meaning("warn", "Lift or change an override."),
+    "round_not_reissued": Meaning("warn", "Issue the round again."),
     # Check the service and its callers
     "rule_failed": Meaning("warn", _TELL_ADMIN, "rule"),
     "issued_automatically": Meaning("warn", _CHECK_SCHEDULER),
@@ -91,6 +93,7 @@ MEANINGS = {
     "settings_pinned": ROUTINE,
     "slots_left_over": ROUTINE,
     "slots_sealed": ROUTINE,
+    "switch_off_cancelled": ROUTINE,
     "times_assumed": ROUTINE,
     "weights_carried_over": ROUTINE,
 }

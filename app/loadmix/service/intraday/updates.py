@@ -8,14 +8,13 @@ import numpy as np
 
 from loadmix.domain.calendar import Round, check_date
 from loadmix.domain.forecast import Forecast
-from loadmix.domain.override import overridden, without_override
-from loadmix.domain.round_inputs import OVERRIDE
+from loadmix.domain.override import set_by_hand, without_override
 from loadmix.domain.update import Update
 from loadmix.domain.versioning import Version, matches
 from loadmix.domain.warning import Note, warn
 from loadmix.engine.intraday.update import update
 from loadmix.engine.intraday.window import RecentSlots
-from loadmix.engine.overridden_sums import spread_override
+from loadmix.engine.overridden_sums import apply_override
 from loadmix.errors import Conflict
 from loadmix.schemas.intraday import AnyUpdate, SitesUpdateView, UpdateList, UpdateView
 from loadmix.service.forecasts.answers import issued_answer
@@ -63,9 +62,7 @@ def _rest_of_round(series: Series, at: Round, version: Version, outcomes: Outcom
     window = RecentSlots(setup, at.date, outcomes.by_round)
     new = update(window, Forecast(ruled.values, ruled.correction, ruled.quantiles), setup, at.end)
     if version.forecast.override is not None:
-        inputs = series.inputs(at.date)
-        by_hand, sealed = inputs.columns.get(OVERRIDE), series.gate.sealed(inputs)
-        new = overridden(new, spread_override(setup.summed, new.values, by_hand, sealed))
+        new, _ = apply_override(new, set_by_hand(series.inputs(at.date)), setup)
     # Each site's own last sound observation, as far as the day-ahead forecast did not know it.
     fresh = window.latest[-1][window.latest[-1] >= window.settled]
     learned_until = int(window.ends[fresh.max()]) if len(fresh) else ruled.learned_until

@@ -8,7 +8,8 @@ from statistics import fmean
 import numpy as np
 from pydantic import BaseModel
 
-from loadmix.domain.round_inputs import OVERRIDE, RoundInputs
+from loadmix.domain.override import set_by_hand
+from loadmix.domain.round_inputs import RoundInputs
 from loadmix.schemas.answer import Time, Values, listed
 from loadmix.schemas.forecasts import Curves, Heading
 from loadmix.schemas.observations import ExclusionView, Flag
@@ -72,7 +73,7 @@ def get_round(
     off = {
         n: inputs.within(e.deactivated)[rows] for n, e in series.experts.items() if not e.retired
     }
-    override = inputs.columns.get(OVERRIDE, np.full(len(inputs.observed), np.nan))
+    override = set_by_hand(inputs)
     sums = series.setup.summed
     observed = sums.completed(inputs.observed) if sums else inputs.observed
     behind = _behind(series, inputs, site)

@@ -21,11 +21,13 @@ def forecast_csv(view: AnyForecast) -> str:
             time.isoformat(),
             *[site] * (site is not None),
             *(own[n][slot] if n in own else None for n in names),
+            *["true"] * view.withdrawn,
         ]
         for slot, time in enumerate(view.times)
         for site, own in sites.items()
     )
-    return write_csv(["time", *["site"] * (None not in sites), *names], rows)
+    header = ["time", *["site"] * (None not in sites), *names, *["withdrawn"] * view.withdrawn]
+    return write_csv(header, rows)
 
 
 def forecast_xml(
@@ -49,6 +51,7 @@ def forecast_xml(
         sender=sender,
         receiver=receiver,
         area=area,
+        withdrawn=view.withdrawn,
     )
 
 

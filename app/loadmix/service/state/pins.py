@@ -12,6 +12,7 @@ from loadmix.domain.panel import Day
 from loadmix.domain.round_inputs import Issuance, RoundInputs
 from loadmix.domain.settings import SeriesConfig
 from loadmix.engine.builtin_experts.catalogue import new_learner
+from loadmix.engine.setup import Setup
 from loadmix.engine.state_versions import pin_version, state_key
 from loadmix.service.series.stored import Series, setup_of
 from loadmix.service.state.rule_state import RuleState, isolated
@@ -37,6 +38,13 @@ def pin_is_current(config: SeriesConfig, issuance: Issuance) -> bool:
 def pinned_config(series: Series, inputs: RoundInputs) -> SeriesConfig:
     kept = inputs.issuance.pinned_config
     return series.config if kept in (None, series.row.config) else SeriesConfig.model_validate(kept)
+
+
+def pinned_setup(series: Series, inputs: RoundInputs) -> Setup:
+    """The sums and bounds that a round's later versions keep to."""
+    if not inputs.issuance.pin_held:
+        return series.setup
+    return setup_of(pinned_config(series, inputs), series.calendar)
 
 
 def predict_pinned(series: Series, inputs: RoundInputs, rule: str, day: Day) -> Forecast | None:

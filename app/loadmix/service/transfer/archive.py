@@ -16,6 +16,7 @@ from typing import IO
 from loadmix.domain.limits import check_name
 from loadmix.domain.settings import SeriesConfig
 from loadmix.errors import Conflict, InvalidInput
+from loadmix.service.health.assess import last_due
 from loadmix.service.series.front import observed_until
 from loadmix.service.series.settings import checked
 from loadmix.service.series.stored import Series
@@ -23,8 +24,10 @@ from loadmix.service.state.catch_up import catch_up
 from loadmix.service.state.rule_state import Tick
 from loadmix.service.transaction import Caller
 from loadmix.store import series as series_table
+from loadmix.store import watch
 from loadmix.store.archive import DAMAGED, TABLES, PlainRow, read_rows, write_rows
 from loadmix.store.format1 import Converter
+from loadmix.store.watch import DeadlineState
 from loadmix.version import __version__
 
 FORMAT = 3
@@ -43,8 +46,10 @@ def is_archive(path: Path) -> bool:
 def export_series(series: Series, file: IO[bytes]) -> None:
     row = series.row
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        own = {"name": row.name, "config": row.config, "created_at": row.created_at}
-        manifest = {"format": FORMAT, "version": __version__, "series": own}
+        stated = {"name": row.name, "config": row.config, "created_at": row.created_at}
+        last_deadline = watch.checked(series.store.connection, row.id)
+        stated["last_deadline"] = last_deadline and str(last_deadline)
+        manifest = {"format": FORMAT, "version": __version__, "series": stated}
         archive.writestr(_MANIFEST, json.dumps(manifest, indent=1))
         for table in TABLES:
             with archive.open(f"{table}.jsonl", "w", force_zip64=True) as member:
@@ -69,25 +74,37 @@ def _restore(caller: Caller, archive: zipfile.ZipFile, name: str | None, tick: T
     if manifest["format"] > FORMAT:
         detail = f"The archive has format {manifest['format']}, from a newer release. Upgrade."
         raise InvalidInput("newer_archive", detail, "file")
-    own = manifest["series"]
-    name = check_name(name or str(own["name"]), "series", slash=False)
-    config = checked(SeriesConfig.model_validate(own["config"])).model_dump()
+    stated = manifest["series"]
+    name = check_name(name or str(stated["name"]), "series", slash=False)
+    config = checked(SeriesConfig.model_validate(stated["config"])).model_dump()
     with caller.write() as transaction:
         connection = transaction.connection
-        if not (added := series_table.add(connection, name, config, own["created_at"])):
+        if not (added := series_table.add(connection, name, config, stated["created_at"])):
             detail = f"Series {name!r} exists. Delete it, or import under another name."
             raise Conflict("series_exists", detail, "series")
         held = [table for table in TABLES if _ADDED_IN.get(table, 1) <= manifest["format"]]
         tables = ((table, _rows(archive, table)) for table in held)
-        for table, rows in _from_format_1(archive, own) if manifest["format"] == 1 else tables:
+        for table, rows in _from_format_1(archive, stated) if manifest["format"] == 1 else tables:
             write_rows(connection, table, added, name, rows)
         series = transaction.series(name)
         series.summary.last_run = series.store.runs.last_number()
         series.summary.last_issued = series.store.rounds.last_issued()
         series.summary.observed_until = observed_until(series)
+        _skip_past_deadline(series, archive, stated.get("last_deadline"))
         series.record("restore")
         catch_up(series, tick=tick)
     return name
+
+
+def _skip_past_deadline(series: Series, archive: zipfile.ZipFile, last: str | None) -> None:
+    """The worker would deal with the latest deadline again, though the source already has.
+
+    Older archives do not state it. There, each deadline before the last write was dealt with.
+    """
+    last_write = max((row["at"] for row in _rows(archive, "writes")), default=series.now)
+    dealt_with = date.fromisoformat(last) if last else last_due(series.config, last_write).date
+    if dealt_with >= (latest := last_due(series.config, series.now).date):
+        watch.save(series.store.connection, {series.row.id: DeadlineState(0, latest, False)})
 
 
 def _rows(archive: zipfile.ZipFile, table: str) -> Iterator[PlainRow]:
