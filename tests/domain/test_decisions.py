@@ -92,7 +92,10 @@ def test_an_observation_outdates_only_the_rounds_whose_cutoff_it_meets(delay, ro
 def test_forecasts_outdate_from_the_next_round_and_an_override_nothing():
     late, out = replace(CALENDAR, observation_delay=30 * DAY), issued(AT.start)
     change = change_between(out, out.with_columns({A: np.ones(4)}, SOURCE))
-    assert (change, first_outdated(late, change)) == (Change(TODAY), TODAY + timedelta(1))
+    assert (change, first_outdated(late, change)) == (
+        Change(issues_from=TODAY),
+        TODAY + timedelta(1),
+    )
     assert (
         change_between(out, out.with_columns({Column(BY_HAND, "1"): np.ones(4)}, SOURCE)) == NOTHING
     )

@@ -41,6 +41,7 @@ ROUTES = {
     f"GET {ONE}": ALL,
     f"POST {ONE}/forecasts": WRITERS,
     f"GET {ONE}/forecasts/{{date}}": READERS,
+    f"GET {ONE}/forecasts/{{date}}/outlook": READERS,
     f"GET {ONE}/forecasts/{{date}}/versions": READERS,
     f"POST {ONE}/forecasts/{{date}}/intraday": WRITERS,
     f"GET {ONE}/forecasts/{{date}}/intraday": READERS,

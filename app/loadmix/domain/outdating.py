@@ -16,11 +16,19 @@ class Change(NamedTuple):
 
     forecasts_from: date | None = None  # the first round whose forecasts do
     observed_from: int | None = None  # the end of the first slot whose observation does
+    # The first round whose issue knows other forecasts. Unlike `forecasts_from`, it does not
+    # bear on the days ahead that earlier rounds gave for the same slots.
+    issues_from: date | None = None
+
+    @property
+    def first_round(self) -> date | None:
+        return min(filter(None, (self.forecasts_from, self.issues_from)), default=None)
 
     def __or__(self, other: "Change") -> "Change":
         return Change(
             min(filter(None, (self.forecasts_from, other.forecasts_from)), default=None),
             min(filter(None, (self.observed_from, other.observed_from)), default=None),
+            min(filter(None, (self.issues_from, other.issues_from)), default=None),
         )
 
 
@@ -35,14 +43,18 @@ def change_between(before: RoundInputs, after: RoundInputs) -> Change:
     )
     rows = after.rows_observed_otherwise(before)
     return Change(
-        at.date if sent or before.is_empty != after.is_empty else None,
+        at.date if before.is_empty != after.is_empty else None,
         int(at.ends[rows[0] // after.width]) if len(rows) else None,
+        at.date if sent else None,
     )
 
 
-def first_outdated(calendar: Calendar, change: Change) -> date | None:
-    """The first round whose state could have learned from a change."""
-    days = [] if change.forecasts_from is None else [change.forecasts_from + ONE_DAY]
+def first_outdated(calendar: Calendar, change: Change, day: int = 1) -> date | None:
+    """The first round whose state, for one of its days ahead, could have learned from a change."""
+    days = [] if change.issues_from is None else [change.issues_from + ONE_DAY]
+    if (first := change.forecasts_from) is not None:
+        earlier = min((day - 1) * ONE_DAY, first - date.min)
+        days.append(first - earlier + ONE_DAY)
     if (end := change.observed_from) is not None:
         knowing = last_informed(calendar, end - 1) + ONE_DAY
         days.append(max(knowing, calendar.date_of(end - 1) + ONE_DAY))

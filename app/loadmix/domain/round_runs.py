@@ -12,6 +12,8 @@ from math import inf
 import numpy as np
 
 from loadmix.arrays import Bools, Floats
+from loadmix.domain.calendar import Calendar
+from loadmix.domain.durations import DAY
 from loadmix.domain.round_inputs import (
     COVARIATE,
     FORECAST,
@@ -38,6 +40,18 @@ def cutoffs_of(inputs: RoundInputs) -> Iterator[tuple[Bools, float, float]]:
             yield (table == pair).all(axis=1), pair[0], pair[1]
     elif not inputs.issuance.version:
         yield np.ones(len(inputs.observed), np.bool_), inputs.round.issue_at, inf
+
+
+def later_days_cutoff(calendar: Calendar, inputs: RoundInputs) -> tuple[float, float]:
+    """The cut-off and the last run for the days after a round: those of its newest issue.
+
+    They take no run of the next day, or else day 3 would be scored and learned as a day 2.
+    """
+    if not inputs.issued:
+        return inputs.round.issue_at, inf
+    cutoff, last_run = max(((each[1], each[2]) for each in cutoffs_of(inputs)), default=(-inf, 0))
+    latest = max(calendar.at(inputs.round.date, DAY), inputs.issuance.first_issued_at or 0)
+    return min(cutoff, latest), last_run
 
 
 def cutoff_columns(

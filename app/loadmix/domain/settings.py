@@ -11,6 +11,7 @@ from loadmix.domain.experts import BUILTINS
 from loadmix.domain.limits import (
     LONGEST_RULE,
     MOST_CHALLENGERS,
+    MOST_DAYS_AHEAD,
     MOST_QUANTILES,
     MOST_SITES,
     check_line,
@@ -47,6 +48,13 @@ class SeriesConfig(BaseModel):
     lead_time: Short = Field("PT0S", description="From the issue time to the round's first slot.")
     observation_delay: Short = Field(
         "PT0S", description="How old the newest observation is at the issue time."
+    )
+    days_ahead: int = Field(
+        1,
+        ge=1,
+        le=MOST_DAYS_AHEAD,
+        exclude_if=lambda days: days == 1,
+        description="How many days each issue forecasts, the round being the first.",
     )
     unit: Short = "MW"
     rule: RuleText = Field(DEFAULT_RULE, description="The rule that is published.")
@@ -99,6 +107,11 @@ class SeriesConfig(BaseModel):
     def rules(self) -> list[str]:
         """The published rule first."""
         return [self.rule, *self.challengers]
+
+    @property
+    def later_days(self) -> range:
+        """The days that an issue forecasts after its round, which is day 1."""
+        return range(2, self.days_ahead + 1)
 
     @property
     def grace_seconds(self) -> int:

@@ -35,14 +35,21 @@ def version_text(name: str, builtins: tuple[str, ...] = ()) -> str:
     return ", ".join([*parts, *(() if kind.standalone else _of_builtins(builtins))])
 
 
-def state_key(config: SeriesConfig, name: str) -> str:
+def state_key(config: SeriesConfig, name: str, day_ahead: int = 1) -> str:
     """What the states of a series' rule or built-in expert are stored under."""
-    return f"{name} ({version_text(name, tuple(config.builtin_experts))})"
+    key = f"{name} ({version_text(name, tuple(config.builtin_experts))})"
+    return key if day_ahead == 1 else f"{key} for day {day_ahead}"
+
+
+def running_rules(config: SeriesConfig) -> list[tuple[str, int]]:
+    """Each built-in expert and rule with its day ahead. Challengers forecast day 1 alone."""
+    builtins = [builtin_name(name) for name in config.builtin_experts]
+    later = [(name, day) for day in config.later_days for name in (*builtins, config.rule)]
+    return [(name, 1) for name in (*builtins, *config.rules)] + later
 
 
 def state_keys(config: SeriesConfig) -> list[str]:
-    names = [*map(builtin_name, config.builtin_experts), *config.rules]
-    return [state_key(config, name) for name in names]
+    return [state_key(config, *each) for each in running_rules(config)]
 
 
 def pin_version(config: SeriesConfig) -> int:

@@ -10,7 +10,7 @@ from pydantic import Field
 from loadmix.domain.durations import parse_duration
 from loadmix.domain.warning import Note
 from loadmix.schemas.answer import Answer, Time, Values, ValuesBySite, Warnings, absent
-from loadmix.schemas.frames import frame_by_time
+from loadmix.schemas.frames import frame_by_time, stacked_frames
 
 _WITHDRAWN = "Present when the round was withdrawn: this version no longer stands."
 
@@ -118,6 +118,16 @@ class SitesForecastView(_Forecast):
 
 
 AnyForecast = ForecastView | SitesForecastView
+
+
+class Outlook(Answer):
+    series: str
+    date: datetime.date
+    days: list[AnyForecast] = Field(description="The round, then each later day. See its `start`.")
+
+    def to_frame(self) -> Any:
+        """The days' frames one under the other, with the column `day`, from 1."""
+        return stacked_frames([each.to_frame() for each in self.days], "day")
 
 
 class VersionView(Answer):

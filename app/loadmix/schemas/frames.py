@@ -20,6 +20,13 @@ def frame_by_time(
     return pandas.concat(frames, names=["site"]).swaplevel().loc[index]
 
 
+def stacked_frames(frames: Sequence[Any], column: str) -> Any:
+    """One under the other, with a column that numbers them from 1."""
+    import pandas
+
+    return pandas.concat(frame.assign(**{column: rank}) for rank, frame in enumerate(frames, 1))
+
+
 def frame_of(rows: Sequence[Mapping[str, object]], index: str | list[str]) -> Any:
     import pandas
 

@@ -42,12 +42,19 @@ class OverrideScore(Answer):
     rmse_gain: float = Field(description="Negative where the overrides did harm.")
 
 
+class DayScores(Scores):
+    """One day ahead, on the same slots as every other."""
+
+    day: int = Field(description="From 1, the round itself.")
+
+
 class ScoresView(Scores):
     series: str
     unit: str
     rules: dict[str, RuleScore]  # type: ignore[assignment]
     excluded: int = Field(0, description="Observations that an exclusion leaves out.")
     overrides: OverrideScore | None = Field(None, exclude_if=absent)
+    days: list[DayScores] = Field([], exclude_if=absent, description="With `days_ahead`.")
 
     def to_frame(self) -> Any:
         """A pandas frame of the overall scores, indexed by kind and name."""

@@ -72,7 +72,7 @@ def add(connection: Connection, name: str, config: dict[str, Any], now: float) -
 def set_summary(link: Link, row: SeriesRow, summary: Summary, wake: bool) -> None:
     """With `wake`, the worker looks at the series at once."""
     values = vars(summary) | ({"check_at": 0} if wake else {})
-    for bulky in ("recent_errors", "usual_errors"):
+    for bulky in ("recent_errors", "usual_errors", "part_time"):
         if values[bulky] == getattr(row.summary, bulky):
             del values[bulky]
     link.write(_CHANGE, [values | {"owner": row.id}])

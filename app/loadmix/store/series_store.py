@@ -16,6 +16,7 @@ from loadmix.store.experts import Experts
 from loadmix.store.flags import Flags
 from loadmix.store.link import Link
 from loadmix.store.observations import Observations
+from loadmix.store.outlooks import Outlooks
 from loadmix.store.repository import PAGE
 from loadmix.store.rounds import Rounds
 from loadmix.store.runs import Runs
@@ -78,6 +79,7 @@ class SeriesStore:
         self.observations = Observations(link, series_id)
         self.exclusions = Exclusions(link, series_id)
         self.versions = Versions(link, series_id)
+        self.outlooks = Outlooks(link, series_id)
         self.updates = Updates(link, series_id)
         self.checkpoints = Checkpoints(link, series_id)
         self.flags = Flags(link, series_id)

@@ -12,19 +12,22 @@ from loadmix.api.writing import WriteOnce
 from loadmix.errors import NotFound
 from loadmix.schemas import requests
 from loadmix.schemas.fields import Date
-from loadmix.schemas.forecasts import AnyForecast, OverrideList, VersionList, Withdrawal
+from loadmix.schemas.forecasts import AnyForecast, Outlook, OverrideList, VersionList, Withdrawal
 from loadmix.schemas.intraday import AnyUpdate, UpdateList
 from loadmix.schemas.requests import ForecastRequest, OverrideRequest
 from loadmix.service.forecasts import override, read
 from loadmix.service.forecasts.submit import submission_of, submit_and_issue
 from loadmix.service.forecasts.withdraw import withdraw
 from loadmix.service.intraday import updates
+from loadmix.service.outlook import read as outlook
 from loadmix.service.reports.downloads import forecast_csv, forecast_xml
 from loadmix.service.transfer.uploads import Upload, issue_file, read_upload
 
 router = APIRouter(prefix="/v1/series/{series}/forecasts", tags=["forecasts"])
 
 Party = Annotated[str | None, Query(pattern=r"^[0-9A-Z-]{16}$", description="EIC code, for XML.")]
+VersionNumber = Annotated[int | None, Query(ge=0, le=10**9, description="Default: newest.")]
+OfRecord = Annotated[bool, Query(description="The version that was in force at the gate.")]
 
 
 @router.post("", openapi_extra=documented(ForecastRequest, files=True))
@@ -52,8 +55,8 @@ def get_forecast(
     series: SeriesName,
     date: RoundOrLatest,
     format: ForecastFormat,
-    version: Annotated[int | None, Query(ge=0, le=10**9, description="Default: newest.")] = None,
-    record: Annotated[bool, Query(description="The version in force at the gate.")] = False,
+    version: VersionNumber = None,
+    record: OfRecord = False,
     rule: RuleName = None,
     sender: Party = None,
     receiver: Party = None,
@@ -71,6 +74,19 @@ def get_forecast(
     if format == "csv":
         return download(forecast_csv(view), name)
     return download(forecast_xml(view, own.calendar, sender, receiver, area), name, "xml")
+
+
+@router.get("/{date}/outlook")
+def get_outlook(
+    caller: Reader,
+    series: SeriesName,
+    date: RoundOrLatest,
+    version: VersionNumber = None,
+    record: OfRecord = False,
+) -> Outlook:
+    """The round and the days after it, as many as `days_ahead` says."""
+    with caller.reading(series) as stored:
+        return outlook.get_outlook(stored, date, version, record)
 
 
 @router.delete("/{date}")

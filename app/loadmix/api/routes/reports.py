@@ -15,6 +15,7 @@ from loadmix.rules.catalogue import describe_rules
 from loadmix.schemas.experts import WeightHistory, WeightsView
 from loadmix.schemas.series_scores import ScoresView
 from loadmix.service.intraday.record import with_updates
+from loadmix.service.outlook.scores import score_days
 from loadmix.service.reports import downloads, weights
 from loadmix.service.reports.record import read_past
 from loadmix.service.reports.scores import score_past
@@ -83,8 +84,9 @@ def get_scores(
     """What was published, each rule and each expert, against the oracles."""
     with caller.reading(series) as stored:
         past = with_updates(stored, read_past(stored, period))
+        days = score_days(stored, past, splits)
         replay = prepare_worth(stored, past) if worth else lambda: past
-    view = score_past(stored, replay(), oracles, splits)
+    view = score_past(stored, replay(), oracles, splits).model_copy(update={"days": days})
     return view if format == "json" else download(write_csv(*score_rows(view)), "scores")
 
 

@@ -13,6 +13,14 @@ from loadmix.schemas.answer import listed
 from loadmix.schemas.forecasts import AnyForecast, Curves, ForecastView, SitesForecastView
 from loadmix.service.series.stored import Series
 from loadmix.service.state.rule_state import RuleState
+from loadmix.store.outlooks import LaterDay
+
+_REPLAYED: dict[str, Any] = {
+    "version": 0,
+    "origin": "replayed",
+    "issued_at": None,
+    "issued_by": None,
+}
 
 
 def issued_answer(
@@ -40,14 +48,28 @@ def replayed_answer(
 ) -> AnyForecast:
     """What one of the series' rules would have said of a round."""
     state = RuleState(series, rule)
-    heading = {"version": 0, "origin": "replayed", "issued_at": None, "issued_by": None}
-    return _answer(series, day, state.predict(state.day(day)), extra, rule=rule, **heading)
+    return _answer(series, day, state.predict(state.day(day)), extra, rule=rule, **_REPLAYED)
+
+
+def later_day_answer(
+    series: Series, first: AnyForecast, later: LaterDay, replayed: bool
+) -> AnyForecast:
+    """One of the days that go with a round's version."""
+    heading = {name: getattr(first, name) for name in (*_REPLAYED, "withdrawn")}
+    heading |= (_REPLAYED if replayed else {}) | {"rule": later.rule}
+    extra = [warn("withdrawn")] if first.withdrawn else []
+    return _answer(series, first.date, later.forecast, extra, later.day, **heading)
 
 
 def _answer(
-    series: Series, day: date, forecast: Forecast, extra: Iterable[Note], **heading: Any
+    series: Series,
+    day: date,
+    forecast: Forecast,
+    extra: Iterable[Note],
+    day_ahead: int = 1,
+    **heading: Any,
 ) -> AnyForecast:
-    config, at = series.config, series.calendar.round(day)
+    config, at = series.config, series.calendar.for_day(day_ahead).round(day)
     elapsed = at.horizon * series.calendar.resolution
     if any(np.count_nonzero(own - own[0] - elapsed) for own in (at.starts, at.local)):
         heading["slot_starts"] = [series.time(start) for start in at.starts]

@@ -1,12 +1,11 @@
 """Warnings of experts that delivered less for a round than they usually do."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from loadmix.arrays import Floats
 from loadmix.domain.calendar import ONE_DAY
-from loadmix.domain.round_inputs import Column, RoundInputs
+from loadmix.domain.round_inputs import RoundInputs
 from loadmix.domain.runs import older_rows
 from loadmix.domain.warning import Note, warn
 from loadmix.service.series.stored import Series
@@ -15,19 +14,17 @@ _HABIT = 14  # rounds that tell what is usual: two weeks, so that each weekday c
 _USUALLY = 0.75  # an expert for weekdays covers four of its six noon-to-noon rounds
 
 
-def older_run_notes(
-    series: Series, inputs: RoundInputs, from_runs: Mapping[Column, Floats]
-) -> Iterator[Note]:
-    """`from_runs` is that of the round, or of one of its days ahead."""
-    if not from_runs:
+def older_run_notes(series: Series, inputs: RoundInputs) -> Iterator[Note]:
+    """For a round, or for one of its days ahead."""
+    if not inputs.from_runs:
         return
     previous = series.inputs(inputs.round.date - ONE_DAY)
     # Its first issue counts, as each run that reaches it while it is under way makes another.
     first_issue = previous.issuance.first_issued_at if previous.live else None
     due = previous.round.issue_at if previous.round.issue_at < series.now else None
     cutoff = max(first_issue or 0, due or 0)
-    for name, (rows, oldest) in older_rows(from_runs, cutoff).items():
-        if not series.experts[name].retired:
+    for name, (rows, oldest) in older_rows(inputs.from_runs, cutoff).items():
+        if not (name in series.experts and series.experts[name].retired):
             slots = -(-rows // inputs.width)
             yield warn(
                 "older_run_used", expert=name, slots=slots, due=series.calendar.stamp(oldest)

@@ -32,6 +32,7 @@ from loadmix.service.forecasts.warnings import (
 from loadmix.service.health.meanings import degraded
 from loadmix.service.health.observed import review_after_answer
 from loadmix.service.health.settling import settle_move, settle_overridden
+from loadmix.service.outlook.predict import later_fingerprints, predict_later_days
 from loadmix.service.runs.take import take_runs
 from loadmix.service.series.stored import Series
 from loadmix.service.state.catch_up import follow
@@ -91,7 +92,7 @@ def issue(
         return issued_answer(series, earlier[0], notes)
     check_reason(series, inputs)
     shared = [*notes, *round_notes(series, after, forecasts[rule]), *series.failures]
-    shared += older_run_notes(series, inputs, inputs.from_runs)
+    shared += older_run_notes(series, inputs)
     shared += partial_notes(series, inputs, seen.experts)
     if series.gate.has_passed(inputs.round) and not earlier:
         shared.append(after_gate_note(series, inputs))
@@ -132,7 +133,7 @@ def _fingerprint(series: Series, inputs: RoundInputs, seen: Day) -> str:
     ]
     if not np.isnan(override := set_by_hand(inputs)).all():
         others.append(override)
-    return fingerprint(seen, others)
+    return fingerprint(seen, [*others, *later_fingerprints(series, inputs.round.date)])
 
 
 def _check_awake(
@@ -190,6 +191,7 @@ def _add_version(
     )
     change = save_rounds(series, [(before, after)])
     series.store.versions.add(versions)
+    series.store.outlooks.add(day, number, predict_later_days(series, day))
     series.summary.last_issued = max(day, series.summary.last_issued or day)
     series.record("issue", date=str(day), version=number)
     if series.row.any_webhook:

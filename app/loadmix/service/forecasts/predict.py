@@ -19,7 +19,7 @@ from loadmix.service.series.stored import Series
 from loadmix.service.state.pins import pinned_config, predict_pinned
 from loadmix.service.state.rule_state import RuleState, isolated, with_column
 
-_LAST_RESORT = "uniform:guard=true"
+LAST_RESORT = "uniform:guard=true"
 
 
 def predict(series: Series, on: date, earlier: Sequence[Version]) -> dict[str, Forecast]:
@@ -39,11 +39,11 @@ def predict(series: Series, on: date, earlier: Sequence[Version]) -> dict[str, F
                     RuleState(series, rule), day, _as_ruled(series, earlier, rank)
                 )
     if not forecasts:
-        forecasts[_LAST_RESORT] = new_learner(_LAST_RESORT, series.setup).predict(day)
+        forecasts[LAST_RESORT] = new_learner(LAST_RESORT, series.setup).predict(day)
     if (first := next(iter(forecasts))) != config.rule:
         series.failures.append(warn("rule_replaced", rule=first, text=config.rule))
     return {
-        rule: _shown(series, own, day if rule == first else None) for rule, own in forecasts.items()
+        rule: shown(series, own, day if rule == first else None) for rule, own in forecasts.items()
     }
 
 
@@ -72,7 +72,7 @@ def _as_ruled(series: Series, earlier: Sequence[Version], rank: int) -> Forecast
     return replace(without_override(own), inputs=inputs, input_quantiles=quantiles)
 
 
-def _shown(series: Series, forecast: Forecast, day: Day | None) -> Forecast:
+def shown(series: Series, forecast: Forecast, day: Day | None) -> Forecast:
     """Without the retired experts that a pinned state still knows; with `day`, with its inputs."""
     known = series.experts
     experts = tuple(n for n in forecast.experts if not (n in known and known[n].retired))

@@ -13,7 +13,7 @@ from loadmix.domain.limits import (
     check_name,
     check_round_size,
 )
-from loadmix.domain.outdating import Change
+from loadmix.domain.outdating import EVERYTHING, Change
 from loadmix.domain.round_inputs import COVARIATE, FORECAST, Column, RoundInputs
 from loadmix.domain.runs import Run, without_blank_slots
 from loadmix.errors import InvalidInput
@@ -21,6 +21,7 @@ from loadmix.service.experts.enrol import enrol
 from loadmix.service.series.stored import Series
 from loadmix.service.state.catch_up import follow
 from loadmix.service.state.changes import changing
+from loadmix.service.state.early_rounds import may_change_first_expert
 from loadmix.store.runs import ListedRun, renamed_run
 
 
@@ -123,6 +124,10 @@ def _add(series: Series, runs: Sequence[Run]) -> list[ListedRun]:
     stored_as = {name: old for old, name in series.present_names().items()}
     absent = [calendar.round(day) for day in dates if day not in stored]
     change = _change(series, runs)
+    if absent and series.config.later_days:  # which exist only where a round is stored
+        change |= Change(absent[0].date)
+    if may_change_first_expert(series, Change(dates[0]) if summary.last_run else EVERYTHING):
+        change |= EVERYTHING
     with changing(series, change):
         store.rounds.put([RoundInputs.empty(at, series.setup.width) for at in absent if at.size])
         store.runs.add([ListedRun(renamed_run(run, stored_as), late) for run, late in listed])
@@ -136,11 +141,13 @@ def _add(series: Series, runs: Sequence[Run]) -> list[ListedRun]:
 
 def _change(series: Series, runs: Sequence[Run]) -> Change:
     """A round that is out takes a run only when it is issued again, which is a change itself."""
-    calendar, (first, last) = series.calendar, rounds_reached(series.calendar, runs)
+    first, last = rounds_reached(series.calendar, runs)
+    first -= len(series.config.later_days) * ONE_DAY
     earliest, stored = min(run.issued for run in runs), series.store.rounds.between(first, last)
     for day in _dates(first, last):
-        if calendar.round(day).issue_at >= earliest and not (day in stored and stored[day].version):
-            return Change(day)
+        is_out = day in stored and stored[day].version > stored[day].withdrawn
+        if series.calendar.round(day).issue_at >= earliest and not is_out:
+            return Change(issues_from=day)
     return Change()
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from loadmix.arrays import Floats
 from loadmix.domain.alignment import Given, by_site, spread
+from loadmix.domain.calendar import ONE_DAY
 from loadmix.domain.durations import DAY
 from loadmix.domain.round_inputs import FORECAST, Column
 from loadmix.domain.runs import Run, covariate_run, expert_run
@@ -175,6 +176,8 @@ def _reissue(series: Series, runs: Sequence[Run]) -> list[AnyForecast]:
     if not runs or series.summary.last_issued is None:
         return []
     first, last = rounds_reached(series.calendar, runs)
+    oldest = series.calendar.moment(min(run.issued for run in runs)).date()
+    first = min(first, max(oldest, first - len(series.config.later_days) * ONE_DAY))
     versions = {
         inputs.round.date: inputs.issuance.version
         for inputs in series.rounds(first, min(last, series.summary.last_issued))

@@ -89,7 +89,7 @@ def configure(series: Series, config: SeriesConfig, notes: Sequence[Note] = ()) 
             series_table.set_config(series.store.connection, series.row.id, config.model_dump())
             series.configure(config)
         series.record("configure", config=config.model_dump())
-        if relearn or config.rules != before.rules:
+        if relearn or config.rules != before.rules or config.days_ahead != before.days_ahead:
             _start_rules(series, flag_anew=relearn)
     return view_of(series, [*notes, *series.failures])
 

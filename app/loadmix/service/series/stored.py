@@ -9,6 +9,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from loadmix.domain.calendar import ONE_DAY, Calendar
+from loadmix.domain.durations import DAY
 from loadmix.domain.experts import Expert, builtin_name
 from loadmix.domain.panel import Day
 from loadmix.domain.round_inputs import RoundInputs, Source
@@ -42,6 +43,7 @@ class Series:
         self.store, self.writable = SeriesStore(connection, row.id), writable
         self.positions: dict[str, Position] = {}
         self._known: dict[date, RoundInputs | None] = {}
+        self._runs: tuple[int, int, RunIndex] | None = None  # the last read, and from when to when
         self._begin(row, source, now)
         self.configure(SeriesConfig.model_validate(row.config))
 
@@ -56,6 +58,7 @@ class Series:
         if not self._actions <= _DAILY:
             self.forget()
         self.store.checkpoints.trim()
+        self._runs = None
         days = sorted(self._known)
         held = [day for day in days if self._known[day]][-_REMEMBERED:]
         empty = [day for day in days if not self._known[day]][-_AHEAD:]
@@ -122,9 +125,20 @@ class Series:
         return iter([own for day in dates if (own := self._known[day]) and not own.is_empty])
 
     def runs(self, start: int, end: int) -> RunIndex:
-        """Those that reach the slots between two instants."""
-        found = self.store.runs.reaching(start, end, self.present_names())
-        return RunIndex(found, self.setup.width)
+        """At least those that reach the slots between two instants."""
+        if not self.summary.last_run:
+            return RunIndex((), self.setup.width)
+        if self._runs is None or start < self._runs[0] or end > self._runs[1]:
+            if self.config.later_days:  # which are about to ask for their own
+                start, end = start - DAY, end + self.config.days_ahead * DAY
+            found = self.store.runs.reaching(start, end, self.present_names())
+            self._runs = start, end, RunIndex(found, self.setup.width)
+        return self._runs[2]
+
+    def setup_for(self, day_ahead: int) -> Setup:
+        if day_ahead == 1:
+            return self.setup
+        return replace(self.setup, calendar=self.calendar.for_day(day_ahead))
 
     def remember(self, inputs: RoundInputs, issuance: Mapping[str, Any], resubmitted: bool) -> None:
         """As they have just been written. Of the issuance, only these fields were."""
@@ -137,7 +151,7 @@ class Series:
 
     def forget(self) -> None:
         """After a write to experts, exclusions or pins: read all anew."""
-        self._known = {}
+        self._known, self._runs = {}, None
         for name in ("experts", "excluded"):
             self.__dict__.pop(name, None)
 

@@ -43,6 +43,10 @@ def catch_up(series: Series, last: date | None = None, tick: Tick | None = None)
             if rule == series.config.rule:
                 _, learned_until = screened or screen_to_end(state, position, coming)
             _forget_old_flags(position.learner)
+    for day in series.config.later_days:
+        state = RuleState(series, series.config.rule, day)
+        with isolated(series, state.label):
+            _forget_old_flags(state.at(target, coming).learner)
     if series.changed:
         release_pins(series, {})
         update_rmse(series, front.observed_until)
@@ -52,7 +56,7 @@ def catch_up(series: Series, last: date | None = None, tick: Tick | None = None)
 
 def follow(series: Series, change: Change) -> None:
     """For a change of forecasts, which as a rule comes before any observation that it bears on."""
-    first, until = change.forecasts_from, series.summary.observed_until
+    first, until = change.first_round, series.summary.observed_until
     if first and until and (first == date.min or series.calendar.date_of(until - 1) >= first):
         catch_up(series)
 

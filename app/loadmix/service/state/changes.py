@@ -4,11 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
 
-from loadmix.domain.outdating import NOTHING, Change, change_between, first_outdated
+from loadmix.domain.calendar import ONE_DAY
+from loadmix.domain.outdating import EVERYTHING, NOTHING, Change, change_between, first_outdated
 from loadmix.domain.round_inputs import RoundInputs
 from loadmix.service.series.stored import Series
+from loadmix.service.state.early_rounds import may_change_first_expert
 from loadmix.service.state.pins import hold_pins
 from loadmix.service.state.recent_error import outdate_errors
+from loadmix.service.state.rule_state import RuleState
 from loadmix.store.submissions import Submitted, renamed
 
 RoundChange = tuple[RoundInputs, RoundInputs]
@@ -20,11 +23,15 @@ def changing(
     series: Series, change: Change, after: Mapping[date, RoundInputs] | None = None
 ) -> Iterator[None]:
     """Drops the state that a change outdates. Write the change inside the block."""
+    if series.summary.last_run and may_change_first_expert(series, change):
+        change |= EVERYTHING
     first = first_outdated(series.calendar, change)
     if first is not None:
         hold_pins(series, first, after or {})
         series.store.checkpoints.outdate(first)
         series.positions = {k: own for k, own in series.positions.items() if own.date < first}
+    for day in series.config.later_days:
+        _outdate_day(series, change, day)
     series.changed = True
     if change.observed_from is not None:
         outdate_errors(series, series.calendar.date_of(change.observed_from - 1))
@@ -41,6 +48,13 @@ def save_rounds(series: Series, changes: Sequence[RoundChange]) -> Change:
     with changing(series, change, {after.round.date: after for _, after in changes}):
         _write(series, changes)
     return change
+
+
+def _outdate_day(series: Series, change: Change, day: int) -> None:
+    """A day ahead has seen slots sooner than the rounds have, so more of its states may go."""
+    if (first := first_outdated(series.calendar, change, day)) is not None:
+        for name in (*series.builtins, series.config.rule):
+            RuleState(series, name, day).outdate(first)
 
 
 def _write(series: Series, changes: Sequence[RoundChange]) -> None:
@@ -78,6 +92,7 @@ def _pass_on_observations(
     for position in series.positions.values():
         for waiting in position.learner.pending:
             at = waiting.day.round
-            if at.end >= since and (after is None or at.date in after):
-                day = series.day(series.inputs(at.date))
+            observed_in = at.date + (position.day_ahead - 1) * ONE_DAY
+            if at.end >= since and (after is None or observed_in in after):
+                day = series.day(series.inputs(observed_in))
                 waiting.day = waiting.day._replace(observed=day.observed, confirmed=day.confirmed)

@@ -17,3 +17,4 @@ class Position:
     unsaved: dict[datetime.date, Forecast] = field(default_factory=dict)  # its forecasts since
     size: int = 0  # of its saved arrays, where known
     restored: bool = False  # in this transaction, from a checkpoint or from nothing
+    day_ahead: int = 1

@@ -1,6 +1,7 @@
 """One rule's state in one series: replayed from the inputs, from the nearest checkpoint on.
 
 A built-in expert is a rule like any other here, whose forecasts the others see as a column.
+Each day ahead has states of its own, which differ only in their calendar and their inputs.
 """
 
 import logging
@@ -21,6 +22,8 @@ from loadmix.engine.learner import Learner
 from loadmix.engine.state_versions import state_key
 from loadmix.errors import LoadmixError
 from loadmix.service.series.stored import Series
+from loadmix.service.state.days_ahead import inputs_ahead, rounds_ahead
+from loadmix.service.state.early_rounds import with_an_expert
 from loadmix.service.state.position import Position
 from loadmix.service.state.spacing import is_due, spare
 from loadmix.store.blobs import UNREADABLE, pack_checked, pack_names, unpack_checked, unpack_names
@@ -35,32 +38,34 @@ DERIVED = Source(None, None)
 class RuleState:
     """Only a writer leaves checkpoints, and only of the rules that its series runs."""
 
-    def __init__(self, series: Series, name: str) -> None:
+    def __init__(self, series: Series, name: str, day_ahead: int = 1) -> None:
         self.series, self.name, self.checkpoints = series, name, series.store.checkpoints
-        self.key = state_key(series.config, name)
+        self.day_ahead, self.setup = day_ahead, series.setup_for(day_ahead)
+        self.label = name if day_ahead == 1 else f"{name} for day {day_ahead}"
+        self.key = state_key(series.config, name, day_ahead)
         self.saves = series.writable and name in (*series.config.rules, *series.builtins)
 
     def at(self, day: date, or_up_to: date | None = None, tick: Tick | None = None) -> Position:
         """The state that a round is issued from; with `or_up_to`, a later one if it is at hand."""
-        last, position = or_up_to or day, self.series.positions.pop(self.name, None)
+        last, position = or_up_to or day, self.series.positions.pop(self.label, None)
         if position is not None and position.date > last:
             position = None
         if position is None or (day - position.date).days > 1:
             first = position.date + ONE_DAY if position else date.min
             position = self._resume(first, last) or position
         position = position or Position(self.fresh(), date.min, None, restored=True)
-        position.learner.history = self.days
+        position.learner.history, position.day_ahead = self.days, self.day_ahead
         if position.date < day:
             self._move(position, day, tick)
-        self.series.positions[self.name] = position
+        self.series.positions[self.label] = position
         return position
 
     def predict(self, day: Day) -> Forecast:
         learner = self.at(day.round.date).learner
-        position, known = self.series.positions.pop(self.name), len(learner.experts)
+        position, known = self.series.positions.pop(self.label), len(learner.experts)
         forecast = learner.predict(day)
         if len(learner.experts) == known:  # or else it has columns that a replay adds only later
-            self.series.positions[self.name] = position
+            self.series.positions[self.label] = position
         return forecast
 
     def replays(self, dates: Sequence[date]) -> dict[date, Forecast]:
@@ -68,7 +73,7 @@ class RuleState:
         if not dates:
             return {}
         series, last, found = self.series, dates[-1], {}
-        position = series.positions.get(self.name)
+        position = series.positions.get(self.label)
         reached = position.date if position else max(self.checkpoints.dates(self.key), default=None)
         if reached is None or reached <= last:
             position = self.at(last)
@@ -84,16 +89,24 @@ class RuleState:
                 self.checkpoints.put_replays(self.key, {day: found[day] for day in damaged})
         return {day: found[day] for day in dates}
 
+    def outdate(self, first: date) -> None:
+        """Drop its states from a round on."""
+        if stale := [day for day in self.checkpoints.dates(self.key) if day >= first]:
+            self.checkpoints.remove(self.key, stale)
+        position = self.series.positions.get(self.label)
+        if position is not None and position.date >= first:
+            del self.series.positions[self.label]
+
     def fresh(self) -> Learner:
-        learner = new_learner(self.name, self.series.setup)
+        learner = new_learner(self.name, self.setup)
         learner.history = self.days
         return learner
 
     def days(self, first: date = date.min, last: date = date.max) -> Iterator[Day]:
-        return self._as_seen(self.series.rounds(first, last))
+        return self._as_seen(rounds_ahead(self.series, self.day_ahead, first, last))
 
     def day(self, day: date) -> Day:
-        return next(self._as_seen([self.series.inputs(day)]))
+        return next(self._as_seen([inputs_ahead(self.series, self.day_ahead, day)]))
 
     def packed(self, learner: Learner) -> bytes:
         names = pack_names(map(self.series.stored_as, learner.experts))
@@ -107,12 +120,15 @@ class RuleState:
         return snapshot.load(fresh, arrays | {"experts": names}, find_day)
 
     def log_damage(self, day: date, cause: str) -> None:
-        where = {"series": self.series.name, "rule": self.name, "date": day}
+        where = {"series": self.series.name, "rule": self.label, "date": day}
         log.warning("checkpoint_unreadable", extra=where | {"cause": cause})
 
     def _as_seen(self, rounds: Iterable[RoundInputs]) -> Iterator[Day]:
-        builtin = self.name in self.series.builtins
-        return map(self.series.day, rounds if builtin else with_builtins(self.series, rounds))
+        series = self.series
+        if self.name in series.builtins:
+            return map(series.day, rounds)
+        days = map(series.day, with_builtins(series, rounds, self.day_ahead))
+        return (with_an_expert(series, day) for day in days)
 
     def _resume(self, first: date, last: date) -> Position | None:
         """From the newest checkpoint that is usable. The inputs can stand in for any other."""
@@ -164,13 +180,16 @@ class RuleState:
             self.checkpoints.remove(self.key, old)
 
 
-def with_builtins(series: Series, rounds: Iterable[RoundInputs]) -> Iterator[RoundInputs]:
+def with_builtins(
+    series: Series, rounds: Iterable[RoundInputs], day_ahead: int = 1
+) -> Iterator[RoundInputs]:
     """With a column for each built-in expert. One that fails sleeps."""
     rounds = iter(rounds)
     while page := list(islice(rounds, PAGE)):
         for name in series.builtins:
             with isolated(series, name):
-                said = RuleState(series, name).replays([inputs.round.date for inputs in page])
+                state = RuleState(series, name, day_ahead)
+                said = state.replays([inputs.round.date for inputs in page])
                 page = [with_column(each, name, said[each.round.date]) for each in page]
         yield from page
 

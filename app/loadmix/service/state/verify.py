@@ -10,7 +10,7 @@ from loadmix.domain.durations import DAY
 from loadmix.domain.panel import Day
 from loadmix.domain.versioning import close, condensed, matches
 from loadmix.engine.learner import Learner
-from loadmix.engine.state_versions import flags_version
+from loadmix.engine.state_versions import flags_version, running_rules
 from loadmix.service.series.front import observed_until
 from loadmix.service.series.stored import Series
 from loadmix.service.state.catch_up import catch_up, flagging_rules, screen_to_end
@@ -38,9 +38,12 @@ def verify(series: Series) -> list[str]:
         problems += [f"the recent error of {day} differs" for day in wrong_errors(series)]
     if series.summary.holds_pins is False and series.store.rounds.pinned(date.min, True):
         problems.append("holds_pins is False, but the rounds say True")
-    for rule in (*series.builtins, *series.config.rules):
-        with isolated(series, rule):
-            problems += [f"{rule}: {what}" for what in _check_rule(RuleState(series, rule))]
+    for rule, day in running_rules(series.config):
+        state = RuleState(series, rule, day)
+        with isolated(series, state.label):
+            problems += [f"{state.label}: {what}" for what in _check_rule(state)]
+    for on, version, day in series.store.outlooks.unreadable():
+        problems.append(f"day {day} of version {version} of {on} cannot be read")
     return problems + [failure.detail for failure in series.failures]
 
 
@@ -116,7 +119,7 @@ def _check_rule(state: RuleState) -> list[str]:
             problems.append(f"the replayed forecast of {day.round.date} differs")
     check_states(date.max)
     current = series.summary.judged_in_format == flags_version(series.config)
-    if current and state.name == flagging_rules(series.config)[0]:
+    if current and state.label == flagging_rules(series.config)[0]:
         guards, _ = screen_to_end(state, None, series.calendar.date_of(0))
         if series.store.flags.between().keys() != guards.flagged.keys():
             problems.append("the flagged observations differ from a replay")
