@@ -28,7 +28,7 @@ INPUTS = {
     *("post_observations", "post_many_observations", "issue_update"),
     *("put_submission", "post_run", "post_covariate_run"),
 }
-IMPORTS = {"post_history"}
+IMPORTS = {"copy_series", "post_history"}
 
 
 class Lane:

@@ -42,13 +42,16 @@ class Writer:
         name = self.request.path_params["series"]
         return self.in_transaction(caller, lambda transaction: act(transaction.series(name)))
 
-    def in_transaction(self, caller: Caller, act: Callable[[Transaction], _A]) -> _A:
+    def in_transaction(
+        self, caller: Caller, act: Callable[[Transaction], _A], locks: bool = True
+    ) -> _A:
+        """Without `locks`, the act does not write to the series in the path."""
         body = getattr(self.request.state, "body", None)
         with self.acting(caller, getattr(body, "reason", None)).write() as transaction:
             if self.key is None:
                 status, answer, again = *self._sent(act(transaction)), False
             else:
-                if name := self.request.path_params.get("series", ""):
+                if name := self.request.path_params.get("series", "") if locks else "":
                     transaction.find(name)
                 attempt = Attempt(self.key, name, *self._described(body))
                 status, answer, again = once(

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from loadmix.arrays import Bools, Floats, Ints
 from loadmix.domain.calendar import Round
 from loadmix.domain.panel import Day, ExpertQuantiles
-from loadmix.domain.windows import Window
+from loadmix.domain.windows import SiteWindows, Window
 
 FORECAST, CONFIDENCE, COVARIATE = "forecast", "confidence", "covariate"
 QUANTILE = "quantile@"  # then the level
@@ -191,11 +192,17 @@ class RoundInputs:
         edges = np.array(windows, np.int64).ravel()
         return np.repeat(edges.searchsorted(self.round.starts, "right") % 2 == 1, self.width)
 
+    def within_at_sites(self, windows: SiteWindows) -> Bools:
+        rows = self.within(windows.get(None, ()))
+        for site in windows.keys() - {None}:
+            rows[site :: self.width] |= self.within(windows[site])[:: self.width]
+        return rows
+
     def day(
         self,
         experts: Collection[str],
         deactivated: Mapping[str, Sequence[Window]],
-        excluded: Sequence[Window] = (),
+        excluded: SiteWindows = MappingProxyType({}),
     ) -> Day:
         """What the rules see of these experts, in their order."""
         sent, doubts = self.forecasts, self.of_kind(CONFIDENCE)
@@ -208,7 +215,7 @@ class RoundInputs:
                 forecasts[self.within(deactivated[name]), column] = np.nan
             if confidence is not None and name in doubts:
                 confidence[:, column] = np.nan_to_num(doubts[name], nan=1.0)
-        observed = np.where(self.within(excluded), np.nan, self.observed)
+        observed = np.where(self.within_at_sites(excluded), np.nan, self.observed)
         covariates = dict(sorted(self.of_kind(COVARIATE).items()))
         quantiles = {
             (name, level): np.where(np.isnan(forecasts[:, names.index(name)]), np.nan, own)

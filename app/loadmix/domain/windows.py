@@ -1,10 +1,12 @@
 """Sets of instants, as sorted and disjoint [from, until) pairs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 FOREVER = 2**53  # exact in every JSON reader
 
 Window = tuple[int, int]
+SiteWindows = Mapping[int | None, Sequence[Window]]
+"""By a site's rank, and under None those that hold for every site."""
 
 
 def union(*groups: Iterable[Sequence[int]]) -> list[Window]:

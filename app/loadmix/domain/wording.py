@@ -234,6 +234,19 @@ WORDINGS = {
         "The override lies up to {size} from the rule's forecast, and outside the bounds.",
         _CHECK_OVERRIDE,
     ),
+    # Copies
+    "history_resampled:finer": Wording(
+        "The history has longer slots than the copy, so it is level within each of them.",
+        "Intervals will be too narrow at first. Import finer history if you have it.",
+    ),
+    "history_resampled:coarser": Wording(
+        "The history was merged into longer slots. One that it covers only in part is empty."
+    ),
+    "history_flatters": Wording(
+        "The copy asks for some slots sooner than the experts submitted them, so its history is "
+        "better than their forecasts will be. Runs keep their issue times and are not affected.",
+        "Go by the scores of the rounds that the copy issues itself.",
+    ),
     # Rules
     "covariate_ignored": Wording("The rule has no room for more covariates. Ignored: {names}."),
     "prior_unused": Wording("The prior names {expert}, which is not an expert so far."),

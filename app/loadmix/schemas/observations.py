@@ -67,6 +67,7 @@ class ExclusionView(Answer):
     id: int
     start: Time = Field(alias="from")
     until: Time
+    site: str | None = Field(None, exclude_if=absent, description="Absent if it is for every site.")
     reason: str | None
     received_at: Time | None
     received_from: str | None

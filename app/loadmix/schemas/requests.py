@@ -91,6 +91,25 @@ class SeriesChanges(SeriesRequest):
         return given
 
 
+def _copy_schema(schema: dict[str, Any]) -> None:
+    _without_defaults(schema)
+    schema["examples"] = [{"name": "france-15min", "resolution": "PT15M"}]
+
+
+class CopyRequest(SeriesConfig):
+    """The new series' name, and only the settings in which it differs."""
+
+    model_config = ConfigDict(json_schema_extra=_copy_schema)
+
+    name: str
+    timezone: Short = Field("", description="An IANA name, such as Europe/Paris.")
+    reason: Reason | None = None
+
+    def given(self) -> dict[str, Any]:
+        settings = self.model_fields_set - {"name", "reason"}
+        return {name: value for name, value in self if name in settings}
+
+
 class ForecastRequest(Request):
     model_config = _example(
         {"date": "2019-04-22", "experts": {"gam": _CURVE, "night": [None] * 20 + _CURVE[20:]}}
@@ -222,6 +241,7 @@ class ExclusionRequest(Request):
 
     start: Instant = Field(alias="from")
     until: Instant
+    site: str | None = Field(None, description="Only this site's readings. By default, all.")
 
 
 class ObservationRequest(Request):

@@ -1,7 +1,7 @@
 """The periods that are left out of learning and scores."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, func, insert, select, update
 
@@ -14,7 +14,7 @@ _c = exclusions.c
 _MINE = _c.series_id == OWNER
 _SOURCE = _c.received_at, _c.received_from, _c.reason
 _STANDING = (
-    select(_c.series_id, _c.number, _c.start, _c.until, *_SOURCE)
+    select(_c.series_id, _c.number, _c.start, _c.until, _c.site, *_SOURCE)
     .where(_c.series_id.in_(OWNERS), ~_c.lifted)
     .order_by(_c.start, _c.number)
 )
@@ -24,26 +24,31 @@ class Exclusion(NamedTuple):
     number: int
     start: int
     until: int
+    site: int | None  # its rank; None for every site
     source: Source
 
 
 def of_each(connection: Connection, ids: Sequence[int]) -> dict[int, list[Exclusion]]:
     return {
-        owner: [Exclusion(number, start, until, Source(*by)) for number, start, until, *by in rows]
+        owner: [_exclusion(*row) for row in rows]
         for owner, rows in by_owner(connection, _STANDING, ids).items()
     }
+
+
+def _exclusion(number: int, start: int, until: int, site: int | None, *source: Any) -> Exclusion:
+    return Exclusion(number, start, until, site, Source(*source))
 
 
 class Exclusions(Repository):
     def standing(self) -> list[Exclusion]:
         return of_each(self.link.connection, [self.series_id])[self.series_id]
 
-    def add(self, start: int, until: int, source: Source) -> Exclusion:
+    def add(self, start: int, until: int, site: int | None, source: Source) -> Exclusion:
         """A number is never used again, so a late retry cannot lift another exclusion."""
         number = (self._run(select(func.max(_c.number)).where(_MINE)).scalar() or 0) + 1
-        row = {"number": number, "start": start, "until": until, "lifted": False}
+        row = {"number": number, "start": start, "until": until, "site": site, "lifted": False}
         self._insert(insert(exclusions), [row | source_columns(source)])
-        return Exclusion(number, start, until, source)
+        return Exclusion(number, start, until, site, source)
 
     def lift(self, number: int) -> None:
         self._run(update(exclusions).where(_MINE, _c.number == number).values(lifted=True))

@@ -73,7 +73,7 @@ def post_exclusion(
     body: Annotated[ExclusionRequest, json_body(ExclusionRequest)],
 ) -> ExclusionReceipt:
     """Leave an outage or load shedding out of learning and scores."""
-    return write(caller, lambda own: exclude.exclude(own, body.start, body.until))
+    return write(caller, lambda own: exclude.exclude(own, body.start, body.until, body.site))
 
 
 @router.get("/exclusions")

@@ -4,15 +4,16 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from loadmix.api.access import Admin, AnyRole, Identity, Reader
+from loadmix.api.access import Admin, AnyRole, Identity, Reader, check_scope
 from loadmix.api.bodies import documented, json_body
 from loadmix.api.fields import Limit, Offset, Search, SeriesName
 from loadmix.api.writing import WriteOnce
 from loadmix.domain.settings import SeriesConfig
-from loadmix.schemas.requests import SeriesChanges, SeriesRequest
+from loadmix.schemas.requests import CopyRequest, SeriesChanges, SeriesRequest
 from loadmix.schemas.series import SeriesPage, SeriesView, WriteList
 from loadmix.service.reports.writes import list_writes
 from loadmix.service.series import settings
+from loadmix.service.series.copy import read_copy, write_copy
 from loadmix.service.transaction import Transaction
 
 router = APIRouter(prefix="/v1/series", tags=["series"])
@@ -67,6 +68,23 @@ def patch_series(
         config = present.config
     changed(config)  # compiles a new rule before the series is locked
     return write(caller, lambda own: settings.configure(own, changed(own.config)))
+
+
+@router.post("/{series}/copy", status_code=201, openapi_extra=documented(CopyRequest))
+def copy_series(
+    caller: Admin,
+    key: Identity,
+    write: WriteOnce,
+    series: SeriesName,
+    body: Annotated[CopyRequest, json_body(CopyRequest)],
+    response: Response,
+) -> SeriesView:
+    """A new series with other settings, and this one's inputs as imported history."""
+    check_scope(key, body.name)
+    copy, response.status_code = read_copy(caller, series, body.given()), 201
+    return write.in_transaction(
+        caller, lambda transaction: write_copy(transaction, body.name, copy), locks=False
+    )
 
 
 @router.get("/{series}")

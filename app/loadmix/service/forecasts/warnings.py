@@ -68,7 +68,7 @@ def stale_notes(series: Series, inputs: RoundInputs, learned_until: int | None) 
         reason = "early"
     elif series.store.flags.between(known, at.cutoff):
         reason = "flagged"
-    elif any(start < at.cutoff and until > known for start, until in series.excluded):
+    elif any(start < at.cutoff and until > known for start, until in series.excluded.get(None, ())):
         reason = "excluded"
     until, due = calendar.stamp(known), calendar.stamp(at.cutoff)
     return [warn("observations_stale", reason=reason, until=until, due=due)]

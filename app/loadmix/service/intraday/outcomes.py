@@ -41,8 +41,10 @@ def read_outcomes(series: Series, day: date) -> Outcomes:
     observed[starts > series.now] = np.nan
     ends = np.concatenate([at.ends for at in rounds])
     observed_until = int(ends[~np.isnan(observed).all(axis=1)].max(initial=0))
-    for since, until in series.excluded:
-        observed[(starts >= since) & (starts < until)] = np.nan
+    for rank, windows in series.excluded.items():
+        sites = slice(None) if rank is None else rank
+        for since, until in windows:
+            observed[(starts >= since) & (starts < until), sites] = np.nan
     flags = series.store.flags.between(*period)
     for start, site in flags:
         observed[starts.searchsorted(start), site] = np.nan

@@ -19,19 +19,20 @@ from loadmix.store.exclusions import Exclusion
 _LONG = 14 * DAY  # longer than an outage, and shorter than a mistyped month
 
 
-def exclude(series: Series, start: int, until: int) -> ExclusionReceipt:
+def exclude(series: Series, start: int, until: int, site: str | None = None) -> ExclusionReceipt:
     """Every slot that the period touches. The same period again is the same exclusion."""
     if until <= start:
         raise InvalidInput("invalid_period", "`until` must come after `from`.", "until")
+    rank = None if site is None else _rank(series, site)
     start, until = _slot_at(series, start)[0], _slot_at(series, until - 1)[1]
     standing = series.store.exclusions.standing()
-    found = next((own for own in standing if (own.start, own.until) == (start, until)), None)
+    found = next((e for e in standing if (e.start, e.until, e.site) == (start, until, rank)), None)
     if found is None:
         if len(standing) >= MOST_EXCLUSIONS:
             detail = f"A series has at most {MOST_EXCLUSIONS:,} exclusions. Merge some."
             raise InvalidInput("too_many_exclusions", detail, "from")
-        with _relearning(series, start, until, "exclude"):
-            found = series.store.exclusions.add(start, until, series.source)
+        with _relearning(series, start, until, rank, "exclude"):
+            found = series.store.exclusions.add(start, until, rank, series.source)
     count, notes = _observations(series, found), []
     if until - start > _LONG:
         notes.append(warn("exclusion_unusual", reason="long", days=(until - start) // DAY))
@@ -42,7 +43,7 @@ def exclude(series: Series, start: int, until: int) -> ExclusionReceipt:
 
 def lift_exclusion(series: Series, number: int) -> ExclusionReceipt:
     for found in (own for own in series.store.exclusions.standing() if own.number == number):
-        with _relearning(series, found.start, found.until, "lift_exclusion"):
+        with _relearning(series, found.start, found.until, found.site, "lift_exclusion"):
             series.store.exclusions.lift(number)
         return _receipt(series, found, _observations(series, found), [])
     detail = f"Series {series.name!r} has no exclusion {number}. GET …/exclusions lists them."
@@ -55,13 +56,23 @@ def list_exclusions(series: Series) -> ExclusionList:
 
 
 @contextmanager
-def _relearning(series: Series, start: int, until: int, action: str) -> Iterator[None]:
+def _relearning(
+    series: Series, start: int, until: int, site: int | None, action: str
+) -> Iterator[None]:
     with changing(series, Change(observed_from=_slot_at(series, start)[1])):
         yield
         series.forget()
     stamp = series.calendar.stamp
-    series.record(action, **{"from": stamp(start), "until": stamp(until)})
+    where = {} if site is None else {"site": series.site(site)}
+    series.record(action, **{"from": stamp(start), "until": stamp(until)}, **where)
     catch_up(series)
+
+
+def _rank(series: Series, site: str) -> int:
+    if site not in (sites := series.config.sites):
+        known = f"The sites are: {', '.join(sites)}." if sites else "The series has no sites."
+        raise InvalidInput("unknown_site", f"There is no site {site[:60]!r}. {known}", "site")
+    return sites.index(site)
 
 
 def _slot_at(series: Series, instant: int) -> tuple[int, int]:
@@ -73,7 +84,11 @@ def _slot_at(series: Series, instant: int) -> tuple[int, int]:
 def _observations(series: Series, exclusion: Exclusion) -> int:
     window, date_of = (exclusion.start, exclusion.until), series.calendar.date_of
     rounds = series.rounds(date_of(window[0]), date_of(window[1] - 1))
-    return sum(int((own.within([window]) & ~np.isnan(own.observed)).sum()) for own in rounds)
+    rows = (
+        each.within_at_sites({exclusion.site: [window]}) & ~np.isnan(each.observed)
+        for each in rounds
+    )
+    return sum(int(each.sum()) for each in rows)
 
 
 def _view(series: Series, exclusion: Exclusion) -> ExclusionView:
@@ -81,6 +96,7 @@ def _view(series: Series, exclusion: Exclusion) -> ExclusionView:
         id=exclusion.number,
         start=series.time(exclusion.start),
         until=series.time(exclusion.until),
+        site=None if exclusion.site is None else series.site(exclusion.site),
         reason=exclusion.source.reason,
         received_at=series.time(exclusion.source.at),
         received_from=exclusion.source.key,

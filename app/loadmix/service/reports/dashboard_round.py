@@ -85,7 +85,7 @@ def get_round(
         observed=listed(observed[rows]),
         flagged=[flag for flag in read_flags(series, at.start, at.end) if flag.site in behind],
         exclusions=exclusions_between(series, at.start, at.end),
-        excluded=inputs.within(series.excluded)[rows].tolist(),
+        excluded=inputs.within_at_sites(series.excluded)[rows].tolist(),
         sealed=series.gate.sealed(inputs)[rows].tolist(),
         overridden=(~np.isnan(override)).reshape(at.size, inputs.width).any(axis=1).tolist(),
         switched_off={name: slots.tolist() for name, slots in off.items() if slots.any()},
@@ -119,7 +119,7 @@ def _parts(
         return []
     at = inputs.round
     unscored = inputs.among(series.store.flags.between(at.start, at.end))
-    unscored |= inputs.within(series.excluded)
+    unscored |= inputs.within_at_sites(series.excluded)
     observed = sums.completed(np.where(unscored, np.nan, inputs.observed))
 
     def weights(name: str) -> dict[str, float]:

@@ -15,7 +15,7 @@ from loadmix.domain.panel import Day, Panel
 from loadmix.domain.period import Period, Span
 from loadmix.domain.round_inputs import RoundInputs
 from loadmix.domain.versioning import condensed
-from loadmix.domain.windows import Window
+from loadmix.domain.windows import SiteWindows
 from loadmix.errors import InvalidInput
 from loadmix.evaluation.assembly import assemble
 from loadmix.evaluation.backtest import flagged_rows
@@ -34,7 +34,7 @@ class PeriodRecord:
     record: Record
     span: Span
     rounds: Sequence[RoundInputs]  # without their columns, which the record holds
-    excluded: Sequence[Window]
+    excluded: SiteWindows
     published: ByRound
     issued: Mapping[str, ByRound]  # by each rule, less any override
     replayed: Mapping[str, ByRound]  # on today's inputs

@@ -105,9 +105,12 @@ def _overrides(past: PeriodRecord) -> OverrideScore | None:
 
 
 def _excluded(past: PeriodRecord) -> int:
-    windows = without(past.excluded, [(-FOREVER, past.span.start), (past.span.end, FOREVER)])
+    outside = [(-FOREVER, past.span.start), (past.span.end, FOREVER)]
+    windows = {site: without(periods, outside) for site, periods in past.excluded.items()}
     rounds = past.rounds if windows else ()
-    return sum(int((each.within(windows) & ~np.isnan(each.observed)).sum()) for each in rounds)
+    return sum(
+        int((each.within_at_sites(windows) & ~np.isnan(each.observed)).sum()) for each in rounds
+    )
 
 
 def _late_notes(series: Series, past: PeriodRecord) -> Iterator[Note]:

@@ -7,7 +7,6 @@ from typing import Any
 from loadmix.domain.limits import check_round_size
 from loadmix.domain.outdating import EVERYTHING, NOTHING
 from loadmix.domain.settings import FIXED, LEARNING, SeriesConfig
-from loadmix.domain.sums import with_sums
 from loadmix.domain.warning import Note
 from loadmix.engine.state_versions import state_keys
 from loadmix.errors import Conflict, InvalidInput
@@ -76,7 +75,7 @@ def find_or_create(
 def configure(series: Series, config: SeriesConfig, notes: Sequence[Note] = ()) -> SeriesView:
     """Give a series other `checked` settings. A rule that is new catches up from history."""
     before = series.config
-    config, widens = _keeping_sites(before, config)
+    config, widens = _keeping_sites(series, config)
     if config.model_dump() != before.model_dump():
         if fixed := config.differences(before, _BUT_SITES if widens else FIXED):
             _clear(series, config, fixed[0])
@@ -133,12 +132,14 @@ def _distinct_rules(config: SeriesConfig) -> list[Spec]:
     return specs
 
 
-def _keeping_sites(before: SeriesConfig, config: SeriesConfig) -> tuple[SeriesConfig, bool]:
-    """Sums keep their place among the sites, and new ones come last. True if there are any."""
-    plain = ([site for site in own.sites if site not in config.sums] for own in (before, config))
-    if not (config.sums and before.sites) or next(plain) != next(plain):
+def _keeping_sites(series: Series, config: SeriesConfig) -> tuple[SeriesConfig, bool]:
+    """Stored values keep their sites' order, so new sites come last. True if there are any."""
+    before = series.config
+    if not before.sites or not set(before.sites) <= set(config.sites):
         return config, False
-    sites = list(with_sums(before.sites, config.sums))
+    if not config.sums and series.store.rounds.last() is None:
+        return config, False
+    sites = list(dict.fromkeys([*before.sites, *config.sites]))
     return amended(config, {"sites": sites}), len(sites) > len(before.sites)
 
 
@@ -161,7 +162,7 @@ def _clear(series: Series, config: SeriesConfig, setting: str) -> None:
         detail = (
             f"Series {series.name!r} holds data with {setting} {getattr(series.config, setting)}; "
             f"{getattr(config, setting)} would change its meaning. Send the present value, or "
-            "create another series."
+            "POST …/copy to make another series from it."
         )
         raise Conflict("would_reinterpret", detail, setting)
     for repository in (store.rounds, store.submissions, store.runs, store.observations):

@@ -17,7 +17,7 @@ from loadmix.domain.round_runs import with_runs
 from loadmix.domain.runs import RunIndex
 from loadmix.domain.settings import SeriesConfig
 from loadmix.domain.warning import Note
-from loadmix.domain.windows import Window, union
+from loadmix.domain.windows import SiteWindows, union
 from loadmix.domain.zones import zone_edition
 from loadmix.engine.setup import Setup
 from loadmix.errors import NotFound
@@ -80,13 +80,13 @@ class Series:
         return {expert.name: expert for expert in self.store.experts.all()}
 
     @cached_property
-    def excluded(self) -> list[Window]:
-        return union((each.start, each.until) for each in self.store.exclusions.standing())
+    def excluded(self) -> SiteWindows:
+        return _by_site(self.store.exclusions.standing())
 
     def know(self, experts: Iterable[Expert], exclusions: Iterable[Exclusion]) -> None:
         """As they were read for a whole batch."""
         self.experts = {expert.name: expert for expert in experts}
-        self.excluded = union((each.start, each.until) for each in exclusions)
+        self.excluded = _by_site(list(exclusions))
 
     def know_rounds(self, stretch: Stretch, received: Received) -> None:
         days = range((stretch.last - stretch.first).days + 1)
@@ -205,6 +205,13 @@ class Series:
         else:
             return calendar
         return replace(calendar, kept={at.date: at for at in kept})
+
+
+def _by_site(exclusions: Sequence[Exclusion]) -> SiteWindows:
+    return {
+        site: union((each.start, each.until) for each in exclusions if each.site == site)
+        for site in {each.site for each in exclusions}
+    }
 
 
 def setup_of(config: SeriesConfig, calendar: Calendar | None = None) -> Setup:

@@ -69,4 +69,6 @@ def issued_values(series: Series, inputs: RoundInputs) -> Floats | None:
 def errors_of(series: Series, inputs: RoundInputs, values: Floats) -> Floats:
     """Observed less forecast. NaN where the observation is missing, flagged or excluded."""
     flagged = inputs.among(series.store.flags.between(inputs.round.start, inputs.round.end))
-    return np.where(inputs.within(series.excluded) | flagged, np.nan, inputs.observed - values)
+    return np.where(
+        inputs.within_at_sites(series.excluded) | flagged, np.nan, inputs.observed - values
+    )
