@@ -7,6 +7,7 @@ from loadmix.client.wire import Bound, DateLike, Routes, forecast_of, path_of
 from loadmix.schemas.experts import ExpertList, ExpertView, WeightHistory, WeightsView
 from loadmix.schemas.forecasts import (
     AnyForecast,
+    Outlook,
     OverrideList,
     OverrideView,
     SubmissionView,
@@ -17,13 +18,11 @@ from loadmix.schemas.observations import ExclusionList, ExclusionView, Observati
 from loadmix.schemas.series import Status, Write, WriteList
 from loadmix.schemas.series_scores import ScoresView
 
-_PAGE = 1000
-
 
 class Reads(Routes):
     def list_series(self, search: str = "") -> list[dict[str, Any]]:
         """The settings of each series that the key may see."""
-        return self._pages("/v1/series", search)
+        return self._pages("/v1/series", "series", {"search": search})
 
     def settings(self, series: str) -> dict[str, Any]:
         return self._call("GET", path_of(series), {})
@@ -32,7 +31,8 @@ class Reads(Routes):
         return Status.model_validate(self._call("GET", path_of(series, "status"), {}))
 
     def statuses(self, search: str = "") -> list[Status]:
-        return [Status.model_validate(each) for each in self._pages("/v1/status", search)]
+        found = self._pages("/v1/status", "series", {"search": search})
+        return [Status.model_validate(each) for each in found]
 
     def forecast(
         self,
@@ -41,10 +41,32 @@ class Reads(Routes):
         *,
         version: int | None = None,
         rule: str | None = None,
+        record: bool = False,
     ) -> AnyForecast:
-        """Read a forecast back."""
+        """Read a forecast back. With `record`, the version that was in force at the gate."""
         path = path_of(series, "forecasts", str(date))
-        return forecast_of(self._call("GET", path, {"version": version, "rule": rule}))
+        query = {"version": version, "rule": rule, "record": record or None}
+        return forecast_of(self._call("GET", path, query))
+
+    def forecast_file(
+        self, series: str, date: DateLike = "latest", format: str = "csv", **query: Any
+    ) -> str:
+        """A forecast as `csv`, or as ENTSO-E `xml`. `query` holds the route's other parameters."""
+        return self._text(path_of(series, "forecasts", str(date)), {"format": format, **query})
+
+    def outlook(
+        self,
+        series: str,
+        date: DateLike = "latest",
+        *,
+        version: int | None = None,
+        record: bool = False,
+    ) -> Outlook:
+        """A round and the days after it."""
+        path = path_of(series, "forecasts", str(date), "outlook")
+        return Outlook.model_validate(
+            self._call("GET", path, {"version": version, "record": record})
+        )
 
     def weights(
         self, series: str, *, rule: str | None = None, active: Iterable[str] | None = None
@@ -116,11 +138,3 @@ class Reads(Routes):
         """Which key changed what, when and why; newest first."""
         answer = self._call("GET", path_of(series, "writes"), {"before": before, "limit": limit})
         return WriteList.model_validate(answer).writes
-
-    def _pages(self, path: str, search: str) -> list[dict[str, Any]]:
-        found: list[dict[str, Any]] = []
-        while True:
-            page = self._call("GET", path, {"search": search, "offset": len(found), "limit": _PAGE})
-            found += page["series"]
-            if len(page["series"]) < _PAGE:
-                return found

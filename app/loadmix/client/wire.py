@@ -4,7 +4,9 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime
-from typing import Any
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 import httpx
@@ -16,6 +18,9 @@ ValuesLike = Iterable[float | None] | Mapping[str, Iterable[float | None]]
 
 QuantilesLike = Mapping[float, ValuesLike] | Mapping[str, ValuesLike]
 """By level, such as 0.1."""
+
+TableLike = str | PathLike[str] | bytes | Any
+"""A file's path or bytes, or a pandas frame."""
 
 DateLike = date | str
 TimeLike = datetime | str
@@ -78,11 +83,50 @@ def answer_of(response: httpx.Response) -> dict[str, Any]:
     raise ProblemError(response.status_code, "unexpected_answer", detail)
 
 
+class SentFile(NamedTuple):
+    name: str  # which may hold the time of issue
+    data: bytes
+
+
+def file_of(table: TableLike) -> SentFile:
+    if hasattr(table, "to_csv"):
+        dated = hasattr(getattr(table, "index", None), "tz")
+        return SentFile("frame.csv", table.to_csv(index=dated, index_label="time").encode())
+    if isinstance(table, bytes):
+        return SentFile("file", table)
+    return SentFile(Path(table).name, Path(table).read_bytes())
+
+
 class Routes(ABC):
     """What the methods for routes call through."""
 
     @abstractmethod
     def _call(
-        self, method: str, path: str, fields: Mapping[str, Any], file: bytes | None = None
+        self,
+        method: str,
+        path: str,
+        fields: Mapping[str, Any],
+        file: SentFile | None = None,
+        *,
+        in_query: bool = False,
+        long: bool = False,
     ) -> dict[str, Any]:
-        """With a file, the fields go in the query."""
+        """With a file, the fields go in the query. Such a call may take `long`, as others can."""
+
+    @abstractmethod
+    def _text(self, path: str, query: Mapping[str, Any], retries: int | None = None) -> str:
+        """A read whose answer is not JSON."""
+
+    @abstractmethod
+    def _aligned(self, series: str, body: Mapping[str, Any]) -> dict[str, Any]:
+        """With the values that have a time index put on the series' slots."""
+
+    def _pages(
+        self, path: str, field: str, query: Mapping[str, Any], size: int = 1000
+    ) -> list[dict[str, Any]]:
+        found: list[dict[str, Any]] = []
+        while True:
+            page = self._call("GET", path, {**query, "offset": len(found), "limit": size})[field]
+            found += page
+            if len(page) < size:
+                return found

@@ -1,8 +1,7 @@
 """A method for each route that changes something."""
 
 from collections.abc import Mapping
-from os import PathLike
-from pathlib import Path
+from datetime import datetime
 from typing import Any, Literal
 
 from loadmix.client.wire import (
@@ -10,8 +9,10 @@ from loadmix.client.wire import (
     DateLike,
     QuantilesLike,
     Routes,
+    TableLike,
     TimeLike,
     ValuesLike,
+    file_of,
     forecast_of,
     path_of,
 )
@@ -31,24 +32,22 @@ class Writes(Routes):
 
     def put_series(self, series: str, timezone: str, **settings: Any) -> dict[str, Any]:
         """Create a series, or replace all its settings."""
-        return self._call("PUT", path_of(series), {"timezone": timezone, **settings})
+        return self._call("PUT", path_of(series), {"timezone": timezone, **settings}, long=True)
 
     def change_settings(self, series: str, **settings: Any) -> dict[str, Any]:
         """Change only the settings given. None removes a bound or the country."""
-        return self._call("PATCH", path_of(series), settings)
+        return self._call("PATCH", path_of(series), settings, long=True)
+
+    def copy_series(self, series: str, name: str, **settings: Any) -> dict[str, Any]:
+        """A new series that differs in these settings, with this one's inputs as its history."""
+        return self._call("POST", path_of(series, "copy"), {"name": name, **settings}, long=True)
 
     def delete_series(self, series: str, *, reason: str | None = None) -> None:
         self._call("DELETE", path_of(series), {"reason": reason})
 
-    def import_history(
-        self, series: str, table: str | PathLike[str] | bytes | Any, **options: Any
-    ) -> HistoryReceipt:
+    def import_history(self, series: str, table: TableLike, **options: Any) -> HistoryReceipt:
         """From a file's path or bytes, or a pandas frame. `options` are the file reader's."""
-        if hasattr(table, "to_csv"):
-            dated = hasattr(getattr(table, "index", None), "tz")
-            table = table.to_csv(index=dated, index_label="time").encode()
-        file = table if isinstance(table, bytes) else Path(table).read_bytes()
-        answer = self._call("POST", path_of(series, "history"), options, file)
+        answer = self._call("POST", path_of(series, "history"), options, file_of(table))
         return HistoryReceipt.model_validate(answer)
 
     def issue(
@@ -77,7 +76,8 @@ class Writes(Routes):
             "on_error": on_error,
             "reason": reason,
         }
-        return forecast_of(self._call("POST", path_of(series, "forecasts"), body))
+        path = path_of(series, "forecasts")
+        return forecast_of(self._call("POST", path, self._aligned(series, body)))
 
     def submit(
         self,
@@ -94,22 +94,25 @@ class Writes(Routes):
         """One expert's own submission. Without `values`, it speaks through its median."""
         path = path_of(series, "experts", expert, "forecasts", str(date))
         body = {"values": values, "quantiles": quantiles, "start": start, "confidence": confidence}
-        body |= {"reason": reason}
+        body = self._aligned(series, body | {"date": date, "reason": reason})
+        del body["date"]
         return Receipt.model_validate(self._call("PUT", path, body))
 
     def observe(
         self,
         series: str,
-        start: TimeLike,
-        values: ValuesLike,
+        start: TimeLike | ValuesLike | None = None,
+        values: ValuesLike | None = None,
         *,
         confirm: bool = False,
         reason: str | None = None,
     ) -> ObservationReceipt:
-        """The daily call."""
+        """The daily call. Values with a time index need no `start`, and may take its place."""
+        if values is None and not isinstance(start, str | datetime):
+            start, values = None, start
         body = {"start": start, "values": values, "confirm": confirm, "reason": reason}
         return ObservationReceipt.model_validate(
-            self._call("POST", path_of(series, "observations"), body)
+            self._call("POST", path_of(series, "observations"), self._aligned(series, body))
         )
 
     def issue_intraday(self, series: str, date: DateLike) -> AnyUpdate:
@@ -153,9 +156,9 @@ class Writes(Routes):
     ) -> AnyForecast:
         """A new version with exactly these values from `start`."""
         path = path_of(series, "forecasts", str(date), "override")
-        return forecast_of(
-            self._call("PUT", path, {"start": start, "values": values, "reason": reason})
-        )
+        body = self._aligned(series, {"date": date, "start": start, "values": values})
+        del body["date"]
+        return forecast_of(self._call("PUT", path, body | {"reason": reason}))
 
     def lift_override(
         self, series: str, date: DateLike, *, id: int | None = None, reason: str | None = None
@@ -180,10 +183,16 @@ class Writes(Routes):
         )
 
     def exclude(
-        self, series: str, start: TimeLike, until: TimeLike, *, reason: str | None = None
+        self,
+        series: str,
+        start: TimeLike,
+        until: TimeLike,
+        *,
+        site: str | None = None,
+        reason: str | None = None,
     ) -> ExclusionReceipt:
-        """Leave a period out of learning and scores."""
-        period = {"from": start, "until": until, "reason": reason}
+        """Leave a period out of learning and scores, at every site or at one."""
+        period = {"from": start, "until": until, "site": site, "reason": reason}
         return ExclusionReceipt.model_validate(
             self._call("POST", path_of(series, "exclusions"), period)
         )
@@ -200,7 +209,8 @@ class Writes(Routes):
         return self._change_expert(series, expert, {"name": name, "reason": reason})
 
     def retire_expert(self, series: str, expert: str, *, reason: str | None = None) -> ExpertChange:
-        return self._change_expert(series, expert, {"retired": True, "reason": reason})
+        answer = self._call("DELETE", path_of(series, "experts", expert), {"reason": reason})
+        return ExpertChange.model_validate(answer)
 
     def reinstate_expert(
         self, series: str, expert: str, *, reason: str | None = None
