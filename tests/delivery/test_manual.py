@@ -40,8 +40,19 @@ def test_the_readmes_day_runs_as_pasted(server):
     assert weights["weights"]["vendor"] < 1 / 3 < weights["weights"]["gam"]
 
 
+@pytest.mark.skipif(not shutil.which("curl"), reason="no curl")
+def test_the_example_of_runs_gives_what_its_page_says(server):
+    script = code_block("docs/runs.md", "sh", "curl")
+    script = script.replace("http://127.0.0.1:8000", server.address)
+    env = environment(no_proxy="127.0.0.1")
+    text = subprocess.run(["sh", "-ec", script], env=env, capture_output=True, text=True).stdout
+    days = json.loads(f"[{text.replace('}{', '},{')}]")[-1]["days"]
+    assert [day["values"] for day in days] == [[52, 63, 64, 57], [53, 62, 63, 56]]
+    assert days[1]["warnings"][0]["code"] == "older_run_used"
+
+
 def test_the_scheduled_job_issues_even_without_the_meter_or_a_vendor(server, tmp_path):
-    job = code_block("docs/client.md", "python", "Client").replace('"france"', '"job"')
+    job = code_block("docs/client.md", "python", "noon_job").replace('"france"', '"job"')
     Series(server.client, "job").configure()
 
     def run(day, **broken):

@@ -13,7 +13,7 @@ from loadmix.service.webhooks import register
 
 router = APIRouter(prefix="/v1/webhooks", tags=["webhooks"])
 
-Number = Annotated[int, Path(alias="id", ge=1, lt=2**31, examples=[1])]
+WebhookNumber = Annotated[int, Path(alias="id", ge=1, lt=2**31, examples=[1])]
 
 
 @router.post("", status_code=201, openapi_extra=documented(WebhookRequest))
@@ -46,7 +46,7 @@ def list_webhooks(caller: Admin, key: Identity) -> WebhookList:
 
 @router.post("/{id}/rotate")
 def rotate_webhook_secret(
-    caller: Admin, key: Identity, write: WriteOnce, number: Number
+    caller: Admin, key: Identity, write: WriteOnce, number: WebhookNumber
 ) -> NewWebhook:
     """Give a webhook a new `secret`. For a day, messages are signed with the old one too."""
     return write.in_transaction(
@@ -55,7 +55,7 @@ def rotate_webhook_secret(
 
 
 @router.delete("/{id}", status_code=204)
-def delete_webhook(caller: Admin, key: Identity, write: WriteOnce, number: Number) -> None:
+def delete_webhook(caller: Admin, key: Identity, write: WriteOnce, number: WebhookNumber) -> None:
     """Remove a webhook, with whatever it has not been sent yet."""
     return write.in_transaction(
         caller, lambda transaction: register.delete_webhook(transaction, number, key.series)

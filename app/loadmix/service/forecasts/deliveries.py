@@ -1,10 +1,12 @@
 """Warnings of experts that delivered less for a round than they usually do."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
 from loadmix.domain.calendar import ONE_DAY
+from loadmix.domain.panel import Day
 from loadmix.domain.round_inputs import RoundInputs
 from loadmix.domain.runs import older_rows
 from loadmix.domain.warning import Note, warn
@@ -31,10 +33,10 @@ def older_run_notes(series: Series, inputs: RoundInputs) -> Iterator[Note]:
             )
 
 
-def partial_notes(series: Series, inputs: RoundInputs, names: Iterable[str]) -> Iterator[Note]:
+def partial_notes(series: Series, inputs: RoundInputs, seen: Day) -> Iterator[Note]:
     """An expert that usually speaks at some hours only is noted, which spares noon this reading."""
     day, part_time = inputs.round.date, series.summary.part_time or {}
-    for name in names:
+    for name in compress(seen.experts, np.isnan(seen.forecasts).any(axis=0).tolist()):
         if part_time.get(name, "") >= str(day) or not (slots := _gaps(series, inputs, name)):
             continue
         habit = series.rounds(day - _HABIT * ONE_DAY, day - ONE_DAY)

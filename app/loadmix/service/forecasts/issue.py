@@ -93,7 +93,7 @@ def issue(
     check_reason(series, inputs)
     shared = [*notes, *round_notes(series, after, forecasts[rule]), *series.failures]
     shared += older_run_notes(series, inputs)
-    shared += partial_notes(series, inputs, seen.experts)
+    shared += partial_notes(series, inputs, seen)
     if series.gate.has_passed(inputs.round) and not earlier:
         shared.append(after_gate_note(series, inputs))
     shared += outdated_notes(series, after, earlier)

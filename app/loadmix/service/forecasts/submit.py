@@ -100,7 +100,8 @@ def submit(series: Series, submission: Submission) -> Receipt:
     notes += far_ahead_notes(series, before.round)
     notes += crossed_note(name, series.inputs(day).quantiles_of(name))
     if name in series.experts:
-        notes += partial_notes(series, series.inputs(day), [name])
+        after = series.inputs(day)
+        notes += partial_notes(series, after, after.day([name], {}))
         notes += newcomer_notes(series, [name], day)
         if before.within(series.experts[name].deactivated).any():
             notes.append(warn("expert_deactivated", expert=name, reason="stored"))
