@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from loadmix.domain.override import without_override
+from loadmix.formats.writers.csv import write_csv
 from tests.support.panels import PARIS, make_panel
-from tests.support.rows import read_rows
-from tests.support.service import Series, codes, numbers, ok, refused
+from tests.support.rows import panel_rows, read_rows
+from tests.support.service import Series, codes, noon_body, numbers, observation_body, ok, refused
 from tests.support.use_cases import verify
 
 DAYS = list(make_panel(days=12).days(PARIS))
@@ -167,3 +168,53 @@ def test_a_withdrawn_version_is_marked_in_every_file(series):
     assert files() == ({None}, None, False)
     ok(series.delete(ROUND))
     assert files() == ({"true"}, "A01", True)
+
+
+def as_json(body):
+    return lambda day: {"json": body(day)}
+
+
+def as_file(day):
+    return {"content": write_csv(*panel_rows([day]))}
+
+
+KEYED = [
+    ("/forecasts", as_json(noon_body)),
+    ("/forecasts", as_json(lambda day: noon_body(day) | {"date": None, "start": at(0, day)})),
+    ("/forecasts", as_file),
+    ("/observations", as_json(observation_body)),
+    ("/observations", as_file),
+    ("/history", as_json(lambda day: {"start": at(0, day), "observed": day.observed.tolist()})),
+    ("/history", as_file),
+    ("/experts/x/runs", as_json(observation_body)),
+    (
+        "/exclusions",
+        as_json(lambda day: {"from": at(int(day.observed[0] > 1e5), day), "until": at(9, day)}),
+    ),
+]
+
+
+def test_a_key_is_refused_for_another_date_and_warned_of_for_the_same(series):
+    for key, (path, payload) in enumerate(KEYED):
+        headers = {"Idempotency-Key": str(key)}
+        if payload is as_file:
+            headers["content-type"] = "text/csv"
+        day = DAYS[key]
+        other_values = day._replace(forecasts=day.forecasts * 3, observed=day.observed * 3)
+        first, same_date, next_date = (
+            series.client.post(series.path + path, headers=headers, **payload(each))
+            for each in (day, other_values, DAYS[key + 1])
+        )
+        assert codes(ok(same_date)) == [*codes(ok(first)), "idempotency_key_reused"], key
+        assert str(day.round.date) in refused(next_date, 422, "idempotency_key_reused"), key
+
+
+def test_a_batch_refuses_a_key_for_another_date_and_a_key_ends_with_its_series(series):
+    def send(day):
+        batch, key = {"series": {"load": noon_body(day)}}, {"Idempotency-Key": "noon"}
+        return ok(series.client.post("/v1/batch/forecasts", json=batch, headers=key))["series"]
+
+    assert [send(day)["load"]["status"] for day in DAYS[:2]] == [200, 422]
+    assert series.delete("").status_code == 204
+    series.configure()
+    assert send(DAYS[0])["load"]["status"] == 200 and series.read("/forecasts/latest")

@@ -200,7 +200,7 @@ def test_a_late_retry_with_its_key_undoes_nothing(learned, clock):
     first, second = ok(send(TODAY, "A")), ok(send(other, "B"))
     again = send(TODAY, "A")
     assert (again.json(), again.headers["idempotent-replayed"]) == (first, "true")
-    assert codes(ok(send(DAYS[4], "A"))) == ["idempotency_key_reused"]
+    assert codes(ok(send(other, "A"))) == ["idempotency_key_reused"]
     assert learned.read("/forecasts/latest") == second
     refused(
         learned.client.delete(learned.path, headers={"Idempotency-Key": "A"}),

@@ -147,7 +147,7 @@ class Batch(Generic[_R]):
         attempt = None
         if self.write.key:
             content = json.dumps(document).encode()
-            attempt = Attempt(self.write.key, name, f"POST {self.route}", content)
+            attempt = Attempt(self.write.key, name, f"POST {self.route}", content, body)
         return Job(name, lambda series: self.act(series, body), body.reason, attempt)
 
     def _note(self, name: str, result: Outcome | Exception) -> None:

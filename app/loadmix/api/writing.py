@@ -37,13 +37,17 @@ class Writer:
         marks = {"Idempotent-Replayed": replayed, "Loadmix-Dry-Run": self.dry_run}
         return {name: "true" for name, holds in marks.items() if holds}
 
-    def __call__(self, caller: Caller, act: Callable[[Series], _A]) -> _A:
-        """On the series in the path."""
+    def __call__(self, caller: Caller, act: Callable[[Series], _A], about: object = None) -> _A:
+        """On the series in the path. `about` is a file's round, or the starts of its slots."""
         name = self.request.path_params["series"]
-        return self.in_transaction(caller, lambda transaction: act(transaction.series(name)))
+        return self.in_transaction(caller, lambda opened: act(opened.series(name)), about)
 
     def in_transaction(
-        self, caller: Caller, act: Callable[[Transaction], _A], locks: bool = True
+        self,
+        caller: Caller,
+        act: Callable[[Transaction], _A],
+        about: object = None,
+        locks: bool = True,
     ) -> _A:
         """Without `locks`, the act does not write to the series in the path."""
         body = getattr(self.request.state, "body", None)
@@ -53,7 +57,8 @@ class Writer:
             else:
                 if name := self.request.path_params.get("series", "") if locks else "":
                     transaction.find(name)
-                attempt = Attempt(self.key, name, *self._described(body))
+                about = body if about is None else about
+                attempt = Attempt(self.key, name, *self._described(body), about)
                 status, answer, again = once(
                     transaction, attempt, lambda: self._sent(act(transaction))
                 )

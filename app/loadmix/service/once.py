@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from loadmix.domain.durations import DAY
 from loadmix.errors import InvalidInput
+from loadmix.service.request_rounds import rounds_of
 from loadmix.service.transaction import Transaction
 from loadmix.store import answers
 from loadmix.store.answers import StoredAnswer
@@ -27,6 +28,7 @@ class Attempt(NamedTuple):
     scope: str  # the series, if any: a scheduler may use one key for all of a day's series
     route: str
     content: bytes
+    about: object = None  # as `rounds_of` takes it
 
 
 class Once:
@@ -34,7 +36,7 @@ class Once:
 
     def __init__(self, transaction: Transaction, attempts: Iterable[Attempt]) -> None:
         self._connection, self._now = transaction.connection, transaction.now()
-        self._caller = transaction.caller.key
+        self._caller, self._opened = transaction.caller.key, transaction.opened
         tokens, since = [_token(self._caller, each) for each in attempts], self._now - REMEMBERED
         self._first = answers.find(self._connection, tokens, since) if tokens else {}
         self._new: dict[str, StoredAnswer] = {}
@@ -44,14 +46,17 @@ class Once:
     ) -> tuple[int, bytes, bool]:
         """The status and body of `act`, or of its first run, and whether they are the latter."""
         token, request = _token(self._caller, attempt), _hash(attempt.content)
+        series = self._opened.get(attempt.scope)
+        rounds = rounds_of(series.calendar, attempt.about) if series else None
         if first := self._first.get(token):
             if first.route != attempt.route:
-                detail = f"This Idempotency-Key was used for {first.route}. Send a new one."
-                raise InvalidInput("idempotency_key_reused", detail, "Idempotency-Key")
+                raise _reused(first.route)
+            if first.rounds and rounds and first.rounds != rounds and first.request != request:
+                raise _reused(first.rounds)
             same = first.request == request or not first.body
             return first.status, first.body if same else _warned(first.body), True
         status, body = act()
-        self._new[token] = StoredAnswer(attempt.route, request, status, body)
+        self._new[token] = StoredAnswer(attempt.route, request, status, attempt.scope, rounds, body)
         return status, body, False
 
     def keep(self) -> None:
@@ -69,6 +74,11 @@ def once(
     found = attempts.run(attempt, act)
     attempts.keep()
     return found
+
+
+def _reused(earlier_use: str) -> InvalidInput:
+    detail = f"This Idempotency-Key was used for {earlier_use}. Nothing was stored. Send a new one."
+    return InvalidInput("idempotency_key_reused", detail, "Idempotency-Key")
 
 
 def _token(caller: str, attempt: Attempt) -> str:

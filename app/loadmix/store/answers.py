@@ -11,7 +11,7 @@ from loadmix.store.database import upsert
 from loadmix.store.tables import answers
 
 _c = answers.c
-_FIND = select(_c.token, _c.route, _c.request, _c.status, _c.body).where(
+_FIND = select(_c.token, _c.route, _c.request, _c.status, _c.series, _c.rounds, _c.body).where(
     _c.token.in_(bindparam("tokens")), _c.at >= bindparam("since")
 )
 
@@ -20,6 +20,8 @@ class StoredAnswer(NamedTuple):
     route: str
     request: str
     status: int
+    series: str | None
+    rounds: str | None
     body: bytes
 
 
@@ -31,13 +33,13 @@ def lock(connection: Connection, token: str) -> None:
 
 def find(connection: Connection, tokens: Sequence[str], since: float) -> dict[str, StoredAnswer]:
     rows = connection.execute(_FIND, {"tokens": tokens, "since": since})
-    return {row.token: StoredAnswer(*row[1:4], zlib.decompress(row.body)) for row in rows}
+    return {row.token: StoredAnswer(*row[1:6], zlib.decompress(row.body)) for row in rows}
 
 
 def add(connection: Connection, new: Mapping[str, StoredAnswer], now: float) -> None:
     rows = [
-        own._asdict() | {"token": token, "at": now, "body": zlib.compress(own.body, 1)}
-        for token, own in new.items()
+        answer._asdict() | {"token": token, "at": now, "body": zlib.compress(answer.body, 1)}
+        for token, answer in new.items()
     ]
     connection.execute(_put(connection.dialect.name), rows)
 
@@ -51,3 +53,7 @@ def _put(dialect: str) -> Executable:
 
 def forget(connection: Connection, before: float) -> None:
     connection.execute(delete(answers).where(_c.at < before))
+
+
+def forget_series(connection: Connection, name: str) -> None:
+    connection.execute(delete(answers).where(_c.series == name))

@@ -219,6 +219,8 @@ class _Answers(TypedColumns):
     request = Column(Text, nullable=False)
     status = Column(Integer, nullable=False)
     body = Column(LargeBinary, nullable=False)
+    series = Column(Text)
+    rounds = Column(Text)  # those that the request was for, where its route does not say
 
 
 class _Keys(TypedColumns):

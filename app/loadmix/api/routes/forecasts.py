@@ -44,7 +44,8 @@ def issue_forecast(
     """The noon call: store the submissions, and issue the round from all that it holds."""
     if isinstance(body, Upload):
         file = read_upload(caller, series, body, "forecasts")
-        return write(caller, lambda own: issue_file(own, file, date, refresh_weights))
+        about = date or file.times[:1]
+        return write(caller, lambda own: issue_file(own, file, date, refresh_weights), about)
     submission, refresh = submission_of(body), body.refresh_weights
     return write(caller, lambda own: submit_and_issue(own, submission, refresh))
 

@@ -39,7 +39,7 @@ def post_observations(
     """The daily call. Values may come late, partly, out of order, twice or revised."""
     if isinstance(body, Upload):
         file = read_upload(caller, series, body, "observations")
-        return write(caller, lambda own: observe_file(own, file, confirm))
+        return write(caller, lambda own: observe_file(own, file, confirm), file.times)
     return write(caller, lambda own: observe(own, body.values, body.start, body.date, body.confirm))
 
 
@@ -104,6 +104,6 @@ def post_history(
     """Import past forecasts and observations, all or nothing."""
     if isinstance(body, Upload):
         file = read_upload(caller, series, body, "any")
-        return write(caller, lambda own: import_file(own, file))
+        return write(caller, lambda own: import_file(own, file), file.times)
     lists = body.observed, body.experts, body.covariates, body.expert_quantiles
     return write(caller, lambda own: import_lists(own, body.start, *lists))

@@ -38,7 +38,7 @@ def post_run(
     """A forecast of any length. Every round that it reaches can use it, once it is issued."""
     if isinstance(body, Upload):
         file = read_run_file(caller, series, body, Column(FORECAST, expert), issued)
-        return write(caller, lambda stored: _submit(stored, file.for_series(stored), key))
+        return write(caller, lambda into: _submit(into, file.for_series(into), key), file.times)
     if body.covariates and key.role is Role.EXPERT:
         detail = "Covariates are shared by every expert, so a key of role expert cannot set them."
         raise Forbidden("forbidden", detail, "covariates")
@@ -76,7 +76,7 @@ def post_covariate_run(
     """A forecast of a covariate, such as the temperature, of any length."""
     if isinstance(body, Upload):
         file = read_run_file(caller, series, body, Column(COVARIATE, covariate), issued)
-        return write(caller, lambda stored: _submit(stored, file.for_series(stored), key))
+        return write(caller, lambda into: _submit(into, file.for_series(into), key), file.times)
     timing, lists = (body.issued, body.start), {covariate: body.values}
     return write(
         caller, lambda stored: _submit(stored, from_lists(stored, *timing, {}, lists), key)

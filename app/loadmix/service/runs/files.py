@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from loadmix.arrays import Ints
 from loadmix.domain.round_inputs import FORECAST, Column
 from loadmix.domain.settings import SeriesConfig
 from loadmix.formats.sources.content import read_runs
@@ -17,6 +20,11 @@ _UNDATED = -1  # stands for the time of receipt, which is read only once the ser
 class RunFile(NamedTuple):
     sent: SentRuns
     config: SeriesConfig  # the settings that it was read for
+
+    @property
+    def times(self) -> Ints:
+        """The first and the last slot of each run."""
+        return np.array([run.starts[[0, -1]] for run in self.sent.runs], np.int64).ravel()
 
     def for_series(self, series: Series) -> SentRuns:
         check_unchanged(series, self.config)

@@ -20,6 +20,7 @@ from loadmix.service.state.changes import changing
 from loadmix.service.state.pins import hold_pins
 from loadmix.service.state.warmup import warm
 from loadmix.service.transaction import Transaction
+from loadmix.store import answers
 from loadmix.store import series as series_table
 from loadmix.store.widening import widen
 
@@ -115,6 +116,7 @@ def series_names(transaction: Transaction) -> list[str]:
 
 def delete_series(series: Series) -> None:
     series_table.remove(series.store.connection, series.row.id)
+    answers.forget_series(series.store.connection, series.name)
     series.positions = {}
     series.record("delete")
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loadmix.arrays import Floats
+from loadmix.arrays import Floats, Ints
 from loadmix.domain.alignment import Given
 from loadmix.domain.calendar import Calendar, check_date
 from loadmix.domain.durations import DAY
@@ -50,6 +50,10 @@ class File(NamedTuple):
     reading: Reading
     config: SeriesConfig
     runs: Sequence[Run] = ()  # only history may hold any
+
+    @property
+    def times(self) -> Ints:
+        return self.reading.panel.times
 
     def for_series(self, series: Series) -> Reading:
         check_unchanged(series, self.config)
