@@ -91,11 +91,11 @@ class Model:
                 if slot not in self.observed:
                     self.sent[expert, slot] = value
 
-    def issue(self, day, refresh=False):
-        """What was said of a slot stays said once the slot is observed."""
+    def issue(self, day, refresh=False, only=None):
+        """What was said of a slot stays said once it is observed, or if an act is not about it."""
         if day not in self.pinned or refresh:
             self.pinned[day] = self.regrets(day)
-        for slot in slots_of(day):
+        for slot in slots_of(day) if only is None else only & set(slots_of(day)):
             if slot not in self.observed or slot not in self.issued:
                 value = self.overrides.get(slot) or self.mix(self.pinned[day], slot)
                 self.issued[slot] = self.awake(slot), value
@@ -180,8 +180,8 @@ class Machine(RuleBasedStateMachine):
             refused(answer, 409, "slots_sealed")
             return
         ok(answer)
-        model.off = model.off - opened if on else model.off | opened
-        self.reissue({slot // SLOTS for _, slot in opened})
+        before, model.off = model.off, model.off - opened if on else model.off | opened
+        self.reissue({slot // SLOTS for _, slot in opened}, {at for _, at in before ^ model.off})
 
     @rule(first=slots, values=st.lists(numbers, min_size=1, max_size=3))
     def observe_or_revise(self, first, values):
@@ -204,8 +204,8 @@ class Machine(RuleBasedStateMachine):
             refused(answer, 409, "slots_sealed")
         else:
             ok(answer)
-            model.overrides[slot] = value
-            self.reissue([day])
+            changed, model.overrides[slot] = model.overrides.get(slot) != value, value
+            self.reissue([day], {slot} if changed else set())
 
     @rule(day=days)
     def lift_override(self, day):
@@ -219,7 +219,7 @@ class Machine(RuleBasedStateMachine):
             ok(answer)
             for slot in held - model.observed.keys():
                 del model.overrides[slot]
-            self.reissue([day])
+            self.reissue([day], held)
 
     @rule(day=days)
     def withdraw_and_import_again(self, day):
@@ -287,9 +287,9 @@ class Machine(RuleBasedStateMachine):
         self.model.submit(day, given)
         return True
 
-    def reissue(self, touched):
+    def reissue(self, touched, only=None):
         for day in self.model.pinned.keys() & touched:
-            self.model.issue(day)
+            self.model.issue(day, only=only)
             self.compare(day)
 
     def compare(self, day):
