@@ -1,12 +1,12 @@
 """Who is calling, and whether they may."""
 
+import asyncio
 import hmac
 from ipaddress import ip_address
 from typing import Annotated, Any
 from urllib.parse import urlsplit
 
 from fastapi import Depends, Request
-from fastapi.concurrency import run_in_threadpool
 from fastapi.requests import HTTPConnection
 from fastapi.security import HTTPBearer
 
@@ -34,7 +34,8 @@ async def identify(request: HTTPConnection) -> Key:
     else:
         keyless = state.settings.may_be_keyless
         async with state.lanes.checks.turn():
-            key = await run_in_threadpool(find_key, state.database, secret, keyless)
+            # asyncio has threads of its own, which no route can take and which cost less to reach.
+            key = await asyncio.to_thread(find_key, state.database, secret, keyless)
     if key is None:
         cause = "The key is unknown or revoked." if secret else "This service needs a key."
         raise Unauthorized("unauthorized", f"{cause} Send one as `Authorization: Bearer KEY`.")
