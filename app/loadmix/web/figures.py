@@ -29,7 +29,8 @@ class RoundStarts(NamedTuple):
 
 
 def as_json(figure: Figure) -> bytes:
-    return to_json(figure, inf_nan_mode="null")
+    """Arrays become lists one at a time, which saves memory and lets other threads run between."""
+    return to_json(figure, inf_nan_mode="null", fallback=lambda array: array.tolist())
 
 
 def rounds_of(record: Record) -> RoundStarts:
@@ -155,9 +156,8 @@ def _scored(record: Record, mix: Forecast | None) -> Score | None:
     return found if found and found.slots else None
 
 
-def _short(values: Floats) -> list[float]:
+def _short(values: Floats) -> Floats:
     """To about six significant digits of a usual value, which halves the size of the text."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     digits = 5 - int(np.floor(np.log10(np.median(sizes)))) if len(sizes) else 0
-    rounded: list[float] = values.round(min(max(digits, 0), 30)).tolist()
-    return rounded
+    return values.round(min(max(digits, 0), 30))
