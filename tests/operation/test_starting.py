@@ -1,6 +1,7 @@
 """What a command says when it cannot start or go on, and which release it is."""
 
 import json
+import resource
 import signal
 import subprocess
 import sys
@@ -19,7 +20,7 @@ from loadmix.cli import serve
 from loadmix.errors import Conflict
 from loadmix.store import schema
 from loadmix.store.database import Database
-from tests.operation.processes import Command, run, wait_until
+from tests.operation.processes import Command, Service, run, wait_until
 from tests.operation.scraping import scrape
 from tests.support.service import environment, ok, run_command
 
@@ -106,3 +107,16 @@ def test_what_the_output_cannot_encode_is_escaped():
     printed = subprocess.check_output([sys.executable, "-c", code], env=variables)
     assert printed.strip() == r"é \u03b1 \ud83d\ude00".encode("cp1252")
     assert run_command("rules", "fixed_share", PYTHONIOENCODING="ascii").returncode == 0
+
+
+def test_the_server_takes_the_open_files_that_it_may_and_logs_running_out(sqlite_url, tmp_path):
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    try:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (min(limits[0] - 1, 1024), limits[1]))
+        serve._raise_limit_on_open_files()
+        assert resource.getrlimit(resource.RLIMIT_NOFILE)[0] >= min(limits[0], 2048)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    with Service(tmp_path, sqlite_url) as service:
+        resource.prlimit(service.process.pid, resource.RLIMIT_NOFILE, (3, 3))
+        wait_until(lambda: "Too many open files" in service.errors)

@@ -20,17 +20,17 @@ def opened(url: str | None = None, create: bool = True) -> Iterator["Caller"]:
 
     from loadmix.service.transaction import Caller
     from loadmix.settings import read_settings
-    from loadmix.store.database import Database
+    from loadmix.store.database import LOCKED, Database, failed_as
     from loadmix.store.schema import check_schema, migrate
     from loadmix.store.writable import obstacle_of
 
     database = Database(url or read_settings().database_url)
     if database.is_sqlite and not create and not Path(str(database)).exists():
         raise NotFound("no_database", f"There is no database at {database}. {_HINT}")
-    advice = _HINT
+    connected = False
     try:
         database.glance().close()
-        advice = "Nothing is half applied, so the command can be run again."
+        connected = True
         if create:
             migrate(database, lambda: typer.echo(_WAITING, err=True))
         else:
@@ -38,8 +38,11 @@ def opened(url: str | None = None, create: bool = True) -> Iterator["Caller"]:
         yield Caller(database)
     except DBAPIError as error:
         cause = str(error.orig).strip().partition("\n")[0]
+        advice = _HINT
         if obstacle_of(error):
             advice = "It must have room, and let this user write."
+        elif failed_as(error, LOCKED) or (connected and error.connection_invalidated):
+            advice = "Nothing is half applied, so the command can be run again."
         detail = f"Cannot use the database {database}: {cause}. {advice}"
         raise LoadmixError("database_unavailable", detail) from None
     finally:

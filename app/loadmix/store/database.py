@@ -174,7 +174,7 @@ def _explain(context: ExceptionContext) -> Exception | None:
     if failed_as(error, READ_ONLY):  # after a failover: connect anew at the retry
         context.is_disconnect = True
     if context.is_disconnect and not context.is_pre_ping:  # whatever ended the session
-        return exc.OperationalError(None, None, error)
+        return exc.OperationalError(None, None, error, connection_invalidated=True)
     return None
 
 
