@@ -47,10 +47,10 @@ def later_days_cutoff(calendar: Calendar, inputs: RoundInputs) -> tuple[float, f
 
     They take no run of the next day, or else day 3 would be scored and learned as a day 2.
     """
-    if not inputs.issued:
+    if not (inputs.issued or RUN_CUTOFF in inputs.columns):
         return inputs.round.issue_at, inf
     cutoff, last_run = max(((each[1], each[2]) for each in cutoffs_of(inputs)), default=(-inf, 0))
-    latest = max(calendar.at(inputs.round.date, DAY), inputs.issuance.first_issued_at or 0)
+    latest = max(calendar.at(inputs.round.date, DAY), inputs.issuance.first_issued_at or inf)
     return min(cutoff, latest), last_run
 
 
