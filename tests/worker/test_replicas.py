@@ -23,7 +23,8 @@ def url(tmp_path):
 
 def prepare(client, receiver, submitting, silent=()):
     """Series whose round has begun. Gives a function that brings their deadline near."""
-    ok(client.post("/v1/webhooks", json={"url": receiver.url}))
+    events = ["forecast.issued", "forecast.degraded", "forecast.missed"]
+    ok(client.post("/v1/webhooks", json={"url": receiver.url, "events": events}))
     noon = datetime.now(UTC).replace(second=0, microsecond=0)
     settings = {"timezone": "UTC", "issue_time": f"{noon:%H:%M}", "auto_issue": True}
     every = [Series(client, name).configure(**settings) for name in (*submitting, *silent)]

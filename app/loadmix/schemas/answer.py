@@ -12,7 +12,8 @@ from loadmix.domain.warning import Note, distinct
 
 Time = Annotated[
     datetime.datetime,
-    PlainSerializer(datetime.datetime.isoformat, str, when_used="json"),  # +00:00, never Z
+    # +00:00, never Z. A function in Python lets other threads run while a long list is written.
+    PlainSerializer(lambda time: time.isoformat(), str, when_used="json"),
     WithJsonSchema({"type": "string", "format": "date-time"}),
 ]
 Values = list[float | None]

@@ -50,11 +50,13 @@ def get_observations(
     period: Within,
     format: TableFormat,
     deliveries: Annotated[bool, Query(description="Say when they came, and from whom.")] = False,
-) -> ObservationsView | Response:
+) -> Response:
     """The stored observations, and which of them are flagged."""
     with caller.reading(series) as own:
         view = read.get_observations(own, period, deliveries)
-    return view if format == "json" else download(observations_csv(view), "observations")
+    if format == "json":  # FastAPI would write it on the event loop, where every call waits
+        return Response(view.model_dump_json(), media_type="application/json")
+    return download(observations_csv(view), "observations")
 
 
 @router.delete("/observations")
