@@ -142,6 +142,15 @@ def test_sites_are_joined_and_weather_without_any_holds_for_all():
     assert refused("convert", "observed=sites", *DESK[1:], *ZONE).code == "missing_site"
 
 
+def test_plausible_slips_are_refused_or_warned_of():
+    assert "'acne'" in refused("convert", *DESK, *ZONE, "--file-unit", "acne=kW").detail
+    assert "equals the observations" in command("convert", DESK[0], "a=meter.csv", *ZONE).stderr
+    error = refused("convert", *DESK[:3], "%Y%m%d", *ZONE)
+    assert command(*suggested(error)).stdout == command("convert", *DESK, *ZONE).stdout
+    shutil.copy("acme/acme_20240102_1800.csv", "acme/acme_20230102_1800.csv")
+    assert "months before" in command("convert", *DESK, *ZONE).stderr
+
+
 def test_a_path_with_an_equals_sign_is_a_path_and_no_input_is_overwritten():
     shutil.copy("meter.csv", "year=2024.csv")
     assert list(converted("year=2024.csv")[0]) == ["time", "Load [MW]"]

@@ -12,6 +12,7 @@ import typer
 from loadmix.cli import series_options as series
 from loadmix.cli.destinations import check_destinations, write_text
 from loadmix.cli.reading import with_sources
+from loadmix.errors import InvalidInput
 
 if TYPE_CHECKING:
     from loadmix.formats.sources.source import FileSource
@@ -122,6 +123,9 @@ def backtest(
         with progress_bar("Reading files", files.files) as advance:
             read = prepare(files, asked, advance)
     first, added = read.panels[0], builtin or ()
+    if not first.experts and not added:
+        detail = "No file holds an expert's forecasts. Add one as NAME=PATH, or give --builtin."
+        raise InvalidInput("no_expert_column", detail, "experts")
     edges = timing.period(read.calendar, start, until)
     summed = parse_sums(sums or (), first.sites)
     setup = Setup(read.calendar, levels, bounds, first.sites, country, summed)

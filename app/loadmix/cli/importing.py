@@ -169,6 +169,8 @@ def _spinner() -> Iterator[Callable[[], None]]:
         "{task.completed:.0f} rounds stored or learned",
         TimeElapsedColumn(),
     )
-    with Progress(*columns, console=console, transient=console.is_terminal) as progress:
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as progress:
         task = progress.add_task("", total=None)
         yield lambda: progress.advance(task)

@@ -79,6 +79,9 @@ def _with_options(
         for value in values:
             key, sign, rest = value.partition("=")
             is_keyed = bool(sign) and key in by_key
+            if sign and not is_keyed and name.startswith("file_"):  # these never hold the sign
+                detail = f"--{name.replace('_', '-')} {value}: no path has the role {key!r}."
+                raise InvalidInput("invalid_option", detail, name)
             (by_key[key] if is_keyed else shared).setdefault(name, []).append(
                 rest if is_keyed else value
             )

@@ -55,12 +55,22 @@ def _reader(text: str, separator: str, strict: bool = False) -> Iterator[list[st
 
 def _detect(head: str) -> str:
     """The separator that sets dates apart, and then gives the most rows of one width."""
-    present = [separator for separator in "\t;,|" if separator in head]
-    if len(present) == 1 and present[0] in head.partition("\n")[0]:
-        return present[0]
+    if plain := _plainly_separated(head):
+        return plain
     scores = {separator: _score(head, separator) for separator in "\t;,|"}
     best = max(scores, key=scores.__getitem__)
     return " " if not any(scores[best]) and _score(head, " ")[0] else best
+
+
+def _plainly_separated(head: str) -> str | None:
+    """The header's only sign, if it cuts the next rows alike and sets a date apart in each."""
+    header, *rows = head.split("\n", 4)[:4]
+    signs = [separator for separator in "\t;,|" if separator in header]
+    if len(signs) != 1 or len(rows) < 3 or '"' in "".join(rows):
+        return None
+    cut = [row.strip("\r").split(signs[0]) for row in rows]
+    width = header.count(signs[0]) + 1
+    return signs[0] if all(len(row) == width and parse_label(row[0]) for row in cut) else None
 
 
 def _score(head: str, separator: str) -> tuple[bool, int, int]:

@@ -7,7 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from loadmix.domain.calendar import Calendar
+from loadmix.domain.panel import Panel
 from loadmix.domain.warning import Note, counted
+from loadmix.errors import InvalidInput
 from loadmix.formats.account import listed, shown
 from loadmix.formats.options import ReadOptions, option
 from loadmix.formats.reader import Reading
@@ -86,7 +88,7 @@ def unclear_column(
 
 def disagreement(
     said: str, kind: str, pair: Sequence[tuple[FileSource, str]], sources: Sequence[FileSource]
-) -> UnclearSources:
+) -> InvalidInput:
     """For two files that give one name different values. `pair` has each one's source and name."""
     (one, _), (other, name) = pair
     if kind == "observed":
@@ -104,11 +106,13 @@ def disagreement(
         options = ["--issued-from-name", pattern or "PATTERN"]
         return UnclearSources("timing_unclear", detail, sources, options)
     if one is other:
-        detail = (
-            f"{said}, with the same issue time. Remove one of them, or make the issue times "
-            "tell them apart. The files were given as:"
-        )
-        return UnclearSources("files_disagree", detail, sources)
+        detail = f"{said}, with the same issue time. Remove one, or correct its issue time."
+        if pattern and one.options.issued_from_name and pattern not in one.options.issued_from_name:
+            detail += " If their names tell the times apart:"
+            return UnclearSources(
+                "files_disagree", detail, sources, ["--issued-from-name", pattern]
+            )
+        return InvalidInput("files_disagree", detail, "file")
     role = "covariate:" * (one.role.kind == "covariate")
     named = [
         each._replace(role=FileRole.parse(role + name_from(each.path)))
@@ -139,6 +143,17 @@ def timing_notes(source: FileSource, names: Sequence[str], beside_runs: bool) ->
         f"{shlex.quote(pattern)}."
     )
     return [Note("timing_unclear", detail)]
+
+
+def copied_meter_notes(panel: Panel) -> list[Note]:
+    """For the meter's file, or a copy of it, given as an expert's."""
+    notes = []
+    for name, values in zip(panel.experts, panel.forecasts.T, strict=True):
+        errors = (values - panel.observed)[~np.isnan(values - panel.observed)]
+        if len(errors) and not errors.any():
+            detail = f"{shown(name)} equals the observations on every slot. Check its path."
+            notes.append(Note("observed_as_forecast", detail))
+    return notes
 
 
 def late_notes(read: Reading, calendar: Calendar) -> list[Note]:

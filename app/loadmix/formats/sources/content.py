@@ -30,6 +30,7 @@ from loadmix.formats.values.pivot import Pivot
 
 MOST_RUNS_IN_FILE = 100_000
 _LONGEST_LOOK_BACK = 7 * DAY  # a run may begin with some of the past, but hardly with more
+_LONGEST_LEAD = 60 * DAY  # from a run's issue to its first slot
 
 
 class FileContent(NamedTuple):
@@ -77,6 +78,13 @@ def _check_timing(runs: Sequence[Run], calendar: Calendar, account: Account) -> 
             f"when the file was exported, give {option('issued_column', 'none')}."
         )
         account.warn("issued_after_slots", detail)
+    for run in [run for run in runs if run.starts[0] - run.issued > _LONGEST_LEAD][:1]:
+        detail = (
+            f"{shown(run.column.name)} is dated {calendar.stamp(run.issued)}, months before its "
+            f"first slot at {calendar.stamp(run.starts[0])}. If the date is wrong, rounds will use "
+            "the run before they could have had it."
+        )
+        account.warn("issued_long_before", detail)
 
 
 def parse_in_role(

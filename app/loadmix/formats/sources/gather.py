@@ -14,7 +14,7 @@ from loadmix.domain.runs import Run
 from loadmix.domain.warning import Note
 from loadmix.errors import InvalidInput
 from loadmix.formats.account import listed
-from loadmix.formats.sources.advice import timing_notes
+from loadmix.formats.sources.advice import copied_meter_notes, timing_notes
 from loadmix.formats.sources.content import FileContent, read_content
 from loadmix.formats.sources.join import Join
 from loadmix.formats.sources.members import FileShelf, Listing
@@ -88,7 +88,12 @@ def gather(
     if more := len(tallies) - len(accounts):
         accounts.append(SourceAccount(f"And {more:,} more paths.", ()))
     notes = [note for tally in tallies for note in tally.notes()]
-    return Gathered(panel, runs, (*_few_of_each(notes), *join.notes), tuple(accounts))
+    return Gathered(
+        panel,
+        runs,
+        (*_few_of_each(notes), *join.notes, *copied_meter_notes(panel)),
+        tuple(accounts),
+    )
 
 
 def _few_of_each(notes: list[Note]) -> list[Note]:

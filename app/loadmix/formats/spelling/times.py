@@ -109,6 +109,7 @@ _BETWEEN = re.compile(r" ?[-/~] ?| (?:to|bis|a|au) ")
 _DASHES = str.maketrans("\u2013\u2014\u2212\u2011", "----")
 
 
+@lru_cache(maxsize=4096)  # a vendor's files repeat the same times
 def parse_label(text: str) -> Label | None:
     """A date, with the time of day and the end that may follow it."""
     if not 6 <= len(text) <= 90:

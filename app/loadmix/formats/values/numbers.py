@@ -50,7 +50,13 @@ class NumberReader:
             return self.table.values[column]
         cells = self.table.columns[column]
         joined = "".join(cells)
-        if joined.translate(_PLAIN) or ("." in joined and self._mark(column) != "."):
+        if (
+            "." not in joined
+            and set(joined.translate(_PLAIN)) == {","}
+            and self._mark(column) == ","
+        ):
+            cells = [cell.replace(",", ".") for cell in cells]
+        elif joined.translate(_PLAIN) or ("." in joined and self._mark(column) != "."):
             return None
         try:
             return np.array([float(cell) if cell else nan for cell in cells], dtype=np.float64)
