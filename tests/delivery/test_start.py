@@ -32,7 +32,7 @@ def lines(header, rows, values, shape):
 
 def write_folder(folder):
     """As the page shows it, with today's files in new/."""
-    meter, weather, vendor = re.findall(r"^\S+\.csv +(\S.*)", PAGE, re.MULTILINE)
+    meter, weather, vendor = re.findall(r"^\S+\.csv  +(\S.*)", PAGE, re.MULTILINE)
     days = [date(2024, 1, 9) + timedelta(day) for day in range(TODAY + 1)]
     for name in ("new", "acme", "zenith"):
         (folder / name).mkdir()
