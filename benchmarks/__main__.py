@@ -21,6 +21,7 @@ ARGUMENTS = {
     "noon_under_load": [],
     "fleet": [],
     "dashboard": [],
+    "amber": [],
 }
 
 

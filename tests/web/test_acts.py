@@ -32,7 +32,7 @@ def test_an_effect_stores_nothing_and_is_what_the_act_then_does(afternoon):
         {"kind": "switch_off", "expert": "e0", **slots(10, 20)},
         {"kind": "switch_on", "expert": "e0", **slots(15, 20)},
         {"kind": "override", "start": slots(8, 9)["start"], "values": [61_000, 62_000]},
-        {"kind": "lift_override"},
+        {"kind": "lift_override", "override": 1},
         {"kind": "confirm", **slots(0, 5)},
         {"kind": "exclude", **slots(4, 6)},
         {"kind": "lift_exclusion", "exclusion": 1},

@@ -60,7 +60,7 @@ def test_a_clock_change_round_and_its_versions_are_the_apis(reader, load):
     twice = ["01:30", "02:00 +02:00", "02:30 +02:00", "02:00 +01:00", "02:30 +01:00", "03:00"]
     assert traces["Forecast"]["x"][27:33] == twice
     assert "50 slots: the clocks change" in reader.text("#forecast")
-    assert "Expert “e1” is switched off on 10 of 50 slots." in reader.text("#forecast .concerns")
+    assert "Expert “e1” is switched off on 10 slots of 50." in reader.text("#forecast .concerns")
     peak = int(np.argmax(forecast["values"]))
     said = f"Peak {shown(forecast['values'][peak])} MW, {traces['Forecast']['x'][peak]}"
     assert said in reader.text("#forecast")
@@ -69,7 +69,7 @@ def test_a_clock_change_round_and_its_versions_are_the_apis(reader, load):
     expect(reader.page.locator("#forecast tbody tr")).to_have_count(50)
     assert [row[0] for row in reader.rows("#forecast").values()] == [*map(shown, second["values"])]
 
-    moved = np.count_nonzero(np.abs(numbers(second["values"]) - numbers(first["values"])) > 1e-4)
+    moved = np.count_nonzero(np.abs(numbers(second["values"]) - numbers(first["values"])) > 0.5)
     change = reader.rows("#versions")["Version 2"][2]
     assert change.startswith(f"Left out on some slots: e1. The forecast moved on {moved} slots")
     assert reader.press("Version 1", "link").page.url.endswith("date=2021-10-30&version=1")
@@ -92,7 +92,7 @@ def test_the_history_is_the_apis_and_colours_last(reader, load):
     assert rules["uniformpartly replayed"][1] == f"{worse:.1%} worse"
     ranked = sorted(scores["experts"].items(), key=lambda pair: pair[1]["rmse"])
     assert [(head, *row[:2]) for head, row in reader.rows("#experts").items()] == [
-        (f"{rank}{name}", shown(score["rmse"]), f"{score['activity']:.0%}")
+        (f"{rank}{name}", shown(score["rmse"]), f"{score['slots'] / scores['observed']:.0%}")
         for rank, (name, score) in enumerate(ranked, 1)
     ]
     convex, weights = scores["oracles"]["best_convex"], reader.traces("#weights")["e2"]
@@ -192,7 +192,7 @@ def test_the_list_is_paged_and_searched_and_empty_views_say_what_to_do(reader, l
     assert "The series is empty" in reader.text("#forecast")
     assert "loadmix import" in reader.press("History", "link").text("#history")
     reader.open(series="load", date="2020-01-01")
-    assert "rounds from Sat 2 Oct 2021 to Sun 31 Oct 2021" in reader.text("#forecast")
+    assert "days from Sat 2 Oct 2021 to Sun 31 Oct 2021" in reader.text("#forecast")
     reader.open(series="load", view="history", until="2020-01-01")
     assert "Nothing is stored for this period" in reader.text("#history")
     assert "There is no series 'gone'" in reader.open(series="gone").text("main")

@@ -90,7 +90,7 @@ def test_the_person_on_duty_mends_a_round_in_the_browser(tab, grid):
         page.get_by_role("button", name="Download CSV").click()
     rows = list(csv.reader(download.value.path().read_text().splitlines()))
     assert (download.value.suggested_filename, float(rows[7][1])) == (f"duty {day} v3.csv", 1100)
-    assert act("Lift the override", "Version 4 goes out") == values
+    assert act("Lift this override", "Version 4 goes out") == values
 
     ok(series.post("/observations", {"start": times[0], "values": [800, 0, 0]}))
     tab.refresh()

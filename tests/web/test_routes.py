@@ -13,7 +13,7 @@ from loadmix.web import assets
 from tests.support.panels import PARIS, make_panel
 from tests.support.service import Series, in_process, nulls, ok, refused
 
-DATA = ("summary", "rounds/2021-03-20", "timeline", "history", "oracles")
+DATA = ("summary", "rounds/2021-03-20", "timeline", "history", "oracles", "scores", "log")
 
 
 @pytest.fixture

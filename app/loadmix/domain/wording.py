@@ -369,6 +369,10 @@ WORDINGS = {
     "forecast_off": Wording(
         "Since {first}, observations[ at {sites}] run {size} {reason} the forecast."
     ),
+    "forecast_outdated": Wording(
+        "The observations have changed since the forecast was made. Issued again, it would move "
+        "by up to {size}[ at {sites}]."
+    ),
     "error_high": Wording("The last week's RMSE is {size}, where {usual} is usual."),
 }
 

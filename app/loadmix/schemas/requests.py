@@ -31,6 +31,8 @@ from loadmix.schemas.fields import (
 
 _MORNING, _NOON = "2019-04-22T07:00:00+02:00", "2019-04-22T12:00:00+02:00"
 _CURVE = [51200 + 150 * min(slot, 48 - slot) for slot in range(48)]
+_HIGH = [value + 900 for value in _CURVE]
+_OBSERVED = [value + 100 + 60 * (slot % 5) for slot, value in enumerate(_CURVE)]
 _BY_EXPERT = {"experts": read_given, "confidence": read_confidence, "expert_quantiles": read_levels}
 _LEVELS = "by level, such as 0.1. Without values, an expert speaks through its median."
 _START = "Makes each list consecutive slots from this instant, of any length."
@@ -112,7 +114,7 @@ class CopyRequest(SeriesConfig):
 
 class ForecastRequest(Request):
     model_config = _example(
-        {"date": "2019-04-22", "experts": {"gam": _CURVE, "night": [None] * 20 + _CURVE[20:]}}
+        {"date": "2019-04-22", "experts": {"gam": _CURVE, "night": [None] * 20 + _HIGH[20:]}}
     )
 
     date: Date | None = Field(None, description="The local issue date.")
@@ -245,7 +247,7 @@ class ExclusionRequest(Request):
 
 
 class ObservationRequest(Request):
-    model_config = _example({"start": _NOON, "values": _CURVE})
+    model_config = _example({"start": _NOON, "values": _OBSERVED})
 
     start: Instant | None = Field(None, description="The first value's slot.")
     date: Date | None = Field(None, description="In place of `start`: one whole round.")
@@ -257,7 +259,11 @@ class HistoryRequest(Request):
     """Lists of consecutive slots, all of one length."""
 
     model_config = _example(
-        {"start": "2019-04-21T12:00:00+02:00", "observed": _CURVE, "experts": {"gam": _CURVE[::-1]}}
+        {
+            "start": "2019-04-21T12:00:00+02:00",
+            "observed": _OBSERVED,
+            "experts": {"gam": _CURVE, "night": _HIGH},
+        }
     )
 
     start: Instant

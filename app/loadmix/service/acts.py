@@ -14,7 +14,9 @@ from loadmix.errors import Conflict, InvalidInput
 from loadmix.schemas.fields import Instant, SentValues
 from loadmix.schemas.requests import Request
 from loadmix.service.experts.activity import set_active
+from loadmix.service.forecasts.issue import issue
 from loadmix.service.forecasts.override import lift_override, set_override
+from loadmix.service.forecasts.read import not_issued
 from loadmix.service.observations.exclude import exclude, lift_exclusion
 from loadmix.service.observations.observe import Tally, observe_rounds
 from loadmix.service.series.stored import Series
@@ -36,6 +38,7 @@ class Act(Request):
         "switch_on",
         "override",
         "lift_override",
+        "issue_again",
         "confirm",
         "exclude",
         "lift_exclusion",
@@ -46,6 +49,7 @@ class Act(Request):
     expert: str | None = None
     site: str | None = None
     values: SentValues = None
+    override: _Count | None = None
     exclusion: _Count | None = None
 
 
@@ -73,11 +77,17 @@ def perform(series: Series, day: date, act: Act) -> list[Note]:
     match act.kind:
         case "switch_off" | "switch_on":
             expert, start = _given(act.expert, "expert"), _given(act.start, "start")
-            return set_active(series, expert, act.kind == "switch_on", start, act.until).warnings
+            # With no end, switching on ends the switch-off in force and none that is planned.
+            on = act.kind == "switch_on"
+            return set_active(series, expert, on, start, act.until, on and not act.until).warnings
         case "override":
             return set_override(series, day, _given(act.values, "values"), act.start).warnings
         case "lift_override":
-            return lift_override(series, day).warnings
+            return lift_override(series, day, act.override).warnings
+        case "issue_again":
+            if not series.inputs(day).issued:
+                raise not_issued(day)
+            return issue(series, day, refresh=True).warnings
         case "confirm":
             return _confirm(series, day, act)
         case "exclude":

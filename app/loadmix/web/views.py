@@ -1,6 +1,7 @@
 """The data behind each part of a series' page."""
 
 import datetime
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,21 +9,18 @@ from loadmix.domain.period import Period
 from loadmix.evaluation.record import Record
 from loadmix.evaluation.scores import oracle_forecasts, score
 from loadmix.schemas.scores import Scores
-from loadmix.service.acts import Act, perform
 from loadmix.service.health.concerns import concerns_of
 from loadmix.service.intraday.record import with_updates
-from loadmix.service.reports.dashboard import exclusions_between, of_site
+from loadmix.service.reports.dashboard import days_to_delivery, exclusions_between, of_site
 from loadmix.service.reports.dashboard_round import get_round
 from loadmix.service.reports.record import read_past
 from loadmix.service.reports.scores import score_past
-from loadmix.service.reports.weights import get_weight_history, get_weights
+from loadmix.service.reports.weights import get_weight_history
+from loadmix.service.reports.worth import prepare_worth
 from loadmix.service.series.stored import Series
 from loadmix.web import figures
 from loadmix.web.figures import Figure
 from loadmix.web.hindsight import in_hindsight
-
-_ON_OBSERVATIONS = ("confirm", "exclude", "lift_exclusion")
-_THE_ACT = ("overridden", "expert_deactivated", "forecast_moved")  # warnings that only repeat it
 
 
 def round_view(
@@ -31,29 +29,6 @@ def round_view(
     view = get_round(series, day, site, version)
     concerns = concerns_of(view.heading.warnings if view.heading else (), series.config.unit)
     return dict(view) | {"concerns": concerns}
-
-
-def effect(series: Series, day: datetime.date, act: Act) -> Figure:
-    """Performs an act between two looks at all that it may change. For a rehearsal."""
-    learns, issued = act.kind in _ON_OBSERVATIONS, series.store.rounds.between(day)
-
-    def look() -> Figure:
-        weights = get_weights(series).weights if learns and series.experts else {}
-        view = get_round(series, day, act.site)
-        return {"round": view, "rmse": series.summary.recent_rmse, "weights": weights}
-
-    before = look()
-    notes, after = perform(series, day, act), look()
-    told, left = (own["round"].heading for own in (before, after))
-    new = {*notes, *(left.warnings if left else ())} - {*(told.warnings if told else ())}
-    notes = sorted(note for note in new if note.code not in _THE_ACT)
-    reissued = [
-        other
-        for other, own in series.store.rounds.between(day).items()
-        if other != day and other in issued and own.version != issued[other].version
-    ]
-    concerns = concerns_of(notes, series.config.unit)
-    return {"before": before, "after": after, "concerns": concerns, "reissued": reissued}
 
 
 def timeline(series: Series, period: Period, site: str | None) -> Figure:
@@ -73,7 +48,7 @@ def history(series: Series, period: Period, site: str | None) -> Figure:
     names = sorted({name for each in rounds for name in each.weights})
     table = np.array([[each.weights.get(name, 0) for each in rounds] for name in names])
     weights = {
-        "dates": [each.date for each in rounds],
+        "dates": _delivery_days(series, [each.date for each in rounds]),
         "replayed": [each.origin == "replayed" for each in rounds],
         "weights": dict(zip(names, table.round(5).tolist(), strict=True)),
     }
@@ -86,8 +61,28 @@ def oracles(series: Series, period: Period, site: str | None) -> Figure:
     record = _record(series, period, site)
     scores = score(record, splits=False)
     losses = figures.losses(record, figures.followed(record), oracle_forecasts(record))
+    losses["dates"] = _delivery_days(series, losses["dates"])
     notes = in_hindsight(scores.warnings, series.config.unit)
     return {"oracles": scores.oracles, "notes": notes, "losses": losses}
+
+
+def prepare_scores(
+    series: Series, period: Period, site: str | None, worth: bool, whole: bool
+) -> Callable[[], Scores]:
+    """Reads a period, and gives the function that scores it, which needs no transaction.
+
+    `whole` adds the oracles and the splits.
+    """
+    past = with_updates(series, read_past(series, period))
+    replay = prepare_worth(series, past) if worth else lambda: past
+    if site is None:
+        return lambda: score_past(series, replay(), whole, whole)
+    return lambda: score(of_site(series, replay().record, site), whole, whole)
+
+
+def _delivery_days(series: Series, dates: list[datetime.date]) -> list[datetime.date]:
+    shift = datetime.timedelta(days_to_delivery(series))
+    return [day + shift for day in dates]
 
 
 def _record(series: Series, period: Period, site: str | None) -> Record:

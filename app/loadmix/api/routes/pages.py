@@ -7,17 +7,21 @@ from fastapi.responses import HTMLResponse
 
 from loadmix.api.access import Identity, Reader, Scheduler
 from loadmix.api.bodies import documented, json_body
-from loadmix.api.downloads import preferences
+from loadmix.api.downloads import TableFormat, download, preferences
 from loadmix.api.fields import Limit, Offset, RoundDate, Search, SeriesName, Within
 from loadmix.api.writing import WriteOnce
 from loadmix.errors import InvalidInput
+from loadmix.evaluation.tables import score_rows
+from loadmix.formats.writers.csv import write_csv
 from loadmix.service.acts import Act, perform, rehearse
 from loadmix.service.health.acknowledge import Seen, acknowledge
 from loadmix.service.keys import Role
 from loadmix.service.series.stored import Series
 from loadmix.web import assets, views
+from loadmix.web.effect import effect
 from loadmix.web.figures import Figure, as_json
 from loadmix.web.listing import listing
+from loadmix.web.log import log
 from loadmix.web.markup import policy, render
 from loadmix.web.summary import summary
 
@@ -94,7 +98,7 @@ def dashboard_effect(
     caller: Scheduler, series: SeriesName, date: RoundDate, act: Annotated[Act, json_body(Act)]
 ) -> Response:
     caller = caller._replace(reason=act.reason)
-    return _data(rehearse(caller, series, lambda trial: views.effect(trial, date, act)))
+    return _data(rehearse(caller, series, lambda trial: effect(trial, date, act)))
 
 
 @router.post(_DATA + "/rounds/{date}/act", openapi_extra=documented(Act), status_code=204)
@@ -145,6 +149,30 @@ def dashboard_oracles(
 ) -> Response:
     with caller.reading(series) as own:
         return _data(views.oracles(own, period, site))
+
+
+@router.get(_DATA + "/scores")
+def dashboard_scores(
+    caller: Reader,
+    series: SeriesName,
+    period: Within,
+    format: TableFormat,
+    site: str | None = None,
+    worth: bool = False,
+) -> Response:
+    with caller.reading(series) as stored:
+        scores = views.prepare_scores(stored, period, site, worth, whole=format == "csv")
+    if format == "csv":
+        return download(write_csv(*score_rows(scores())), "scores")
+    return _data(dict(scores()))
+
+
+@router.get(_DATA + "/log")
+def dashboard_log(
+    caller: Reader, series: SeriesName, before: Annotated[int | None, Query(ge=1, le=2**62)] = None
+) -> Response:
+    with caller.reading(series) as stored:
+        return _data(log(stored, before))
 
 
 def _page(template: str) -> Response:

@@ -16,6 +16,7 @@ from loadmix.store.acknowledgements import Acknowledged
 from loadmix.store.rounds import Published
 from loadmix.store.series import SeriesRow
 
+_WHILE_IN_FORCE = ("forecast_off", "forecast_outdated")  # no use once their round has ended
 _HEALTHY = SeriesHealth(level="ok", concerns=[])
 
 
@@ -129,7 +130,7 @@ def _series_notes(standing: Standing) -> Iterator[Note]:
         else:
             yield warn("observations_stopped", until=calendar.stamp(until))
     for note in observed_notes(standing.row.summary.observed_warnings):
-        if note.code != "forecast_off" or note.fields["date"] == str(standing.under_way):
+        if note.code not in _WHILE_IN_FORCE or note.fields["date"] >= str(standing.under_way):
             yield note
 
 

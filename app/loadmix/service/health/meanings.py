@@ -56,6 +56,7 @@ MEANINGS = {
     "observations_stale": _METER_LATE,
     "correction_degraded": _METER_LATE,
     "weights_outdated": Meaning("warn", "Issue the round again.", "meter"),
+    "forecast_outdated": Meaning("warn", "Issue the round again.", "meter"),
     "observation_suspect": Meaning("warn", "Check the meter's feed."),
     "observations_flagged": Meaning("warn", "Confirm real load, and exclude a fault or an outage."),
     "correction_large": Meaning(

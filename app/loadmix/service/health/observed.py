@@ -14,6 +14,7 @@ from loadmix.domain.durations import DAY
 from loadmix.domain.warning import Note, to_stored, warn
 from loadmix.schemas.series import RECENT_ROUNDS
 from loadmix.service.health.gap import gap_notes
+from loadmix.service.health.outdated import outdated_forecasts
 from loadmix.service.series.front import front_of
 from loadmix.service.series.stored import Series
 from loadmix.service.state.recent_error import errors_of, issued_part, part_of
@@ -36,11 +37,12 @@ def review_observations(series: Series) -> None:
         notes += _flag_notes(series, until)
         notes += gap_notes(series, until, _rmse(parts))
         notes += _error_notes(summary.recent_rmse, parts[RECENT_ROUNDS - 1 :], last)
+    notes += outdated_forecasts(series)
     summary.observed_warnings = to_stored(notes) or None
 
 
 def review_after_answer(series: Series, day: date) -> None:
-    """A new version or an intraday update of a round may be the answer to its `forecast_off`."""
+    """A new version or an intraday update of a round may be the answer to a warning about it."""
     notes = observed_notes(series.summary.observed_warnings)
     if any(note.fields["date"] == str(day) for note in notes):
         review_observations(series)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from pydantic import BaseModel
 
+from loadmix.domain.durations import DAY
 from loadmix.domain.settings import SeriesConfig
 from loadmix.errors import NotFound
 from loadmix.evaluation.record import Record
@@ -18,6 +19,7 @@ from loadmix.service.series.front import front_of
 from loadmix.service.series.stored import Series
 from loadmix.service.transaction import Transaction
 from loadmix.store import dashboard as queries
+from loadmix.store.writes import WriteRow
 
 
 class Overview(BaseModel):
@@ -32,6 +34,7 @@ class Overview(BaseModel):
     latest: datetime.date | None  # the last round that is issued, or else imported
     last_observed: datetime.date | None
     current: datetime.date  # the round whose slots are under way
+    days_to_delivery: int  # from the date of a round to the day that most of it lies in
     revision: str  # changes with every write
 
 
@@ -58,8 +61,18 @@ def get_overview(transaction: Transaction, name: str) -> Overview:
         latest=near or status.last_issued or rounds.last_imported(),
         last_observed=None if until is None else series.calendar.date_of(until - 1),
         current=series.calendar.date_of(int(series.now)),
+        days_to_delivery=days_to_delivery(series),
         revision=str(series.summary.revision),
     )
+
+
+def days_to_delivery(series: Series) -> int:
+    """A round from noon to noon counts for the day on which it starts."""
+    return (series.calendar.issue_time + series.calendar.lead_time + DAY // 2 - 1) // DAY
+
+
+def acts_before(series: Series, before: int | None, limit: int) -> list[WriteRow]:
+    return queries.acts(series.store.connection, series.name, before, limit)
 
 
 def exclusions_between(series: Series, start: int, end: int) -> list[ExclusionView]:

@@ -3,12 +3,14 @@
 import datetime
 from collections import deque
 from collections.abc import Mapping
+from itertools import compress
 from statistics import fmean
 
 import numpy as np
 from pydantic import BaseModel
 
-from loadmix.domain.override import set_by_hand
+from loadmix.domain.calendar import ONE_DAY
+from loadmix.domain.override import overrides_of
 from loadmix.domain.round_inputs import RoundInputs
 from loadmix.schemas.answer import Time, Values, listed
 from loadmix.schemas.forecasts import Curves, Heading
@@ -39,6 +41,17 @@ class Part(BaseModel):
     weights: dict[str, float]  # means; those of its own parts if it has no expert
 
 
+class OverrideShown(BaseModel):
+    number: int
+    start: Time
+    until: Time
+    slots: int
+    sites: list[str]
+    by: str | None
+    reason: str | None
+    can_lift: bool
+
+
 class RoundView(BaseModel):
     date: datetime.date
     site: str | None
@@ -47,10 +60,14 @@ class RoundView(BaseModel):
     observed: Values
     flagged: list[Flag]
     exclusions: list[ExclusionView]  # those that touch the round
-    excluded: list[bool]  # for each slot, like the next three
+    excluded: list[bool]  # for each slot, like the next two
     sealed: list[bool]
-    overridden: list[bool]  # at any site, whatever the version shown
     switched_off: dict[str, list[bool]]  # the experts that are, on any slot
+    overrides: list[OverrideShown]  # those in force at any site, whatever the version shown
+    earlier: list[
+        Time
+    ]  # the slots of the round before that have not begun, for acts that span both
+    later: list[Time]  # the ends of the next round's slots
     experts: dict[str, Values]  # what the version shown was made from
     versions: list[VersionShown]
     updates: list[UpdateShown] = []
@@ -73,7 +90,7 @@ def get_round(
     off = {
         n: inputs.within(e.deactivated)[rows] for n, e in series.experts.items() if not e.retired
     }
-    override = set_by_hand(inputs)
+    before, after = (series.calendar.round(day + step * ONE_DAY) for step in (-1, 1))
     sums = series.setup.summed
     observed = sums.completed(inputs.observed) if sums else inputs.observed
     behind = _behind(series, inputs, site)
@@ -87,7 +104,9 @@ def get_round(
         exclusions=exclusions_between(series, at.start, at.end),
         excluded=inputs.within_at_sites(series.excluded)[rows].tolist(),
         sealed=series.gate.sealed(inputs)[rows].tolist(),
-        overridden=(~np.isnan(override)).reshape(at.size, inputs.width).any(axis=1).tolist(),
+        overrides=_overrides(series, inputs),
+        earlier=[series.time(start) for start in before.starts if start > series.now],
+        later=[series.time(end) for end in after.ends],
         switched_off={name: slots.tolist() for name, slots in off.items() if slots.any()},
         experts={name: listed(table[rows, column]) for column, name in enumerate(names)},
         versions=versions_shown(series, stored, rows),
@@ -102,6 +121,26 @@ def get_round(
         view.heading = Heading(**{name: getattr(forecast, name) for name in Heading.model_fields})
         view.curves = Curves(**{name: getattr(curves, name) for name in Curves.model_fields})
     return view
+
+
+def _overrides(series: Series, inputs: RoundInputs) -> list[OverrideShown]:
+    at, shown = inputs.round, []
+    for held in (each for each in overrides_of(inputs) if each.rows.any()):
+        number, source, rows = held.number, held.source, held.rows
+        table = rows.reshape(at.size, inputs.width)
+        slots = np.flatnonzero(table.any(axis=1))
+        override = OverrideShown(
+            number=number,
+            start=series.time(at.starts[slots[0]]),
+            until=series.time(at.ends[slots[-1]]),
+            slots=len(slots),
+            sites=list(compress(series.config.sites, table.any(axis=0))),
+            by=source.key,
+            reason=source.reason,
+            can_lift=bool((rows & ~series.gate.sealed(inputs)).any()),
+        )
+        shown.append(override)
+    return shown
 
 
 def _behind(series: Series, inputs: RoundInputs, site: str | None) -> set[str | None]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import BaseModel
 
-from loadmix.arrays import Floats
+from loadmix.arrays import Bools, Floats
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.versioning import Version
 from loadmix.schemas.answer import Time, Values, listed
@@ -58,18 +58,31 @@ def versions_shown(series: Series, stored: Sequence[Version], rows: slice) -> li
     ]
 
 
+def visible_move(old: Floats, new: Floats) -> tuple[int, float | None]:
+    """On how many slots a curve moves, and its largest move, with its sign."""
+    moves = np.nan_to_num(new - old)[moved := _moved(old, new)]
+    return int(moved.sum()), float(moves[np.abs(moves).argmax()]) if moves.any() else None
+
+
+def _moved(old: Floats, new: Floats) -> Bools:
+    """By enough to show on a page, which gives whole numbers, or three digits of small ones."""
+    peak = max(float(np.nan_to_num(np.abs(old)).max(initial=0)), 1e-9)
+    last_digit = min(1.0, 10.0 ** (np.floor(np.log10(peak)) - 2))
+    return ~np.isclose(new, old, rtol=0, atol=last_digit / 2, equal_nan=True)
+
+
 def _difference(old: Forecast, new: Forecast, rows: slice) -> Difference:
     experts = tuple(sorted({*old.experts, *new.experts}))
     was, now = (each.inputs_of(experts)[rows] for each in (old, new))
-    moved = ~np.isclose(new.values[rows], old.values[rows], rtol=1e-9, atol=0, equal_nan=True)
-    moves: Floats = np.nan_to_num(new.values[rows] - old.values[rows])[moved]
+    slots, largest = visible_move(old.values[rows], new.values[rows])
+    moved = _moved(old.values[rows], new.values[rows])
 
     def named(cells: np.ndarray) -> list[str]:
         return [experts[column] for column in np.flatnonzero(cells.any(axis=0))]
 
     return Difference(
-        slots=int(moved.sum()),
-        largest=float(moves[np.abs(moves).argmax()]) if moves.any() else None,
+        slots=slots,
+        largest=largest,
         woke=named(np.isnan(was) & ~np.isnan(now)),
         slept=named(~np.isnan(was) & np.isnan(now)),
         revised=named(np.abs(now - was) > 0),

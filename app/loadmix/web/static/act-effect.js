@@ -11,6 +11,7 @@ import {
   number,
   own,
   percent,
+  periodText,
   signed,
   slotLabels,
 } from "./format.js";
@@ -18,12 +19,18 @@ import { themed } from "./palette.js";
 import { chart, labelAxis } from "./plot.js";
 import { scored } from "./round-tables.js";
 
-export function effectOf(act, { before, after, concerns, reissued }, view) {
+const MOST_SITES = 12;
+
+export function effectOf(act, { before, after, moves, concerns }, view) {
   const onObservations = ["confirm", "exclude", "lift_exclusion"].includes(act.kind);
   const lines = onObservations
     ? learningLines(before, after, view)
-    : forecastLines(act, before.round, after.round, view);
-  if (reissued.length) lines.push(`Also issued again: ${listed(reissued.map(dayText))}.`);
+    : [
+        act.expert && switchLine(act.expert, after.switched_off),
+        !moves.length && "No new version goes out.",
+        ...moves.map((move) => moveLine(move, view)),
+        moves.some(({ date }) => date === after.round.date) && peakLine(before, after, view),
+      ];
   return [
     el("h3", "If you apply this"),
     el(
@@ -35,29 +42,38 @@ export function effectOf(act, { before, after, concerns, reissued }, view) {
   ];
 }
 
-function forecastLines(act, before, after, { unit }) {
-  const off = (round) => own(round.switched_off, act.expert)?.filter(Boolean).length ?? 0;
-  const later = act.kind === "switch_off" ? "off" : "on";
-  const switched =
-    act.expert &&
-    `“${act.expert}” is off on ${off(after)} of this round's ${counted(after.times.length, "slot")}` +
-      (act.until ? "." : `, and ${later} in every later round.`);
-  if (after.versions.length === before.versions.length)
-    return [switched, "No new version of this round goes out."];
-  const { version, change } = after.versions.at(-1);
-  const peak = ({ curves: { values }, times }) => {
-    const at = extreme(values, 1);
-    return `${number(values[at], unit)} at ${slotLabels(times)[at]}`;
-  };
-  const size = change.largest == null ? "" : `, by up to ${signed(change.largest, unit)}`;
-  return [
-    switched,
-    `Version ${version} goes out. The forecast moves on ${counted(change.slots, "slot")}${size}.`,
-    act.kind === "override" && after.parts.length > 0 && "Its sites move with it, by their size.",
-    peak(before) === peak(after)
-      ? `The peak stays ${peak(after)}.`
-      : `The peak goes from ${peak(before)} to ${peak(after)}.`,
+function switchLine(expert, periods) {
+  if (!periods.length) return `“${expert}” is on, and no switch-off is planned.`;
+  return `“${expert}” is off from ${periods.map(periodText).join(", and from ")}.`;
+}
+
+/** What a new version changes: with sites, at each one that moves, the largest moves first. */
+function moveLine({ date, version, sites }, { unit, deliveryDay }) {
+  const goesOut = `Version ${version} goes out for ${dayText(deliveryDay(date))}.`;
+  const size = ({ slots, largest }) =>
+    `on ${counted(slots, "slot")}${largest == null ? "" : `, by up to ${signed(largest, unit)}`}.`;
+  const moved = sites
+    .filter(({ slots }) => slots)
+    .sort((a, b) => Math.abs(b.largest) - Math.abs(a.largest));
+  if (!moved.length) return `${goesOut} The forecast does not move.`;
+  if (sites[0].site === null) return `${goesOut} The forecast moves ${size(moved[0])}`;
+  const [more, still] = [moved.length - MOST_SITES, sites.filter(({ slots }) => !slots)];
+  const lines = [
+    ...moved.slice(0, MOST_SITES).map((each) => [el("bdi", each.site), ` moves ${size(each)}`]),
+    more > 0 && `Smaller moves at ${counted(more, "more site")}.`,
+    still.length > 0 && `No move at ${listed(still.map(({ site }) => site))}.`,
   ];
+  const items = lines.filter(Boolean).map((line) => el("li", line));
+  return [goesOut, el("ul", items)];
+}
+
+function peakLine(before, after, { unit }) {
+  const [was, now] = [before, after].map(({ round: { curves, times } }) => {
+    const at = extreme(curves.values, 1);
+    return `${number(curves.values[at], unit)} at ${slotLabels(times)[at]}`;
+  });
+  const peak = after.round.site === null ? "The peak" : `The peak of ${after.round.site}`;
+  return was === now ? `${peak} stays ${now}.` : `${peak} goes from ${was} to ${now}.`;
 }
 
 /** For each slot, whether its observation is learned from. */
@@ -87,7 +103,7 @@ function learningLines(before, after, { unit }) {
     step("Observations learned from and scored", count(used(was)), count(used(now))),
     step("RMSE of the last 7 days", number(before.rmse, unit), number(after.rmse, unit)),
     name && step(`Weight of “${name}” in the next round`, percent(from, 1), percent(to, 1)),
-    "No forecast that is out changes.",
+    "No forecast that is out changes until it is issued again.",
   ];
 }
 

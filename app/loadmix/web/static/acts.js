@@ -1,7 +1,15 @@
 // What the person on duty may do to a round: a button for each act, and the fields that it needs.
-import { actDialog } from "./act-dialog.js";
+import { acknowledgeDialog, actDialog } from "./act-dialog.js";
 import { choice, el, field } from "./dom.js";
-import { own, slotLabels, weekdayText } from "./format.js";
+import { own, shortDayText, slotLabels } from "./format.js";
+
+const MENDED_BY_ISSUING = [
+  "forecast_outdated",
+  "round_not_reissued",
+  "weights_outdated",
+  "observations_stale",
+  "correction_degraded",
+];
 
 /** The buttons that apply to the round as it stands. `context` is `{series, round, view}`. */
 export function actButtons(context) {
@@ -12,16 +20,34 @@ export function actButtons(context) {
   const offered = [
     open.includes(true) && !imported && view.experts.length > 0 && switching,
     open.includes(true) && issued && overriding,
-    round.overridden.some((is, at) => is && open[at]) && liftingOverride,
+    open.includes(true) && issued && issuingAgain,
     round.flagged.some(({ site }) => site === round.site) && confirming,
     excluding,
   ];
   return offered.filter(Boolean).map((act) => actButton(act, context));
 }
 
-export function liftButton(exclusion, context) {
-  const form = () => ({ read: () => ({ kind: "lift_exclusion", exclusion: exclusion.id }) });
-  return actButton({ title: "Lift this exclusion", form }, context, exclusion.id);
+export function liftExclusionButton({ id }, context) {
+  const form = () => ({ read: () => ({ kind: "lift_exclusion", exclusion: id }), allSites: true });
+  return actButton({ title: "Lift this exclusion", form }, context, id);
+}
+
+export function liftOverrideButton({ number }, context) {
+  const form = () => ({
+    read: () => ({ kind: "lift_override", override: number }),
+    allSites: true,
+  });
+  return actButton({ title: "Lift this override", form }, context, number);
+}
+
+export function concernButtons(concern, series, view) {
+  const { id, code, date, site } = concern;
+  const click = () => acknowledgeDialog(series, concern);
+  return [
+    MENDED_BY_ISSUING.includes(code) &&
+      actButton(issuingAgain, { series, round: { date, site }, view }, id),
+    el("button", { id: `acknowledge ${id}`, type: "button", click }, "Acknowledge…"),
+  ];
 }
 
 function actButton({ title, form }, context, rank = "") {
@@ -29,22 +55,35 @@ function actButton({ title, form }, context, rank = "") {
   return el("button", { id: `act ${title}${rank}`, type: "button", click }, `${title}…`);
 }
 
+/** For each way: what leaving the end open is called, and the end that is suggested. */
+const OPEN_ENDS = {
+  switch_off: ({ end }) => ["Further notice", end],
+  switch_on: () => ["The end of this switch-off", ""],
+};
+
 const switching = {
   title: "Switch an expert off or on",
   form({ round, view }) {
     const names = view.experts.toSorted();
     const first = round.sealed.indexOf(false);
-    const period = periodFields(round, first, round.times.length - 1, round.sealed, true);
+    // A night often lies in two rounds, so the times reach into the one before and the one after.
+    const edges = [...round.earlier, ...round.times.slice(first), round.end, ...round.later];
+    const period = periodFields(edges, round.times[first], round.end, true);
     const isOff = (name) => own(round.switched_off, name)?.slice(first).includes(true);
     const chosen = names.includes(view.focus) ? view.focus : (names.find(isOff) ?? names[0]);
-    const follow = (name) => {
-      way.control.value = isOff(name) ? "switch_on" : "switch_off";
-      period.reach(isOff(name) ? "" : round.end);
+    const followWay = (kind) => period.suggest(...OPEN_ENDS[kind](round));
+    let wayChosen = false;
+    const followExpert = (name) => {
+      if (!wayChosen) followWay((way.control.value = isOff(name) ? "switch_on" : "switch_off"));
     };
     const options = names.map((name) => [name, isOff(name) ? `${name} (off)` : name]);
-    const expert = choice("act-expert", "Expert", options, chosen, follow);
-    const way = choice("act-way", "Switch", Object.entries({ switch_off: "Off", switch_on: "On" }));
-    follow(chosen);
+    const expert = choice("act-expert", "Expert", options, chosen, followExpert);
+    const ways = Object.entries({ switch_off: "Off", switch_on: "On" });
+    const way = choice("act-way", "Switch", ways, null, (kind) => {
+      wayChosen = true;
+      followWay(kind);
+    });
+    followExpert(chosen);
     const read = () => ({
       kind: way.control.value,
       expert: expert.control.value,
@@ -64,14 +103,16 @@ const overriding = {
   title: "Override slots",
   form({ round, view }) {
     const first = round.sealed.indexOf(false);
-    const period = periodFields(round, first, first, round.sealed);
+    const period = periodFields([...round.times.slice(first), round.end]);
     const ways = Object.entries(WAYS).map(([name, [text]]) => [name, text(view.unit)]);
     const way = choice("act-way", "How", ways);
     const size = el("input", { id: "act-value", type: "number", step: "any", required: true });
     const read = () => {
       const { start } = period.read();
       const changed = (value) => WAYS[way.control.value][1](value, size.valueAsNumber);
-      const list = round.curves.values.slice(...period.ranks()).map(changed);
+      const list = round.curves.values
+        .slice(...period.ranks().map((at) => at + first))
+        .map(changed);
       return {
         kind: "override",
         start,
@@ -82,9 +123,9 @@ const overriding = {
   },
 };
 
-const liftingOverride = {
-  title: "Lift the override",
-  form: () => ({ read: () => ({ kind: "lift_override" }), allSites: true }),
+const issuingAgain = {
+  title: "Issue again",
+  form: () => ({ read: () => ({ kind: "issue_again" }), allSites: true }),
 };
 
 const confirming = { title: "Confirm flagged observations", form: onObservations("confirm") };
@@ -92,33 +133,39 @@ const excluding = { title: "Exclude observations", form: onObservations("exclude
 
 function onObservations(kind) {
   return ({ round }) => {
-    const ranks = round.flagged.map((flag) => round.times.indexOf(flag.time));
-    const period = periodFields(round, ranks[0] ?? 0, ranks.at(-1) ?? 0, []);
+    const edges = [...round.times, round.end];
+    const ranks = round.flagged.map((flag) => edges.indexOf(flag.time));
+    const period = periodFields(edges, edges[ranks[0] ?? 0], edges[(ranks.at(-1) ?? 0) + 1]);
     const read = () => ({ kind, ...period.read() });
     return { fields: period.fields, read, allSites: kind === "exclude" };
   };
 }
 
-/** Two lists of the round's own times, so that no date, zone or offset can be mistyped. */
-function periodFields({ times, end }, first, last, closed, endless = false) {
-  const edges = [...times, end];
-  const labels = [...slotLabels(times), ...slotLabels([end])];
-  const option = (at) => [edges[at], `${weekdayText(edges[at])} ${labels[at]}`];
-  const slots = times.map((_, at) => at).filter((at) => !closed[at]);
-  const ends = [...slots.map((at) => option(at + 1)), ...(endless ? [["", "Further notice"]] : [])];
+/** Two lists of the slots' own times, so that no date, zone or offset can be mistyped. */
+function periodFields(edges, start = edges[0], end = edges[1], endless = false) {
+  const days = [...new Set(edges.map((edge) => edge.slice(0, 10)))];
+  const labels = days.flatMap((day) => slotLabels(edges.filter((edge) => edge.startsWith(day))));
+  const options = edges.map((edge, at) => [edge, `${shortDayText(edge)}, ${labels[at]}`]);
   const ranks = () => [from, until].map(({ control }) => edges.indexOf(control.value));
+  let untilChosen = false;
   const mend = (moved) => () => {
+    untilChosen ||= moved === "until";
     const [low, high] = ranks();
     if (high < 0 || low < high) return;
     if (moved === "from") until.control.value = edges[low + 1];
     else from.control.value = edges[high - 1];
   };
-  const from = choice("act-from", "From", slots.map(option), edges[first], mend("from"));
-  const until = choice("act-until", "Until", ends, edges[last + 1], mend("until"));
-  return {
-    fields: [from, until],
-    ranks,
-    read: () => ({ start: from.control.value, until: until.control.value || null }),
-    reach: (value) => (until.control.value = value),
-  };
+  const ends = [...options.slice(1), ...(endless ? [["", ""]] : [])];
+  const from = choice("act-from", "From", options.slice(0, -1), start, mend("from"));
+  const until = choice("act-until", "Until", ends, end, mend("until"));
+
+  /** Names the open end, and sets "Until" unless the reader has. */
+  function suggest(openEnd, value) {
+    until.control.lastChild.textContent = openEnd;
+    if (!untilChosen) until.control.value = value;
+    mend("from")();
+  }
+
+  const read = () => ({ start: from.control.value, until: until.control.value || null });
+  return { fields: [from, until], ranks, read, suggest };
 }

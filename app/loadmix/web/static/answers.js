@@ -1,4 +1,5 @@
 // The three answers at the top of a series: is it out, can I trust it, who is it listening to.
+import { concernButtons } from "./acts.js";
 import { link } from "./address.js";
 import { weightBars } from "./chart-weights.js";
 import { concernList } from "./concerns.js";
@@ -45,7 +46,7 @@ export function forecastState(status) {
 
 export function answers(summary, view) {
   return [
-    outAnswer(summary),
+    outAnswer(summary, view),
     trustAnswer(summary, view),
     listeningAnswer(summary, withLooks(view, [])),
   ];
@@ -57,7 +58,7 @@ function answer(id, question, tone, verdict, ...details) {
   return el(`section.card.answer.${tone}`, attributes, heading, el("p.verdict", verdict), details);
 }
 
-function outAnswer({ status, config, round, now }) {
+function outAnswer({ status, config, round, now }, { deliveryDay }) {
   const { tone, verdict } = forecastState(status);
   const heading = round?.heading;
   const lines = [];
@@ -76,7 +77,7 @@ function outAnswer({ status, config, round, now }) {
       covers,
     );
   } else if (heading)
-    lines.push(`The series holds imported history, up to the round of ${dayText(heading.date)}.`);
+    lines.push(`The series holds imported history, up to ${dayText(deliveryDay(heading.date))}.`);
   else lines.push("The scheduling system has issued no round that stands.");
   return answer(
     "out",
@@ -87,9 +88,11 @@ function outAnswer({ status, config, round, now }) {
   );
 }
 
-/** In a few words, from concerns that are gravest first. */
-export function trustState(concerns) {
-  return { tone: concerns[0].level, verdict: `${counted(concerns.length, "thing")} to check` };
+/** In a few words, from a health that has concerns. */
+export function trustState({ level, concerns }) {
+  const open = concerns.filter(({ acknowledged }) => !acknowledged).length;
+  if (level === "ok") return { tone: "plain", verdict: `${concerns.length} acknowledged` };
+  return { tone: level, verdict: `${counted(open, "thing")} to check` };
 }
 
 function skillText({ score, usual, origin, days, until }, { unit, pooled }, concerns) {
@@ -108,33 +111,34 @@ function skillText({ score, usual, origin, days, until }, { unit, pooled }, conc
 }
 
 function trustAnswer(summary, view) {
-  const { round, recent } = summary;
-  const { concerns } = summary.status.health;
+  const { round, recent, status } = summary;
+  const { concerns } = status.health;
   const reply = (...parts) => answer("trust", "Can I trust it?", ...parts);
-  if (!round)
-    return reply(
-      "plain",
-      "Nothing to judge",
-      el("p", "Its error shows here once rounds are issued and observed."),
-    );
-  const skill = el(
-    "p",
-    recent?.score
-      ? skillText(recent, view, concerns)
-      : "No recent forecast has been observed, so its error is unknown.",
-  );
-  if (round.heading.origin === "replayed") return reply("plain", "Only replays so far", skill);
-  if (!concerns.length && !recent?.score) return reply("plain", "Not scored yet", skill);
-  if (!concerns.length) {
-    const fresh = `Observations reach ${timeText(summary.status.observed_until)}.`;
-    return reply("good", "No warnings", skill, el("p", `${fresh} No expert is missing.`));
+  const unknown = round
+    ? "No recent forecast has been observed, so its error is unknown."
+    : "Its error shows here once rounds are issued and observed.";
+  const skill = el("p", recent?.score ? skillText(recent, view, concerns) : unknown);
+  if (concerns.length) {
+    const { tone, verdict } = trustState(status.health);
+    const ways = (concern) => concernWays(concern, summary, view);
+    return reply(tone, verdict, concernList(concerns, ways), skill);
   }
-  const { tone, verdict } = trustState(concerns);
-  const series = summary.status.series;
+  if (!round) return reply("plain", "Nothing issued yet", skill);
+  if (round.heading.origin === "replayed") return reply("plain", "Only replays so far", skill);
+  if (!recent?.score) return reply("plain", "Not scored yet", skill);
+  const fresh = `Observations reach ${timeText(status.observed_until)}.`;
+  return reply("good", "No warnings", skill, el("p", `${fresh} No expert is missing.`));
+}
+
+/** A link to the day that a concern is about, and what may be done from here. */
+function concernWays(concern, { status: { series }, may_act: mayAct }, view) {
+  const { date, site } = concern;
   const click = () => document.querySelector(".tabs").scrollIntoView();
-  const way = ({ date, site }) =>
-    date && link({ series, date, site }, { click }, "Go to the round");
-  return reply(tone, verdict, concernList(concerns, way), skill);
+  return el(
+    "span.ways",
+    date && link({ series, date, site }, { click }, `Go to ${dayText(view.deliveryDay(date))}`),
+    mayAct && !concern.acknowledged && concernButtons(concern, series, view),
+  );
 }
 
 /** The rule's own: not what was set by hand, nor the whole value of a slot with no expert. */
@@ -143,7 +147,7 @@ function meanCorrection({ correction, override, weights }) {
   return mean(correction.map((value, at) => (mixed(at) ? value - (override?.[at] ?? 0) : null)));
 }
 
-function listeningAnswer({ round }, { look, unit }) {
+function listeningAnswer({ round }, { look, unit, deliveryDay }) {
   const reply = (...parts) => answer("listening", "Who is it listening to?", "neutral", ...parts);
   const { ranked, own } = heeded(round);
   if (!ranked.length)
@@ -160,7 +164,7 @@ function listeningAnswer({ round }, { look, unit }) {
   const correction = meanCorrection(round.curves);
   const note = el(
     "p.quiet",
-    `${round.heading.origin === "issued" ? "Round" : "Replay"} of ${dayText(round.date)}.`,
+    `${round.heading.origin === "issued" ? "For" : "Replay of"} ${dayText(deliveryDay(round.date))}.`,
     rest.length > 0 &&
       ` ${number(rest.length)} more: ${percent(sum(rest.map(([, weight]) => weight)))}.`,
     own

@@ -42,8 +42,7 @@ export function post(path, body, idempotencyKey = "") {
 }
 
 /** A link could not carry the key, so the file is fetched first. */
-export function downloadButton(series, path, parameters, name) {
-  const address = `v1/series/${encodeURIComponent(series)}/${path}`;
+export function downloadButton(address, parameters, name) {
   const refusal = el("span.refusal", { role: "alert" });
   const click = async () => {
     try {
@@ -84,14 +83,18 @@ export function seriesPath(series) {
   return `dashboard/${encodeURIComponent(series)}`;
 }
 
-/** A reader of one series' data that keeps its last answer, for views that only redraw. */
-export function seriesReader(series) {
-  let last = {};
-  return async (path, parameters, fresh = false) => {
-    const request = path + queryText(parameters);
-    if (!fresh && last.request === request) return last.body;
-    const body = await get(`${seriesPath(series)}/${path}`, parameters);
-    last = { request, body };
-    return body;
+/**
+ * Keeps one slow answer: `kept(key, read)` calls `read` only when the key changes or it has failed.
+ * A key must hold the series' revision, or the answer would outlive a write.
+ */
+export function latestOf() {
+  let last;
+  return (key, read) => {
+    const text = JSON.stringify(key);
+    if (last?.text !== text) {
+      const entry = (last = { text, answer: read() });
+      entry.answer.catch(() => last === entry && (last = null));
+    }
+    return last.answer;
   };
 }

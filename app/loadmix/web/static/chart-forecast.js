@@ -113,9 +113,9 @@ function expertTraces(x, experts, leaders, { look, focus }) {
       others.flatMap((name) => [...experts[name], null]),
       { color: themed("faint"), width: 1 },
     ),
-    name: `Other experts (${others.length})`,
+    name: others.length > 1 ? `Other experts (${others.length})` : others[0],
     legendrank: 10,
-    hoverinfo: "skip",
+    ...(others.length > 1 && { hoverinfo: "skip" }),
     visible: others.length <= 8, // more would hide the interval
   };
   const coloured = [...named].map((name) => {

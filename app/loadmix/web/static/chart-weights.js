@@ -5,6 +5,7 @@ import { UNCOLOURED, expertName, themed } from "./palette.js";
 import { axis, chart, dateAxis, labelAxis, plain, shortened } from "./plot.js";
 
 const MOST_DAILY = 120;
+const LONGEST_GAP = 7; // days without a round, that a strip still bridges
 const MOST_ROWS = 30;
 
 /** The heaviest experts as a list of bars, which needs no chart library. */
@@ -94,8 +95,9 @@ function weightMap(label, x, ranked, weights, frame, focus) {
 export function replayMarks({ dates, replayed }) {
   const runs = [];
   dates.forEach((date, at) => {
-    if (at && replayed[at] === replayed[at - 1]) runs.at(-1).x1 = date;
-    else runs.push({ x0: dates[Math.max(at - 1, 0)], x1: date, replayed: replayed[at] });
+    const follows = at > 0 && Date.parse(date) - Date.parse(dates[at - 1]) <= LONGEST_GAP * DAY_MS;
+    if (follows && replayed[at] === replayed[at - 1]) runs.at(-1).x1 = date;
+    else runs.push({ x0: at ? addDays(date, -1) : date, x1: date, replayed: replayed[at] });
   });
   if (!replayed.includes(true)) return {};
   const shapes = runs.map(({ x0, x1, replayed }) => {
@@ -138,7 +140,7 @@ function evened({ dates, weights }) {
     weights: Object.fromEntries(
       Object.entries(weights).map(([name, column]) => [name, means(column)]),
     ),
-    title: step > 1 ? "Weekly means" : "Round",
+    title: step > 1 ? "Weekly means" : "Day",
   };
 }
 

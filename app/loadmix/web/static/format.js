@@ -61,6 +61,10 @@ export function dayText(text) {
   return `${weekdayText(text)} ${Number(text.slice(8, 10))} ${monthText(text)}`;
 }
 
+export function shortDayText(text) {
+  return dayText(text).slice(0, -5);
+}
+
 export function clockText(stamp) {
   return stamp.slice(11, 16);
 }
@@ -74,6 +78,10 @@ export function spanText(start, end) {
   const days = (Date.parse(end.slice(0, 10)) - Date.parse(start.slice(0, 10))) / DAY_MS;
   const day = days > 1 ? `${dayText(end)}, ` : days ? `${weekdayText(end)} ` : "";
   return `${timeText(start)} to ${day}${clockText(end)}`;
+}
+
+export function periodText({ from, until }) {
+  return until ? spanText(from, until) : `${timeText(from)} until further notice`;
 }
 
 export function addDays(date, days) {

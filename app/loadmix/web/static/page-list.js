@@ -37,20 +37,21 @@ export function listPage() {
   );
   let drawn;
 
-  async function show({ search = "", page }, fresh, current) {
+  const rankOf = (page) => Math.min(Math.max(parseInt(page) || 1, 1), 1e6);
+
+  function read({ search = "", page }) {
     if (document.activeElement !== box) box.value = search;
-    const rank = Math.min(Math.max(parseInt(page) || 1, 1), 1e6);
-    const found = await get("dashboard", {
-      search,
-      offset: (rank - 1) * PAGE_SIZE,
-      limit: PAGE_SIZE,
-    });
+    return get("dashboard", { search, offset: (rankOf(page) - 1) * PAGE_SIZE, limit: PAGE_SIZE });
+  }
+
+  function draw({ search = "", page }, found) {
+    const rank = rankOf(page);
     // With one series there is nothing to choose, unless the list itself was asked for.
-    if (current() && !drawn && !location.search && found.total === 1) {
+    if (!drawn && !location.search && found.total === 1) {
       return change({ series: found.series[0].series }, true);
     }
     const state = JSON.stringify([search, found]);
-    if (!current() || state === drawn) return;
+    if (state === drawn) return;
     drawn = state;
     const { troubled, total } = found;
     fill(
@@ -61,17 +62,17 @@ export function listPage() {
     fill(results, list ? [list, pager(found, search, rank)] : nothingFound(found, search));
   }
 
-  return { root, show };
+  return { root, read, draw };
 }
 
 function statusRow(status) {
   const { tone, verdict } = forecastState(status);
-  const others = status.health.concerns;
-  const trust = others.length > 0 && trustState(others);
+  const { concerns } = status.health;
+  const trust = concerns.length > 0 && trustState(status.health);
   return [
     link({ series: status.series }, { id: `series ${status.series}` }, el("bdi", status.series)),
     badge(tone, verdict),
-    trust ? el("div.prose", badge(trust.tone, trust.verdict), " ", others[0].facts[0]) : "",
+    trust ? el("div.prose", badge(trust.tone, trust.verdict), " ", concerns[0].facts[0]) : "",
     status.last_issued ? dayText(status.last_issued) : "Never",
     timeText(status.observed_until),
     number(status.recent_rmse, status.unit),

@@ -1,15 +1,16 @@
 // One series: the three answers, then a round or a period.
 import { change, link } from "./address.js";
 import { answers, leadersOf } from "./answers.js";
-import { seriesReader } from "./api.js";
+import { get, seriesPath } from "./api.js";
 import { card, choice, el, empty, fill } from "./dom.js";
-import { counted, own, timeText } from "./format.js";
+import { addDays, counted, own, timeText } from "./format.js";
 import { historyTab } from "./tab-history.js";
+import { logTab } from "./tab-log.js";
 import { roundTab } from "./tab-round.js";
 
 export function seriesPage(series) {
-  const read = seriesReader(series);
-  const tabs = { round: roundTab(series), history: historyTab(series) };
+  const read = ({ site }) => get(`${seriesPath(series)}/summary`, { site });
+  const tabs = { round: roundTab(series), history: historyTab(series), log: logTab(series) };
   const [about, controls] = [el("p.quiet"), el("div.toolbar")];
   const [top, bar, panel] = [
     el("div.answers", empty("Loading…")),
@@ -25,9 +26,7 @@ export function seriesPage(series) {
   );
   let drawn, now;
 
-  async function show(here, fresh, current) {
-    const summary = await read("summary", { site: here.site }, fresh);
-    if (!current()) return;
+  async function draw(here, summary, fresh, current) {
     now = summary.now;
     const view = { ...viewOf(summary, here), now: () => now };
     fill(about, aboutText(summary));
@@ -38,13 +37,15 @@ export function seriesPage(series) {
     if (!fresh || !drawn) fill(controls, siteChoice(summary, here));
     if (state !== drawn) fill(top, answers(summary, view));
     drawn = state;
-    const name = here.view === "history" ? "history" : "round";
-    const tab = (title, id, view) =>
-      link({ ...here, view }, { id: `tab-${id}`, "aria-current": id === name && "page" }, title);
-    fill(bar, tab("Round", "round", null), tab("History", "history", "history"));
+    const name = own(tabs, here.view) ? here.view : "round";
+    const tab = ([id, title]) => {
+      const there = { ...here, view: id === "round" ? null : id, before: null };
+      return link(there, { id: `tab-${id}`, "aria-current": id === name && "page" }, title);
+    };
+    fill(bar, Object.entries({ round: "Round", history: "History", log: "Log" }).map(tab));
     if (panel.firstChild !== tabs[name].root) fill(panel, tabs[name].root);
     try {
-      await tabs[name].show({ here, summary, view, fresh, current, state });
+      await tabs[name].show({ here, summary, view, fresh, current });
     } catch (error) {
       // A bad date or too long a period leaves the answers, and the controls that can mend it.
       if (![404, 422].includes(error.status)) throw error;
@@ -53,10 +54,10 @@ export function seriesPage(series) {
     }
   }
 
-  return { root, show };
+  return { root, read, draw };
 }
 
-function viewOf({ config, experts, round }, here) {
+function viewOf({ config, experts, round, days_to_delivery: shift }, here) {
   return {
     unit: config.unit,
     timezone: config.timezone,
@@ -65,6 +66,9 @@ function viewOf({ config, experts, round }, here) {
     experts,
     first: leadersOf(round),
     focus: here.expert,
+    // The service names a round by the day of its issue, and people by the day that it is for.
+    deliveryDay: (date) => addDays(date, shift),
+    roundOf: (day) => addDays(day, -shift),
     setFocus: (expert) => change({ expert }, true),
   };
 }

@@ -1,5 +1,5 @@
 // The cards of one round. `context` is `{series, round, view, here, summary}`.
-import { actButtons, liftButton } from "./acts.js";
+import { actButtons, liftExclusionButton, liftOverrideButton } from "./acts.js";
 import { downloadButton } from "./api.js";
 import { timelineChart } from "./chart-forecast.js";
 import { roundChart } from "./chart-round.js";
@@ -67,7 +67,12 @@ function forecastCard(context, leaders, timeline) {
   const { round, view, summary } = context;
   const { heading, versions } = round;
   const where = round.site !== null && [" at ", el("bdi", round.site)];
-  const title = [`Round of ${dayText(round.date)}`, where, " ", originBadge(round)];
+  const title = [
+    `Forecast for ${dayText(view.deliveryDay(round.date))}`,
+    where,
+    " ",
+    originBadge(round),
+  ];
   const drawable =
     heading || Object.keys(round.experts).length || round.observed.some((value) => value != null);
   const name = heading?.origin === "replayed" ? "Replayed forecast" : "Forecast";
@@ -80,7 +85,7 @@ function forecastCard(context, leaders, timeline) {
     heading && keyFigures(round, view),
     notices(context),
     !drawable
-      ? empty("Nothing is stored for this round. ", whereToLook(summary))
+      ? empty("Nothing is stored for this round. ", whereToLook(summary, view))
       : timeline
         ? timelineChart(timeline, name, leaders, view)
         : roundChart(round, leaders, view),
@@ -89,16 +94,18 @@ function forecastCard(context, leaders, timeline) {
   );
 }
 
-function whereToLook({ first, last }) {
-  if (first) return `The series holds rounds from ${dayText(first)} to ${dayText(last)}.`;
+function whereToLook({ first, last }, { deliveryDay }) {
+  const day = (date) => dayText(deliveryDay(date));
+  if (first) return `The series holds days from ${day(first)} to ${day(last)}.`;
   const command = el("code", "loadmix import");
   return ["The series is empty. Issue a round, or load past ones with ", command, "."];
 }
 
-function download({ series, round: { date, heading } }) {
+function download({ series, round: { date, heading }, view }) {
   const { version, withdrawn } = heading;
-  const name = `${series} ${date} v${version}${withdrawn ? " withdrawn" : ""}`;
-  return downloadButton(series, `forecasts/${date}`, { version: version || null }, name);
+  const name = `${series} ${view.deliveryDay(date)} v${version}${withdrawn ? " withdrawn" : ""}`;
+  const address = `v1/series/${encodeURIComponent(series)}/forecasts/${date}`;
+  return downloadButton(address, { version: version || null }, name);
 }
 
 function originBadge({ heading, versions }) {
@@ -149,22 +156,41 @@ function keyFigures({ times, curves: { values }, observed, flagged }, { unit }) 
 /** All but what "Can I trust it?" says of this same version. */
 function notices(context) {
   const { round, summary } = context;
-  const same = round.date === summary.latest;
-  const onTop = same && round.heading?.version === summary.round.heading?.version;
-  const told = onTop ? round.concerns.filter(({ level }) => level === "note") : round.concerns;
+  const newest = round.heading?.version === round.versions.length && !round.heading.withdrawn;
+  const inForce =
+    round.date === summary.latest ||
+    summary.status.health.concerns.some(({ date }) => date === round.date);
+  const told = round.concerns.filter(
+    ({ code, level }) => !newest || (code !== "overridden" && (level === "note" || !inForce)),
+  );
+  const overrides = (newest ? round.overrides : []).map((override) => {
+    const { start, until, sites, by, reason } = override;
+    const what = `Set by hand from ${spanText(start, until)}${sites.length ? ` at ${listed(sites)}` : ""}`;
+    const button = override.can_lift && liftOverrideButton(override, context);
+    return { level: "note", facts: [withAuthor(what, by, reason)], button };
+  });
   const flags = [...new Set(round.flagged.map((flag) => flag.reason))].map((reason) => {
     const alike = round.flagged.filter((flag) => flag.reason === reason);
     return `${counted(alike.length, "observation")} flagged${atSites(alike, round)} from ${timeText(alike[0].time)}: ${reason}.`;
   });
   const exclusions = round.exclusions.map((exclusion) => {
     const { from, until, received_from: key, reason } = exclusion;
-    const fact = `Excluded from ${spanText(from, until)}, by ${key}${reason ? `: ${reason}` : "."}`;
-    return { level: "note", facts: [fact], exclusion };
+    const facts = [withAuthor(`Excluded from ${spanText(from, until)}`, key, reason)];
+    return { level: "note", facts, button: liftExclusionButton(exclusion, context) };
   });
   return concernList(
-    [...told, ...(flags.length ? [{ level: "warn", facts: flags }] : []), ...exclusions],
-    ({ exclusion }) => exclusion && summary.may_act && liftButton(exclusion, context),
+    [
+      ...told,
+      ...overrides,
+      ...(flags.length ? [{ level: "warn", facts: flags }] : []),
+      ...exclusions,
+    ],
+    ({ button }) => summary.may_act && button,
   );
+}
+
+function withAuthor(what, by, reason) {
+  return `${what}, by ${by}${reason ? `: ${reason}` : "."}`;
 }
 
 function atSites(flags, { site }) {

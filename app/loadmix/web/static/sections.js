@@ -119,9 +119,11 @@ export function expertButton(name, view) {
 
 export function expertCards(scores, history, view, ...controls) {
   const weights = new Map(byWeight(history.weights));
-  const ranked = Object.entries(scores.experts).sort(
-    (a, b) => (a[1].rmse ?? Infinity) - (b[1].rmse ?? Infinity),
-  );
+  // Of the slots that are scored, like every column beside it.
+  const activity = ({ slots }) => slots / Math.max(scores.observed, 1);
+  const ranked = Object.entries(scores.experts)
+    .map(([name, score]) => [name, { ...score, activity: activity(score) }])
+    .sort((a, b) => (a[1].rmse ?? Infinity) - (b[1].rmse ?? Infinity));
   const scored = ranked.filter(([, score]) => score.rmse != null);
   if (!scored.length) return null;
   const valued = ranked.some(([, score]) => score.worth != null);
@@ -149,7 +151,7 @@ export function expertCards(scores, history, view, ...controls) {
   const [title, note] = alike
     ? [
         "Weight against error",
-        `Every expert is awake on ${percent(scored[0][1].activity)} of slots.`,
+        `Every expert is awake on ${percent(scored[0][1].activity)} of the scored slots.`,
       ]
     : [
         "Activity against error",

@@ -1,6 +1,6 @@
 // One round: its forecast, warnings, weights, experts and versions.
 import { change } from "./address.js";
-import { seriesReader } from "./api.js";
+import { get, seriesPath } from "./api.js";
 import { el, field, fill } from "./dom.js";
 import { addDays } from "./format.js";
 import { roundCards } from "./round-cards.js";
@@ -20,16 +20,17 @@ export function setDate(input, date) {
 }
 
 export function roundTab(series) {
-  const [readRound, readContext] = [seriesReader(series), seriesReader(series)];
-  const input = dateInput("date", (date) => ({ date, version: null }));
-  const step = (days) => () =>
-    input.value && change({ date: addDays(input.value, days), version: null });
+  const read = (path, parameters) => get(`${seriesPath(series)}/${path}`, parameters);
+  let roundOf;
+  const choose = (day) => ({ date: roundOf(day), version: null });
+  const input = dateInput("date", choose);
+  const step = (days) => () => input.value && change(choose(addDays(input.value, days)));
   const button = (text, click) => el("button", { type: "button", click }, text);
   const latest = button("Latest", () => change({ date: null, version: null }));
   const now = button("Under way", () => change({ date: "now", version: null }));
   const toolbar = el(
     "div.toolbar",
-    field("Round of", input),
+    field("Delivery day", input),
     el("span.group", button("Previous", step(-1)), button("Next", step(1)), now, latest),
   );
   const body = el("div");
@@ -40,25 +41,26 @@ export function roundTab(series) {
     const date = asked ?? summary.latest ?? summary.last ?? summary.status.date;
     now.ariaPressed = String(here.date === "now");
     latest.ariaPressed = String(!here.date);
-    if (!fresh) setDate(input, date);
+    ({ roundOf } = view);
+    const day = Date.parse(date) >= 0 ? view.deliveryDay(date) : "";
+    if (!fresh) setDate(input, day);
     const held = date === summary.latest && !here.version && summary.round;
     const round =
       held ||
-      (await readRound(
-        `rounds/${encodeURIComponent(date)}`,
-        { site: here.site, version: here.version },
-        fresh,
-      ));
+      (await read(`rounds/${encodeURIComponent(date)}`, {
+        site: here.site,
+        version: here.version,
+      }));
     const from = date < "1970-02" ? null : addDays(date, 1 - CONTEXT_DAYS);
     const context =
       round.times.length <= FEW_SLOTS &&
-      (await readContext("timeline", { from, until: date, site: round.site }, fresh));
+      (await read("timeline", { from, until: date, site: round.site }));
     if (!current()) return;
-    const state = JSON.stringify([round, context, here, summary.latest, summary.may_act]);
+    const state = JSON.stringify([round, context, here, summary.latest, summary.status.health]);
     // Drawn again in place, the chart keeps its zoom while the line for now moves on.
     if (state === drawn) return body.querySelector("#forecast loadmix-chart")?.redraw();
     drawn = state;
-    setDate(input, date);
+    setDate(input, day);
     fill(body, roundCards({ series, round, view, here, summary }, context));
   }
 
