@@ -52,6 +52,12 @@ class Runs(Repository):
         query = select(_c.number).where(_MINE, _c.last_start >= start, *issued).limit(1)
         return self._run(query).first() is not None
 
+    def experts(self) -> set[str]:
+        """What the experts that have ever sent a run are stored as."""
+        return set(
+            self._run(select(_c.name).where(_MINE, _c.kind == FORECAST).distinct()).scalars()
+        )
+
     def any_standing(self) -> bool:
         query = select(_c.number).where(_MINE, _c.withdrawn.is_(None)).limit(1)
         return self._run(query).first() is not None

@@ -46,8 +46,11 @@ def _amend_experts(series: Series, day: date) -> None:
 
     One that was retired or switched off stays on record, so that this holds when it speaks again.
     """
+    with_runs = series.store.runs.experts()  # which still reach the rounds that they did
     spans: dict[str, list[date]] = {
-        name: [] for name, own in series.experts.items() if day in (own.first_date, own.last_date)
+        name: []
+        for name, expert in series.experts.items()
+        if day in (expert.first_date, expert.last_date) and expert.stored_as not in with_runs
     }
     for inputs in series.rounds() if spans else ():
         for name in spans.keys() & {*inputs.forecasts, *series.builtins}:

@@ -4,7 +4,6 @@ import numpy as np
 
 from loadmix.domain.round_inputs import LAST_RUN, RUN_CUTOFF, RoundInputs
 from loadmix.domain.round_runs import cutoff_columns
-from loadmix.service.experts.enrol import enrol
 from loadmix.service.series.stored import Series
 from loadmix.service.state.catch_up import follow
 from loadmix.service.state.changes import save_rounds
@@ -19,11 +18,8 @@ def take_runs(series: Series, before: RoundInputs) -> RoundInputs:
         return before
     columns = cutoff_columns(before, sealed, series.now, last_run)
     change = save_rounds(series, [(before, before.with_columns(columns, series.source))])
-    after = series.inputs(day)
-    if forgotten := after.forecasts.keys() - series.experts.keys():  # with a withdrawn round
-        enrol(series, sorted(forgotten), day, day)
     follow(series, change)
-    return after
+    return series.inputs(day)
 
 
 def _has_news(series: Series, inputs: RoundInputs, last_run: int) -> bool:
