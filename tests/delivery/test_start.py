@@ -70,7 +70,8 @@ def test_a_folder_becomes_a_backtest_a_series_and_a_days_forecast(tmp_path):
     with Server(url, tmp_path / "log", LOADMIX_REQUIRE_KEY="true") as server:
         settings = run(block.replace("http://127.0.0.1:8000", server.address) for block in daily)
     issued = json.loads((tmp_path / "issued.json").read_text())
-    assert (issued["start"], issued["warnings"]) == ("2024-01-31T00:00:00+01:00", [])
+    assert issued["start"] == "2024-01-31T00:00:00+01:00"
+    assert [each["code"] for each in issued["warnings"]] == ["after_gate"]  # that day is long past
     assert issued["learned_until"] == "2024-01-30T07:00:00+01:00"
     values = [float(row["forecast"]) for row in read_rows((tmp_path / "forecast.csv").read_text())]
     assert values == pytest.approx(PANEL.observed[TODAY * 48 :][:48], rel=0.05)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _R = TypeVar("_R")
 _ALIASES = {"experts": ("--expert",), "covariates": ("--covariate",)}
 _PATHS = typer.Argument(
-    metavar="[ROLE=]PATH...",
+    metavar="[ROLE=]PATH",
     help="Files, folders or zips. ROLE is observed, covariates, covariate:NAME or an expert.",
 )
 _PANEL = "Reading the files (ROLE=VALUE sets an option for one role alone)"
@@ -60,7 +60,7 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
         "--" + name.replace("_", "-"),
         *_ALIASES.get(name, ()),
         help=field.description,
-        metavar="|".join(choices[0]) if choices else None,
+        metavar="|".join(choices[0]) if choices else "TEXT",
         rich_help_panel=_PANEL,
     )
     annotation = Annotated[list[str] | None, declared]
