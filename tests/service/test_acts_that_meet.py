@@ -5,10 +5,12 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+from loadmix.domain.calendar import utc_stamp
 from loadmix.domain.override import without_override
 from loadmix.formats.writers.csv import write_csv
 from tests.support.panels import PARIS, make_panel
 from tests.support.rows import panel_rows, read_rows
+from tests.support.runs import Desk, round_of
 from tests.support.service import Series, codes, noon_body, numbers, observation_body, ok, refused
 from tests.support.use_cases import verify
 
@@ -218,3 +220,25 @@ def test_a_batch_refuses_a_key_for_another_date_and_a_key_ends_with_its_series(s
     assert series.delete("").status_code == 204
     series.configure()
     assert send(DAYS[0])["load"]["status"] == 200 and series.read("/forecasts/latest")
+
+
+@pytest.mark.parametrize("expert", ["acme", "builtin.last_week"])
+def test_a_switch_off_reaches_the_later_days_of_an_outlook(client, clock, expert):
+    desk = Desk(client, clock, days_ahead=2, builtin_experts=["last_week"]).at(0)
+    desk.meter(-6, [90] * 4)
+    desk.send("acme", 0, [100] * 8)
+    desk.noon(0)
+    assert all(desk.forecast(0, "/outlook")["days"][1]["weights"][expert])
+    ok(desk.post(f"/experts/{expert}/deactivate", {"from": utc_stamp(round_of(1).start)}))
+    today, tomorrow = desk.forecast(0, "/outlook")["days"]
+    assert today["version"] == 2 and not any(tomorrow["weights"][expert])
+
+
+def test_a_built_in_expert_forecasts_a_later_day_of_an_older_round(client, clock):
+    desk = Desk(client, clock, days_ahead=3, builtin_experts=["last_week"]).at(0)
+    desk.meter(-5, [90] * 4)
+    for rank in (0, 1):
+        desk.noon(rank, experts={"acme": [100] * 4})
+    desk.noon(0, experts={"acme": [101] * 4})
+    third = desk.forecast(0, "/outlook")["days"][2]
+    assert third["values"] == [90] * 4 and "rule_failed" not in codes(third)

@@ -46,6 +46,8 @@ def mishaps(series, chance, rank):
     values = nulls(day.observed[first:] * chance.choice([1, 1, 1.01, 0.5]))
     observed = {"start": start, "values": values, "confirm": chance.random() < 0.2}
     body = noon(day) | {"refresh_weights": first % 2 == 0}
+    run = {"start": start, "values": values * 5}
+    issued = utc_stamp(at.issue_at + chance.randint(-30, 6) * 3600)
     return [
         lambda: series.post("/forecasts", body),
         lambda: in_batch(series, "forecasts", body),
@@ -59,6 +61,11 @@ def mishaps(series, chance, rank):
         lambda: series.put(path + "/override", {"start": start, "values": values}),
         lambda: series.delete(path + "/override"),
         lambda: series.delete(path),
+        lambda: series.delete(f"{path}/overrides/{chance.randint(1, 2)}"),
+        lambda: series.post(expert + "/runs", run),
+        lambda: series.post(expert + "/runs", run | {"issued": issued}),
+        lambda: series.delete(f"/runs/{chance.randint(1, 4)}"),
+        lambda: series.patch("", {"days_ahead": chance.randint(1, 3)}),
         lambda: series.post("/exclusions", period),
         lambda: series.delete(f"/exclusions/{chance.randint(1, 3)}"),
         lambda: series.patch(expert, {"name": chance.choice(["e1", "e2", "x"])}),
@@ -77,6 +84,7 @@ def test_state_equals_a_replay_nothing_issued_changes_and_no_series_is_stuck(
     with in_process(sqlite_url, clock) as client:
         caller, series = Caller(client.app.state.database, clock=clock), Series(client)
         settings = {"resolution": "PT3H", "lead_time": "PT12H", "builtin_experts": ["yesterday"]}
+        settings["days_ahead"] = 1 + seed % 2
         series.configure(
             rule="auto", observation_delay=DELAYS[seed % 3], auto_issue=True, **settings
         )
@@ -104,6 +112,7 @@ def test_state_equals_a_replay_nothing_issued_changes_and_no_series_is_stuck(
                 assert verify(caller, "load") == []
         assert verify(caller, "load") == []
         assert not [record for record in caplog.records if record.exc_info]
+        assert "checkpoint_unreadable" not in caplog.messages
         for (date, version), said in issued.items():
             found = series.read(f"/forecasts/{date}", version=version)
             assert (found["values"], found["weights"]) == said
@@ -114,7 +123,7 @@ def test_state_equals_a_replay_nothing_issued_changes_and_no_series_is_stuck(
         assert last["values"] == series.read("/forecasts/latest")["values"]
         with caller.reading("load") as own:
             state = RuleState(own, "auto")
-            *_, (_, replayed) = state.fresh().replay(state.days())
+            *_, (_, replayed) = state.fresh().replay(state.days(last=DAYS[-1].round.date))
         np.testing.assert_allclose(numbers(last["values"]), replayed.values, rtol=1e-9)
         for level, own in replayed.quantiles.items():
             np.testing.assert_allclose(numbers(last["quantiles"][str(level)]), own, rtol=1e-9)

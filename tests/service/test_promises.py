@@ -44,7 +44,7 @@ class Duty:
 
     def __init__(self, desk, chance):
         self.desk, self.chance, self.rank = desk, chance, 0
-        self.off, self.retired, self.records = set(), set(), {}
+        self.off, self.retired, self.records, self.outlooks = set(), set(), {}, {}
 
     def load(self, slots=SLOTS):
         return {s: [self.chance.randint(80, 320) for _ in range(slots)] for s in SITES[:3]}
@@ -180,7 +180,16 @@ class Duty:
         assert (values == typed)[~np.isnan(typed)].all()
         for expert, start in self.off:
             assert not weight(forecast, expert)[at.starts == start].any()
-        if (closure := self.desk.closure) and self.desk.clock.now >= at.issue_at + closure:
+        closed = self.desk.closure and self.desk.clock.now >= at.issue_at + self.desk.closure
+        first, *later = self.desk.read(self.path(rank) + "/outlook")["days"]
+        assert first == forecast
+        assert self.outlooks.setdefault((rank, forecast["version"]), later) == later
+        for day, said in enumerate(later, rank + 1):
+            assert not (table(said) < 0).any()
+            if self.desk.clock.now < at.start and not closed:  # on its day of issue
+                for expert, start in self.off:
+                    assert not weight(said, expert)[round_of(day).starts == start].any()
+        if closed:
             record = self.desk.read(self.path(rank), record=True)["version"]
             assert self.records.setdefault(rank, record) == record
 
@@ -189,12 +198,15 @@ class Duty:
 @pytest.mark.parametrize("seed", range(2 * DEPTH))
 def test_each_act_does_what_it_promises_and_nothing_else(client, clock, caller, tmp_path, seed):
     settings = {"sites": list(SITES), "sums": SUMS[0], "lower_bound": 0, "upper_bound": HIGH}
-    settings |= {"rule": ["mlpol", "ewa", "ridge"][seed % 3], "challengers": ["boa"]}
+    settings["rule"] = ["mlpol", "ewa", "ridge"][seed % 3]
+    settings |= {"challengers": ["boa"], "days_ahead": 2}
     desk = Desk(client, clock, **settings, gate_closure="PT8H" if seed % 2 else None)
     desk.closure = 8 * HOUR * (seed % 2)
     duty, done = Duty(desk, random.Random(seed)), Counter()
     for duty.rank in range(4 if DEPTH == 1 else 7):
         desk.at(duty.rank).meter(duty.rank - 2, duty.load())
+        if "z" not in duty.retired:
+            desk.send("z", duty.rank, duty.load(2 * SLOTS))
         duty.perform(duty.noon_call(duty.rank))
         for hours in sorted(duty.chance.uniform(0.3, 23) for _ in range(7)):
             desk.at(duty.rank, hours)

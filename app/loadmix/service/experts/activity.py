@@ -5,7 +5,6 @@ from datetime import date
 
 import numpy as np
 
-from loadmix.arrays import Bools
 from loadmix.domain.calendar import ONE_DAY
 from loadmix.domain.experts import Expert
 from loadmix.domain.outdating import NOTHING, Change
@@ -20,7 +19,7 @@ from loadmix.schemas.experts import (
     ExpertList,
     ExpertView,
 )
-from loadmix.service.forecasts.issue import is_behind, issue
+from loadmix.service.forecasts.issue import as_issued, is_behind, issue
 from loadmix.service.series.stored import Series
 from loadmix.service.state.catch_up import follow
 from loadmix.service.state.changes import changing
@@ -66,11 +65,15 @@ def set_active(
     notes = _refusals(opened) if wanted.deactivated != after.deactivated else []
     if active and until is None and not keep_planned:
         notes += _cancelled(series, before, begins)
-    touched = [r for r in series.rounds(first, last) if r.issued and r.within(opened).any()]
-    only = {each.round.date: _only(series, each, before, after) for each in touched}
+    old, new = before.deactivated, after.deactivated
+    switched = union(without(old, new), without(new, old))
+    touched = [
+        (inputs, _reaches(series, inputs, switched), is_behind(series, inputs))
+        for inputs in series.rounds(first - len(series.config.later_days) * ONE_DAY, last)
+        if inputs.issued and _reaches(series, inputs, opened)
+    ]
     if after != before:
-        moves = after.deactivated != before.deactivated
-        change = Change(series.calendar.date_of(begins)) if moves else NOTHING
+        change = Change(series.calendar.date_of(begins)) if switched else NOTHING
         with changing(series, change):
             series.experts[name] = after
             series.store.experts.change(after)
@@ -78,11 +81,18 @@ def set_active(
         period = {"from": stamp(start), "until": None if until is None else stamp(until)}
         series.record("activate" if active else "deactivate", expert=name, **period)
         follow(series, change)
+    # A round that is behind has changes waiting which are no part of this act.
+    forecasts = [
+        issue(series, inputs.round.date, only=inputs.within(switched) if behind else None)
+        if changes
+        else as_issued(series, inputs)
+        for inputs, changes, behind in touched
+    ]
     return ActivityChange(
         series=series.name,
         expert=name,
         deactivated=_deactivations(series, after),
-        forecasts=[issue(series, day, only=rows) for day, rows in only.items()],
+        forecasts=forecasts,
         warnings=notes,
     )
 
@@ -104,11 +114,14 @@ def _cancelled(series: Series, expert: Expert, instant: int) -> list[Note]:
     return [warn("switch_off_cancelled", expert=expert.name, first=first)]
 
 
-def _only(series: Series, inputs: RoundInputs, before: Expert, after: Expert) -> Bools | None:
-    """The rows to reissue, if the round has changes waiting that are no part of this act."""
-    if not is_behind(series, inputs):
-        return None
-    return np.asarray(inputs.within(before.deactivated) != inputs.within(after.deactivated))
+def _reaches(series: Series, inputs: RoundInputs, period: list[Window]) -> bool:
+    """Whether it holds a slot of the round, or of a later day that may still be reissued."""
+    day, calendar = inputs.round.date, series.calendar
+    rounds = [inputs.round]
+    if day >= calendar.moment(series.now).date() and not series.gate.is_closed(inputs):
+        rounds += [calendar.round(day + (n - 1) * ONE_DAY) for n in series.config.later_days]
+    starts = np.concatenate([at.starts for at in rounds])
+    return any(((since <= starts) & (starts < until)).any() for since, until in period)
 
 
 def _dates(series: Series, start: int, until: int | None) -> tuple[date, date]:

@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from loadmix.arrays import Bools, Floats
+from loadmix.arrays import Bools
 from loadmix.domain import events
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.override import set_by_hand, without_override
@@ -22,7 +22,7 @@ from loadmix.service.experts.enrol import enrol
 from loadmix.service.forecasts.answers import issued_answer
 from loadmix.service.forecasts.deliveries import older_run_notes, partial_notes
 from loadmix.service.forecasts.gate import after_gate_note, check_reason, moved_notes
-from loadmix.service.forecasts.predict import predict, renamed
+from loadmix.service.forecasts.predict import builtins_off, predict, renamed
 from loadmix.service.forecasts.warnings import (
     missing_experts,
     outdated_notes,
@@ -62,7 +62,7 @@ def issue(
     sealed, made_from = series.gate.sealed(inputs, issuing=True), _fingerprint(series, inputs, seen)
     earlier = series.store.versions.numbered(day, inputs.issuance.version) if inputs.issued else []
     unchanged = bool(earlier) and earlier[0].fingerprint == made_from
-    if (unchanged and not refresh) or (only is not None and not only.any()):
+    if unchanged and not refresh:
         return issued_answer(series, earlier[0], [*notes, *outdated_notes(series, inputs, earlier)])
     if earlier and sealed.all():
         note = warn("slots_sealed", reason="whole_round")
@@ -106,6 +106,12 @@ def issue(
     return issued_answer(series, _add_version(series, before, after, forecasts, made_from, shared))
 
 
+def as_issued(series: Series, inputs: RoundInputs, notes: Sequence[Note] = ()) -> AnyForecast:
+    """The newest version, for an act that changes nothing in the round."""
+    last = series.store.versions.numbered(inputs.round.date, inputs.issuance.version)
+    return issued_answer(series, last[0], [*notes, *outdated_notes(series, inputs, last)])
+
+
 def is_behind(series: Series, inputs: RoundInputs) -> bool:
     """Whether an issued round's inputs have changed since its last version, as by a retirement."""
     last = series.store.versions.numbered(inputs.round.date, inputs.issuance.version)[0]
@@ -124,13 +130,7 @@ def _keeping_rows(
 
 
 def _fingerprint(series: Series, inputs: RoundInputs, seen: Day) -> str:
-    """Built-in experts follow from the pinned state, but for where they are switched off."""
-    windows = (series.experts[n].deactivated for n in series.builtins if n in series.experts)
-    others: list[Floats] = [
-        np.where(rows, rank, np.nan)
-        for rank, rows in enumerate(map(inputs.within, windows))
-        if rows.any()
-    ]
+    others = builtins_off(series, inputs)
     if not np.isnan(override := set_by_hand(inputs)).all():
         others.append(override)
     return fingerprint(seen, [*others, *later_fingerprints(series, inputs.round.date)])

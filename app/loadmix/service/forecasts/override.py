@@ -17,7 +17,7 @@ from loadmix.engine.overridden_sums import apply_override
 from loadmix.errors import InvalidInput, NotFound
 from loadmix.schemas.answer import as_sent
 from loadmix.schemas.forecasts import AnyForecast, OverrideList, OverrideView
-from loadmix.service.forecasts.issue import issue
+from loadmix.service.forecasts.issue import as_issued, issue
 from loadmix.service.forecasts.read import not_issued
 from loadmix.service.series.stored import Series
 from loadmix.service.state.changes import save_rounds
@@ -117,6 +117,8 @@ def _change(
     changed = ~np.isclose(set_by_hand(before), set_by_hand(after), 0, 0, equal_nan=True)
     if pinned_setup(series, before).summed:
         changed = changed.reshape(-1, before.width).any(axis=1).repeat(before.width)
+    if not changed.any():
+        return as_issued(series, after, notes)
     return issue(series, day, notes, only=changed)
 
 

@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 
+from loadmix.arrays import Floats
 from loadmix.domain.experts import builtin_name
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.override import without_override
@@ -45,6 +46,13 @@ def predict(series: Series, on: date, earlier: Sequence[Version]) -> dict[str, F
     return {
         rule: shown(series, own, day if rule == first else None) for rule, own in forecasts.items()
     }
+
+
+def builtins_off(series: Series, inputs: RoundInputs) -> list[Floats]:
+    """For a fingerprint: built-in experts follow from the state, but for where they are off."""
+    windows = (series.experts[n].deactivated for n in series.builtins if n in series.experts)
+    off = enumerate(map(inputs.within, windows))
+    return [np.where(rows, rank, np.nan) for rank, rows in off if rows.any()]
 
 
 def renamed(series: Series, version: Version) -> Forecast:

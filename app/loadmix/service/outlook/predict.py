@@ -12,7 +12,7 @@ from loadmix.domain.versioning import fingerprint
 from loadmix.domain.warning import distinct, warn
 from loadmix.engine.builtin_experts.catalogue import new_learner
 from loadmix.service.forecasts.deliveries import older_run_notes
-from loadmix.service.forecasts.predict import LAST_RESORT, shown
+from loadmix.service.forecasts.predict import LAST_RESORT, builtins_off, shown
 from loadmix.service.series.stored import Series
 from loadmix.service.state.days_ahead import inputs_ahead
 from loadmix.service.state.rule_state import RuleState, isolated
@@ -26,8 +26,9 @@ def predict_later_days(series: Series, on: date) -> list[LaterDay]:
 def later_fingerprints(series: Series, on: date) -> Iterator[Floats]:
     """Of what those days are made from, so that a run which changes one of them makes a version."""
     for day in series.config.later_days:
-        seen = series.day(inputs_ahead(series, day, on))
-        yield np.frombuffer(bytes.fromhex(fingerprint(seen)), np.uint8).astype(np.float64)
+        inputs = inputs_ahead(series, day, on)
+        text = fingerprint(series.day(inputs), builtins_off(series, inputs))
+        yield np.frombuffer(bytes.fromhex(text), np.uint8).astype(np.float64)
 
 
 def _predict(series: Series, on: date, day: int) -> LaterDay:

@@ -81,12 +81,8 @@ class RuleState:
         found |= position.unsaved if position else {}
         if absent := [day for day in dates if day not in found]:
             found |= self.checkpoints.replays(self.key, absent[0], absent[-1])
-        if damaged := [day for day in dates if day not in found]:
-            self.log_damage(damaged[0], "its stored forecast is missing or damaged")
-            rounds = self.fresh().replay(self.days(last=last))
-            found = {day.round.date: condensed(forecast) for day, forecast in rounds}
-            if self.saves:
-                self.checkpoints.put_replays(self.key, {day: found[day] for day in damaged})
+        if absent := [day for day in dates if day not in found]:
+            found |= self._replay_again(absent)
         return {day: found[day] for day in dates}
 
     def outdate(self, first: date) -> None:
@@ -122,6 +118,17 @@ class RuleState:
     def log_damage(self, day: date, cause: str) -> None:
         where = {"series": self.series.name, "rule": self.label, "date": day}
         log.warning("checkpoint_unreadable", extra=where | {"cause": cause})
+
+    def _replay_again(self, dates: Sequence[date]) -> dict[date, Forecast]:
+        """For dates whose stored forecast is damaged, or which hold no inputs to replay."""
+        found = {}
+        if damaged := {day.round.date for day in self.days(dates[0], dates[-1])} & set(dates):
+            self.log_damage(min(damaged), "its stored forecast is missing or damaged")
+            rounds = self.fresh().replay(self.days(last=max(damaged)))
+            found = {d.round.date: condensed(said) for d, said in rounds if d.round.date in damaged}
+            if self.saves:
+                self.checkpoints.put_replays(self.key, found)
+        return found | {d: condensed(self.predict(self.day(d))) for d in dates if d not in found}
 
     def _as_seen(self, rounds: Iterable[RoundInputs]) -> Iterator[Day]:
         series = self.series
