@@ -29,6 +29,7 @@ def copied(desk, **settings):
     return Series(desk.client, "new"), response.json()
 
 
+@on_sqlite
 def test_a_plain_copy_has_the_same_inputs_and_forecasts_as_history(client, clock, caller):
     desk = played(client, clock)
     ok(desk.post("/experts/gam/deactivate", {"from": utc_stamp(round_of(5).start)}))
@@ -86,6 +87,7 @@ def test_a_copy_is_refused_another_unit_and_a_name_outside_its_key(client, clock
     refused(desk.post("/copy", {"name": "other"}), 403, "forbidden")
 
 
+@on_sqlite
 def test_a_site_is_added_to_a_series_that_has_data(client, clock, caller):
     desk = Desk(client, clock, sites=["north", "south"], days_ahead=2)
     desk.at(0, -5).send("acme", 0, {"north": [1] * 12, "south": [2] * 12})

@@ -17,7 +17,7 @@ from tests.support.service import numbers, ok, refused
 from tests.support.use_cases import verify
 
 on_sqlite = pytest.mark.parametrize("url", ["sqlite"], indirect=True)
-ROUNDS, PAST, DAYS = 24, 18, 3
+ROUNDS, PAST, DAYS = 20, 14, 3
 TIMES = round_of(0).start + STEP * np.arange(4 * (ROUNDS + DAYS))
 _random = np.random.default_rng(1)
 LOAD = 100 + 10 * np.sin(np.arange(len(TIMES))) + _random.normal(0, 2, len(TIMES))
@@ -127,6 +127,9 @@ def test_a_version_keeps_its_days_and_a_run_for_a_later_day_makes_another(
 
     assert (first_values(version=1), first_values(record=True)) == ([2, 1], [2, 5])
     assert first_values() == [2, 7]
+    table = desk.get(f"/forecasts/{FIRST}/outlook", format="csv").text.splitlines()
+    assert [row.split(",")[-1] for row in table] == ["day", *"11112222"]
+    assert desk.get("/scores", format="csv").text.splitlines()[-1].endswith(",2")
     refused(desk.patch("", {"days_ahead": 15}), 422, "invalid_request")
 
 

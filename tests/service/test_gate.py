@@ -54,6 +54,11 @@ def test_a_round_that_was_not_out_at_the_gate_has_its_first_version_as_record(de
     assert desk.forecast(1, record=True)["version"] == 1
 
 
+def test_the_dashboard_shows_an_acts_effect_before_its_reason_is_typed(desk):
+    act = {"kind": "override", "values": [5] * 4}
+    ok(desk.client.post(f"/dashboard/load/rounds/{FIRST}/effect", json=act))
+
+
 def test_an_import_does_not_get_past_the_gate(desk):
     history = {"start": utc_stamp(round_of(0).start), "experts": {"acme": [9] * 4}}
     assert "slots_sealed" in codes(ok(desk.post("/history", history)))

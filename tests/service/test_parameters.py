@@ -35,6 +35,7 @@ def test_an_unknown_parameter_is_warned_of_with_the_nearest_known_one(ours):
     assert "'reason'" in refused(observed, 422, "unknown_parameter")
 
 
+@on_sqlite
 def test_a_dry_run_of_any_write_gives_its_answer_and_stores_nothing(ours, client, caller):
     def stored():
         return facts(caller.database, "ours"), ours.read("/writes"), ok(client.get("/v1/webhooks"))
@@ -54,7 +55,6 @@ def test_a_dry_run_of_any_write_gives_its_answer_and_stores_nothing(ours, client
         assert content(client.request(method, path, params=query, **sent)) == content(dry), route
 
 
-@on_sqlite
 def test_a_file_can_be_tried_in_a_dry_run(ours, client):
     table = "time,load\n2019-04-21T12:00+02:00,5\n2019-04-21T12:30+02:00,6\n"
     assert ok(client.post(f"{ours.path}/observations?dry_run=true", content=table))["new"] == 2

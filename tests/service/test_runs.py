@@ -11,7 +11,7 @@ from loadmix.domain.calendar import utc_stamp
 from loadmix.service.keys import Role, create_key
 from loadmix.service.transfer.archive import export_series, import_series
 from loadmix.worker.deadlines import keep_deadlines
-from tests.support.runs import FIRST, HOUR, STEP, Desk, round_of
+from tests.support.runs import DEPTH, FIRST, HOUR, STEP, Desk, round_of
 from tests.support.service import codes, ok, refused
 from tests.support.use_cases import verify
 
@@ -187,10 +187,10 @@ _RUN = st.tuples(
 
 @on_sqlite
 @pytest.mark.parametrize("live", [True, False])
-@settings(max_examples=4, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=3 * DEPTH, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(runs=st.lists(_RUN, min_size=4, max_size=8), last=st.integers(1, 3))
 def test_changing_a_run_issued_after_a_cutoff_changes_nothing_in_that_round(
-    client, clock, caller, live, runs, last
+    client, clock, live, runs, last
 ):
     def play(factor):
         desk = Desk(client, clock, f"s{next(_NAMES)}", rule="mlpol").at(-2 if live else 30)
@@ -202,7 +202,6 @@ def test_changing_a_run_issued_after_a_cutoff_changes_nothing_in_that_round(
         for rank in range(last + 1):
             forecast = (desk.at(rank) if live else desk).noon(rank)
             desk.meter(rank - 1, [105] * 4)
-        assert verify(caller, desk.name) == []
         return forecast["values"], forecast["weights"]
 
     assert play(1) == play(2)

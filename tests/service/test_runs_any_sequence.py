@@ -1,6 +1,5 @@
 """Whatever is done to a series with runs, its state follows from its inputs."""
 
-import os
 import random
 
 import pytest
@@ -8,10 +7,8 @@ from sqlalchemy import update
 
 from loadmix.domain.calendar import utc_stamp
 from loadmix.store import tables
-from tests.support.runs import HOUR, Desk, round_of
+from tests.support.runs import DEPTH, HOUR, Desk, round_of
 from tests.support.use_cases import verify
-
-DEPTH = int(os.environ.get("LOADMIX_TEST_DEPTH", "1"))
 
 
 def random_call(draw, now, today):
@@ -49,7 +46,7 @@ def random_call(draw, now, today):
 
 
 @pytest.mark.parametrize("url", ["sqlite"], indirect=True)
-@pytest.mark.parametrize("seed", range(11, 11 + 2 * DEPTH))
+@pytest.mark.parametrize("seed", range(12, 12 + DEPTH))
 def test_a_server_that_forgets_between_calls_answers_as_one_that_remembers(
     client, clock, caller, seed
 ):

@@ -1,5 +1,6 @@
 """A small series that takes runs: four slots a day, issued at noon for the next calendar day."""
 
+import os
 from datetime import date, timedelta
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from loadmix.domain.calendar import Calendar, utc_stamp
 from tests.support.service import Series, nulls, ok
 
+DEPTH = int(os.environ.get("LOADMIX_TEST_DEPTH", "1"))  # multiplies the random examples
 HOUR, STEP = 3600, 21_600
 SETTINGS = {"resolution": "PT6H", "lead_time": "PT12H", "observation_delay": "PT1H"}
 CALENDAR = Calendar.parse("Europe/Paris", **SETTINGS)

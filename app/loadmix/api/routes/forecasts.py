@@ -6,7 +6,7 @@ from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
 from loadmix.api.access import Admin, Identity, Reader, Scheduler
 from loadmix.api.bodies import documented, json_body, json_or_file, optional_body
-from loadmix.api.downloads import ForecastFormat, also_as, download
+from loadmix.api.downloads import ForecastFormat, TableFormat, also_as, download
 from loadmix.api.fields import RoundDate, RoundOrLatest, RuleName, SeriesName
 from loadmix.api.writing import WriteOnce
 from loadmix.errors import NotFound
@@ -20,7 +20,7 @@ from loadmix.service.forecasts.submit import submission_of, submit_and_issue
 from loadmix.service.forecasts.withdraw import withdraw
 from loadmix.service.intraday import updates
 from loadmix.service.outlook import read as outlook
-from loadmix.service.reports.downloads import forecast_csv, forecast_xml
+from loadmix.service.reports.downloads import forecast_csv, forecast_xml, outlook_csv
 from loadmix.service.transfer.uploads import Upload, issue_file, read_upload
 
 router = APIRouter(prefix="/v1/series/{series}/forecasts", tags=["forecasts"])
@@ -68,26 +68,35 @@ def get_forecast(
         view = read.get_forecast(own, date, version, rule, record)
     if format == "json":
         return view
-    name = f"forecast-{view.date}-v{view.version}" + "-withdrawn" * view.withdrawn
-    if view.withdrawn and version is None:
-        detail = f"The round of {view.date} was withdrawn. Name a version to read it as a file."
-        raise NotFound("withdrawn", detail, "version")
+    name = _file_name("forecast", view, version)
     if format == "csv":
         return download(forecast_csv(view), name)
     return download(forecast_xml(view, own.calendar, sender, receiver, area), name, "xml")
 
 
-@router.get("/{date}/outlook")
+@router.get("/{date}/outlook", response_model=Outlook, responses=also_as("csv"))
 def get_outlook(
     caller: Reader,
     series: SeriesName,
     date: RoundOrLatest,
+    format: TableFormat,
     version: VersionNumber = None,
     record: OfRecord = False,
-) -> Outlook:
+) -> Outlook | Response:
     """The round and the days after it, as many as `days_ahead` says."""
     with caller.reading(series) as stored:
-        return outlook.get_outlook(stored, date, version, record)
+        view = outlook.get_outlook(stored, date, version, record)
+    if format == "json":
+        return view
+    return download(outlook_csv(view), _file_name("outlook", view.days[0], version))
+
+
+def _file_name(kind: str, view: AnyForecast, version: int | None) -> str:
+    """Refuses a withdrawn version that was not asked for by its number."""
+    if view.withdrawn and version is None:
+        detail = f"The round of {view.date} was withdrawn. Name a version to read it as a file."
+        raise NotFound("withdrawn", detail, "version")
+    return f"{kind}-{view.date}-v{view.version}" + "-withdrawn" * view.withdrawn
 
 
 @router.delete("/{date}")

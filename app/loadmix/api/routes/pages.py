@@ -97,7 +97,7 @@ def dashboard_round(
 def dashboard_effect(
     caller: Scheduler, series: SeriesName, date: RoundDate, act: Annotated[Act, json_body(Act)]
 ) -> Response:
-    caller = caller._replace(reason=act.reason)
+    caller = caller._replace(reason=act.reason or "yet to be given")  # a closed gate asks for one
     return _data(rehearse(caller, series, lambda trial: effect(trial, date, act)))
 
 

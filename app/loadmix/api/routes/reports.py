@@ -9,8 +9,6 @@ from loadmix.api.access import AnyRole, Reader
 from loadmix.api.downloads import TableFormat, also_as, download
 from loadmix.api.fields import RuleName, SeriesName, Within
 from loadmix.domain.settings import DEFAULT_RULE
-from loadmix.evaluation.tables import score_rows
-from loadmix.formats.writers.csv import write_csv
 from loadmix.rules.catalogue import describe_rules
 from loadmix.schemas.experts import WeightHistory, WeightsView
 from loadmix.schemas.series_scores import ScoresView
@@ -87,7 +85,7 @@ def get_scores(
         days = score_days(stored, past, splits)
         replay = prepare_worth(stored, past) if worth else lambda: past
     view = score_past(stored, replay(), oracles, splits).model_copy(update={"days": days})
-    return view if format == "json" else download(write_csv(*score_rows(view)), "scores")
+    return view if format == "json" else download(downloads.scores_csv(view), "scores")
 
 
 @router.get("/rules")

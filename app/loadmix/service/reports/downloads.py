@@ -1,33 +1,62 @@
 """Answers as files: CSV tables, and the forecast as ENTSO-E XML."""
 
+from collections.abc import Sequence
+
 from loadmix.domain.calendar import Calendar
 from loadmix.errors import InvalidInput
+from loadmix.evaluation.tables import score_rows
 from loadmix.formats.spelling.quantiles import quantile_name
 from loadmix.formats.writers.csv import write_csv
 from loadmix.formats.writers.entsoe import write_forecast
 from loadmix.schemas.experts import WeightHistory, WeightsView
-from loadmix.schemas.forecasts import AnyForecast, ForecastView
+from loadmix.schemas.forecasts import AnyForecast, ForecastView, Outlook
 from loadmix.schemas.observations import ObservationsView
+from loadmix.schemas.series_scores import ScoresView
 from loadmix.service.reports.record import panel_of
 from loadmix.service.series.stored import Series
 from loadmix.service.state.rule_state import with_builtins
 
 
 def forecast_csv(view: AnyForecast) -> str:
-    sites = {site: curves.columns() for site, curves in view.by_site().items()}
-    names = list(dict.fromkeys(name for columns in sites.values() for name in columns))
+    return _days_csv([view], numbered=False)
+
+
+def outlook_csv(outlook: Outlook) -> str:
+    """The days one under the other, with the column `day`, from 1."""
+    return _days_csv(outlook.days, numbered=True)
+
+
+def _days_csv(views: Sequence[AnyForecast], numbered: bool) -> str:
+    days = [{site: curves.columns() for site, curves in each.by_site().items()} for each in views]
+    names = list(dict.fromkeys(n for sites in days for columns in sites.values() for n in columns))
+    withdrawn = views[0].withdrawn
     rows = (
         [
             time.isoformat(),
             *[site] * (site is not None),
-            *(own[n][slot] if n in own else None for n in names),
-            *["true"] * view.withdrawn,
+            *(columns[name][slot] if name in columns else None for name in names),
+            *["true"] * withdrawn,
+            *[day] * numbered,
         ]
+        for day, (view, sites) in enumerate(zip(views, days, strict=True), 1)
         for slot, time in enumerate(view.times)
-        for site, own in sites.items()
+        for site, columns in sites.items()
     )
-    header = ["time", *["site"] * (None not in sites), *names, *["withdrawn"] * view.withdrawn]
-    return write_csv(header, rows)
+    header = ["time", *["site"] * (None not in days[0]), *names]
+    return write_csv([*header, *["withdrawn"] * withdrawn, *["day"] * numbered], rows)
+
+
+def scores_csv(view: ScoresView) -> str:
+    """With days ahead, the later days follow, and the column `day` tells them apart."""
+    header, rows = score_rows(view)
+    if not view.days:
+        return write_csv(header, rows)
+    rows = [[*row, 1] for row in rows]
+    for scores in view.days[1:]:
+        rows += [
+            [*row, *[None] * (len(header) - len(row)), scores.day] for row in score_rows(scores)[1]
+        ]
+    return write_csv([*header, "day"], rows)
 
 
 def forecast_xml(
