@@ -101,6 +101,25 @@ def test_a_bare_meter_file_says_what_to_type():
     assert stored()[1][0]["Load"] == "1000.0"
 
 
+def test_vendors_files_with_one_column_name_do_not_overwrite_each_other_in_silence():
+    for name, value in (("a", 7), ("b", 8)):
+        save(f"{name}.csv", table("Timestamp,Forecast [MW]", local(2), [value] * 24))
+    assert "write a=a.csv" in command("import", "a.csv", *INTO).stderr
+    assert "changed" not in command("import", "a.csv", *INTO).stderr
+    assert "changed 24 values that 'Forecast'" in command("import", "b.csv", *INTO).stderr
+    assert "write acme=acme" in command("import", "acme", *DESK[2:], *INTO).stderr
+
+
+def test_days_ahead_and_the_gate_are_settings_too():
+    command("import", *DESK, *INTO, "--days-ahead", 3, "--gate-closure", "PT60M")
+    config = stored()[0]
+    assert (config.days_ahead, config.gate_closure) == (3, "PT1H")
+    assert (
+        refused("import", *DESK, *NEXT_DAY, "--series", "b", "--days-ahead", 99).field
+        == "days_ahead"
+    )
+
+
 def test_a_fleet_comes_from_one_long_file_whole_or_not_at_all():
     lines = [
         table("", local(2), [f"{name},{expert},{value}"] * 48)

@@ -303,6 +303,10 @@ WORDINGS = {
         "This route has no query parameter {text}.[ It has {names}.]"
     ),
     # Observations
+    "forecasts_replaced": Wording(
+        "The import changed {values} that {experts} already had.",
+        "If the file is another expert's, import each file again under a name of its own.",
+    ),
     "observations_reverted": Wording(
         "{values} from {first} went back to what they were before an earlier revision.",
         "If an old file was sent by mistake, send the newer one again.",

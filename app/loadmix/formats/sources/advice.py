@@ -183,6 +183,10 @@ def history_notes(
     experts, notes = read.panel.experts, late_notes(read, calendar)
     if options.experts or not experts or not np.isnan(read.panel.observed).all():
         return notes
+    return [*notes, no_observations_note(experts, path)]
+
+
+def no_observations_note(experts: Sequence[str], path: str | None) -> Note:
     detail = f"The file has no observations, so {listed(experts, 8)} went in as forecasts. "
     if path is None:
         detail += "If it is the meter, send it with observed=COLUMN."
@@ -194,7 +198,7 @@ def history_notes(
                 f" If it is a vendor's, write {expert}, or else any other file with a column "
                 f"{shown(experts[0])} will overwrite it."
             )
-    return [*notes, Note("no_observations", detail)]
+    return Note("no_observations", detail)
 
 
 def other_step_note(in_file: str, of_series: str) -> Note:

@@ -85,6 +85,7 @@ MEANINGS = {
     "expert_deactivated": ROUTINE,
     "expert_new": ROUTINE,
     "expert_retired": ROUTINE,
+    "forecasts_replaced": ROUTINE,
     "key_names_expert": ROUTINE,
     "overridden": ROUTINE,
     "prior_unused": ROUTINE,

@@ -6,10 +6,12 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import ValidationError
 
 from loadmix.domain.calendar import Calendar
 from loadmix.domain.durations import format_clock, format_duration
 from loadmix.domain.panel import Panel
+from loadmix.domain.round_inputs import FORECAST
 from loadmix.domain.runs import Run
 from loadmix.domain.settings import SeriesConfig
 from loadmix.domain.sums import parse_sums, with_blank_sites, with_sites
@@ -18,7 +20,7 @@ from loadmix.errors import Conflict, InvalidInput
 from loadmix.evaluation.backtest import Progress
 from loadmix.evaluation.timing import onto_grid
 from loadmix.formats.reader import Reading, read_panel
-from loadmix.formats.sources.advice import history_notes, other_step_note
+from loadmix.formats.sources.advice import history_notes, no_observations_note, other_step_note
 from loadmix.formats.sources.gather import account_lines
 from loadmix.formats.sources.loading import OpenSources
 from loadmix.formats.values.pivot import SEVERAL_RUNS
@@ -36,18 +38,27 @@ class Wanted(NamedTuple):
         """For a new series, with what the files tell of the settings that were left out."""
         settings = {"sites": list(sites), **found, **self.settings}
         sums = parse_sums(self.sums, settings["sites"]) if settings["sites"] else {}
-        return checked(SeriesConfig.model_construct(**settings, sums=sums))
+        return _checked(settings | {"sums": sums})
 
     def check_against(self, name: str, present: SeriesConfig) -> None:
         """An import never changes the settings of a series."""
         plain = [site for site in present.sites if site not in present.sums]
         sums = {"sums": parse_sums(self.sums, plain)} if self.sums else {}
         given = {**self.settings, **sums}
-        asked = checked(SeriesConfig.model_construct(**dict(present) | given))
+        asked = _checked(present.model_dump() | given)
         for setting in present.differences(asked, tuple(given)):
             held = getattr(present, setting)
             detail = f"Series {name!r} exists with {setting} {held}. Drop that option."
             raise Conflict("series_exists", detail, setting)
+
+
+def _checked(settings: Mapping[str, Any]) -> SeriesConfig:
+    try:
+        return checked(SeriesConfig.model_validate(settings))
+    except ValidationError as error:
+        first = error.errors()[0]
+        name = str(first["loc"][0])
+        raise InvalidInput("invalid_option", f"{name}: {first['msg']}.", name) from None
 
 
 class ReadHistory(NamedTuple):
@@ -99,6 +110,15 @@ def read_sources(
         config, notes = _at_step(config, wanted, found.resolution, found.start)
     sites = tuple(config.sites)
     read = files.gather(found, calendar or config.calendar, config.unit, sites, progress)
+    source = files.sources[0]
+    if (
+        len(files.sources) == 1
+        and source.is_bare
+        and not (found.observed or source.options.experts)
+    ):
+        in_runs = (run.column.name for run in read.runs if run.column.kind == FORECAST)
+        if experts := sorted({*read.panel.experts, *in_runs}):
+            notes += (no_observations_note(experts, source.path),)
     how = list(account_lines(read.sources))
     return ReadHistory(config, read.panel, read.runs, (*read.notes, *notes), how)
 

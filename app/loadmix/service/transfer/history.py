@@ -1,11 +1,13 @@
 """Bulk import of past forecasts and observations, all or nothing."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 
+from loadmix.arrays import Floats
 from loadmix.domain.alignment import Aligned, Given, by_site, spread
 from loadmix.domain.expert_quantiles import by_expert
 from loadmix.domain.limits import (
@@ -27,7 +29,7 @@ from loadmix.domain.round_inputs import (
 from loadmix.domain.runs import Run
 from loadmix.domain.sealing import admit
 from loadmix.domain.sent_quantiles import Levels, checked_levels, imported_values, unused_note
-from loadmix.domain.warning import Note, counted
+from loadmix.domain.warning import Note, counted, warn
 from loadmix.errors import InvalidInput
 from loadmix.schemas.observations import HistoryReceipt
 from loadmix.service.experts.enrol import enrol, retired_note
@@ -141,6 +143,7 @@ class _Import:
     spans: dict[str, tuple[date, date]] = field(default_factory=dict)
     deactivated: set[str] = field(default_factory=set)
     unused: set[str] = field(default_factory=set)  # experts, for their quantiles
+    replaced: Counter[str] = field(default_factory=Counter)  # values, by expert
     refused: int = 0
     size: int = 0
 
@@ -154,6 +157,7 @@ class _Import:
         admitted = admit(before.columns, dict(self._columns(day, before)), sealed)
         self.refused += sum(admitted.refused.values())
         if admitted.columns:
+            self._count_replaced(before, admitted.columns)
             after = before.with_columns(admitted.columns, series.source)
             after = after.with_issuance(imported=not before.issued)
             check_inputs_size(series, after)
@@ -166,6 +170,11 @@ class _Import:
                 self.deactivated.add(expert.name)
         if (after := self.tally.enter(after, day.observed)) is not before:
             self.updates.append((before, after))
+
+    def _count_replaced(self, before: RoundInputs, columns: Mapping[Column, Floats]) -> None:
+        for name, held in before.forecasts.items():
+            if (sent := columns.get(Column(FORECAST, name))) is not None:
+                self.replaced += Counter({name: int(np.count_nonzero(np.abs(sent - held) > 0))})
 
     def save(self) -> None:
         for span in sorted(set(self.spans.values())):
@@ -186,6 +195,9 @@ class _Import:
                 "columns_ignored", f"Left out, as the series computes them: {', '.join(own)}."
             )
         yield from unused_note(self.unused)
+        if self.replaced:
+            count = self.replaced.total()
+            yield warn("forecasts_replaced", values=count, experts=sorted(self.replaced))
         if self.refused:
             count = counted(self.refused, "value")
             yield Note("slots_sealed", f"Left out: {count} for sealed slots of issued rounds.")
