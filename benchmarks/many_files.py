@@ -69,19 +69,16 @@ def vendors(years: float) -> None:
     options = ["--timezone", ZONE, "--lead-time", "PT12H", "--issued-from-name", "%Y%m%dT%H%MZ"]
     with TemporaryDirectory() as folder:
         write_desk(Path(folder), days := round(365 * years))
-        for ahead in ("1", "7"):
-            _, elapsed, spent, peak = backtest(
-                Path(folder), *sources, *options, "--days-ahead", ahead
-            )
-            files = days * len(HOURS) * len(VENDORS)
-            print(f"| {files:,} | {ahead} | {elapsed:.0f} | {spent:.0f} | {peak:.0f} |", flush=True)
+        _, elapsed, spent, peak = backtest(Path(folder), *sources, *options, "--days-ahead", "7")
+    files = days * len(HOURS) * len(VENDORS)
+    print(f"| {files:,} | {elapsed:.0f} | {spent:.0f} | {peak:.0f} |", flush=True)
 
 
 def main(*years: str) -> None:
     if not years and (SHARED / "real/runs").is_dir():
         new_york()
         print()
-    print("| Files | Days ahead | Seconds | Processor seconds | Peak MB |\n|" + "--:|" * 5)
+    print("| Files | Seconds | Processor seconds | Peak MB |\n|" + "--:|" * 4)
     for each in years or ("1", "10"):
         vendors(float(each))
 
