@@ -123,6 +123,15 @@ def test_an_option_for_all_holds_where_it_fits_and_its_offset_stays_with_it():
     assert typo.code == "no_issue_time"
 
 
+def test_a_stray_name_among_dated_ones_is_refused_and_a_folder_above_dates_nothing():
+    save("20230101_0000/weather.csv", "issued,day,high\n2024-01-01 07:00,2024-01-02,9\n")
+    rows = converted(*DESK, "covariates=20230101_0000/weather.csv")
+    assert {row["issued"][:13] for row in rows if row["covariate:high"]} == {"2024-01-01T07"}
+    for day, name in ((2, "0"), (3, "20240102_0600")):
+        save(f"zenith/{name}.csv", table("time,MW", local(day), [7] * 24))
+    assert "zenith/0.csv" in refused("convert", *DESK, "zenith=zenith", *ZONE).detail
+
+
 def test_a_file_of_several_columns_needs_to_be_told_which_is_the_expert():
     save("zones.csv", table("time,north,south", local(2), ["1,2"] * 24))
     assert converted("South=zones.csv")[0]["South"] == "2.0"

@@ -135,7 +135,7 @@ def timing_notes(source: FileSource, names: Sequence[str], beside_runs: bool) ->
             "Their values count as known when each round was issued, and come before any run's."
         )
         return [Note("timing_unclear", detail)]
-    if len(names) < 2 or not (pattern := likely_pattern(names[0])):
+    if len(names) < 2 or not (pattern := next(filter(None, map(likely_pattern, names)), None)):
         return []
     detail = (
         f"{source.path} gives no issue times, so each value counts as known when its round was "

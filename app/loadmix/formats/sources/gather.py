@@ -69,7 +69,7 @@ def gather(
                         source.role,
                         calendar,
                         unit=unit,
-                        file_name=member.name,
+                        file_name=source.dating_part(member.name),
                     )
                 except InvalidInput as error:
                     if error.code != "no_rows" or len(listing.members) == 1:

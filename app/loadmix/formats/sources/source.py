@@ -39,6 +39,16 @@ class FileSource(NamedTuple):
         """What an option's value starts with, as in --file-unit KEY=kW, to apply to it alone."""
         return str(self.role) or self.path
 
+    def dating_part(self, name: str) -> str:
+        """The part of a file's path that may hold its issue time.
+
+        The folders above the source count only for a pattern that spans folders.
+        """
+        if any("/" in pattern for pattern in self.options.issued_from_name):
+            return name
+        above = os.path.dirname(self.path.rstrip("/"))
+        return name.removeprefix(above).lstrip("/")
+
     def __str__(self) -> str:
         return self.path if self.is_bare else f"{self.role}={self.path}"
 

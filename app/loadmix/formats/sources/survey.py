@@ -15,6 +15,7 @@ from loadmix.formats.sources.content import parse_in_role
 from loadmix.formats.sources.members import FileShelf, Listing, Member
 from loadmix.formats.sources.role import choose_columns
 from loadmix.formats.sources.source import FileSource
+from loadmix.formats.spelling.file_names import time_in_name
 from loadmix.formats.spelling.units import known_unit
 
 _SHORTEST_STEP = 300
@@ -55,15 +56,15 @@ def survey(
     calendar: Calendar | None = None,
 ) -> Survey:
     """Looks at each source's first and last file."""
-    looker = _Looker(sources, shelf, timezone, calendar)
+    sampler = _Sampler(sources, shelf, timezone, calendar)
     fitted, samples = [], []
     for source, listing in zip(sources, listings, strict=True):
-        source, first = looker.first_sample(source, listing.members)
+        source, first = sampler.first_sample(source, listing.members)
         fitted.append(source)
         samples.append([first])
         if len(listing.members) > 1:
-            samples[-1].append(looker.first_sample(source, listing.members[::-1], refit=False)[1])
-    looker.check_all_fitted(fitted)
+            samples[-1].append(sampler.first_sample(source, listing.members[::-1], refit=False)[1])
+    sampler.check_all_fitted(fitted)
     firsts = [each[0] for each in samples]
     check_roles(sources, [each.observed for each in firsts], [each.experts for each in firsts])
     every = [sample for each in samples for sample in each]
@@ -102,7 +103,7 @@ def naming(member: Member, source: FileSource, sources: Sequence[FileSource]) ->
         raise type(error)(error.code, detail, error.field) from None
 
 
-class _Looker:
+class _Sampler:
     def __init__(
         self,
         sources: Sequence[FileSource],
@@ -117,6 +118,8 @@ class _Looker:
         self, source: FileSource, members: Sequence[Member], refit: bool = True
     ) -> tuple[FileSource, FileSample]:
         """Of the first file that has any rows."""
+        if refit and _any_name_is_dated(source, members):  # then every name must be
+            source = source._replace(shared=source.shared - {"issued_from_name"})
         for member in members:
             try:
                 if refit:
@@ -147,7 +150,7 @@ class _Looker:
 
     def check_all_fitted(self, fitted: Sequence[FileSource]) -> None:
         for field, error in self.misfits.items():
-            if not any(field in source.shared for source in fitted):
+            if not any(getattr(source.options, field) for source in fitted):
                 raise error
 
     def sample(self, source: FileSource, member: Member) -> FileSample:
@@ -158,7 +161,7 @@ class _Looker:
             variables = file.layout.variables
             roles = choose_columns(variables, role, options, file.account)
             if role.kind != "observed":
-                file.issue_times(member.name)
+                file.issue_times(source.dating_part(member.name))
         stated = next(filter(None, (variables[at].unit for at in roles.measured)), None)
         given = options.file_unit and (known_unit(options.file_unit) or options.file_unit)
         starts, lengths = file.timeline.starts, file.timeline.lengths
@@ -170,6 +173,12 @@ class _Looker:
         start -= start % step if steps[at] < step else 0
         experts = [variables[column].name for column in roles.experts]
         return FileSample(step, start, given or stated, roles.observed is not None, experts)
+
+
+def _any_name_is_dated(source: FileSource, members: Sequence[Member]) -> bool:
+    patterns = source.options.issued_from_name if source.role.kind != "observed" else ()
+    names = (source.dating_part(member.name) for member in members)
+    return any(time_in_name(name, pattern) for name in names for pattern in patterns)
 
 
 def _without(source: FileSource, *fields: str) -> FileSource:
