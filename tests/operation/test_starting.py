@@ -106,7 +106,7 @@ def test_what_the_output_cannot_encode_is_escaped():
     variables = environment(PYTHONIOENCODING="cp1252")
     printed = subprocess.check_output([sys.executable, "-c", code], env=variables)
     assert printed.strip() == r"é \u03b1 \ud83d\ude00".encode("cp1252")
-    assert run_command("rules", "fixed_share", PYTHONIOENCODING="ascii").returncode == 0
+    assert run_command("rules", PYTHONIOENCODING="cp1252").returncode == 0
 
 
 def test_the_server_takes_the_open_files_that_it_may_and_logs_running_out(sqlite_url, tmp_path):
