@@ -1,7 +1,7 @@
 """The noon call on PostgreSQL, beside each load that could hold it up. Exits with 1 on a miss.
 
 The server has one worker and 1,024 open files. A scheduler issues and observes one day after
-another for as long as each load lasts. It needs Linux, and takes about two minutes.
+another for as long as each load lasts. It needs Linux.
 """
 
 import json
