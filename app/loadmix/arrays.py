@@ -11,6 +11,7 @@ Bools = NDArray[np.bool_]
 Arrays = dict[str, NDArray[Any]]
 
 
-def padded(array: NDArray[Any], count: int) -> NDArray[Any]:
-    """With `count` zeros added along the last axis. np.pad takes twenty times as long."""
-    return np.concatenate([array, np.zeros((*array.shape[:-1], count), array.dtype)], axis=-1)
+def padded(array: NDArray[Any], count: int, value: float = 0) -> NDArray[Any]:
+    """With `count` values added along the last axis. np.pad takes twenty times as long."""
+    added = np.full((*array.shape[:-1], count), value, array.dtype)
+    return np.concatenate([array, added], axis=-1)

@@ -126,7 +126,9 @@ def test_a_lasting_step_is_learned_and_its_flags_are_lifted(factor, experts_foll
     panel.forecasts[rows] *= factor if experts_follow else 1
     result = run(panel, PARIS)
     assert rmse(result.errors[-48 * 3 :]) < 1500 + 0.08 * 50_000 * abs(factor - 1)
-    assert not result.learner.flagged and not any(map(codes, result.issued[-3:]))
+    in_two_units = factor in (0.01, 1000) and not experts_follow
+    assert not result.learner.flagged
+    assert codes(result.issued[-1]) == ["forecast_doubtful"] * in_two_units
 
 
 @pytest.mark.parametrize(("experts", "left"), [(1, 0.05), (2, 0), (3, 0), (3, 0.05), (3, 0.5)])

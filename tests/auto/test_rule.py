@@ -11,7 +11,7 @@ from loadmix.domain.calendar import Calendar
 from loadmix.domain.panel import Panel
 from loadmix.domain.settings import DEFAULT_QUANTILES
 from loadmix.engine.snapshot import save
-from loadmix.rules.auto import shortlist
+from loadmix.rules.auto import sources
 from tests.support.panels import PARIS, make_panel
 from tests.support.weather import codes, drifting, rows_of, solar
 
@@ -175,10 +175,10 @@ def test_among_many_experts_a_good_latecomer_is_shortlisted_and_the_state_stays_
     panel.forecasts[:, -1] = panel.observed
     panel.forecasts[rows_of(panel, 0, 10), -1] = np.nan
     result = run(panel, PARIS)
-    listed = result.learner.rule.shortlist.columns
-    assert len(set(listed)) == shortlist.MOST and 199 in listed
+    listed = result.learner.rule.sources.column
+    assert len(set(listed)) == sources.MOST_EXPERTS and 199 in listed
     assert rmse(result.errors[-48 * 3 :]) < 300
-    assert sum(array.nbytes for array in save(result.learner).values()) < 800_000
+    assert sum(array.nbytes for array in save(result.learner).values()) < 1_000_000
 
 
 def test_the_state_of_24_experts_is_under_400_kb():

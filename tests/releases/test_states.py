@@ -54,7 +54,7 @@ def damaged(arrays):
                 yield f"{name} as {shape}", arrays | {name: np.resize(array, shape)}
 
 
-@pytest.mark.parametrize("case", [case for case in states.CASES if not case.startswith("auto")])
+@pytest.mark.parametrize("case", list(states.CASES))
 def test_a_state_with_any_wrong_name_type_or_shape_is_refused(case):
     days = {day.round.date: day for day in states.fresh_learner(case).history()}
 

@@ -17,10 +17,10 @@ def test_a_file_with_sites_is_refused_by_a_series_without(series, route):
     assert "x, y" in refused(response, 422, "no_sites")
 
 
-def test_values_that_are_all_set_aside_are_stored_and_the_warnings_say_why(series):
+def test_values_out_of_bounds_that_nothing_can_replace_are_held_at_the_bound(series):
     series.configure(upper_bound=1000)
     forecast = series.issue(DAYS[0])
-    assert forecast["values"] == [None] * 48 and "expert_suspect" in codes(forecast)
+    assert forecast["values"] == [1000] * 48 and "expert_doubtful" in codes(forecast)
     assert series.read("/experts/e0/forecasts/2021-03-20")["values"] == nulls(
         DAYS[0].forecasts[:, 0]
     )

@@ -3,19 +3,17 @@
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
-from loadmix.compiler import compiled
 from loadmix.domain.panel import Day
 from loadmix.rules.base import Block
-
-_FULL_CONFIDENCE = np.empty((0, 0))
 
 
 def to_block(day: Day, columns: Ints, experts: int, sites: int) -> Block:
     """Spread a day's experts over `columns`."""
     forecasts = np.zeros((len(day.observed), experts))
     awake = np.zeros(forecasts.shape)
-    confidence = _FULL_CONFIDENCE if day.confidence is None else day.confidence
-    _spread(day.forecasts, confidence, columns, forecasts, awake)
+    given = day.awake()
+    forecasts[:, columns] = np.where(given, day.forecasts, 0.0)
+    awake[:, columns] = given if day.confidence is None else np.where(given, day.confidence, 0.0)
     at = day.round
     start, local, phase, horizon = at.starts, at.local, at.phase, at.horizon
     if sites > 1:
@@ -44,13 +42,3 @@ def widened(block: Block, experts: int) -> Block:
     return block._replace(
         forecasts=np.pad(block.forecasts, extra), awake=np.pad(block.awake, extra)
     )
-
-
-@compiled
-def _spread(given: Floats, trust: Floats, columns: Ints, forecasts: Floats, awake: Floats) -> None:
-    for row in range(given.shape[0]):
-        for j in range(given.shape[1]):
-            confidence = trust[row, j] if trust.size else 1.0
-            if confidence > 0 and not np.isnan(given[row, j]):
-                forecasts[row, columns[j]] = given[row, j]
-                awake[row, columns[j]] = confidence

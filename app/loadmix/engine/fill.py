@@ -5,23 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from loadmix.arrays import Floats
+from loadmix.arrays import Floats, Ints
 from loadmix.domain.forecast import Forecast
-from loadmix.domain.warning import Note
-from loadmix.engine.guards.screen import Screen
+from loadmix.domain.warning import Note, warn
+from loadmix.engine.setup import Setup
 from loadmix.rules.base import Block
 from loadmix.rules.core.recent import Recent
 
-_FROM_THE_PAST = "filled from the observation a week earlier, else a day earlier"
-_OR_NEAREST = ", else, as the clocks go back and the round is longer, from the nearest forecast"
-_FROM_A_SUM = "filled with what its sum leaves for it"
-_LEFT_NULL = "left null, as nothing was observed a week or a day earlier"
+
+def from_the_past(recent: Recent, local: Ints) -> Floats:
+    """For each row, the observation a week earlier, else a day earlier, else NaN."""
+    week_earlier = recent.earlier(local, 7)
+    return np.where(np.isnan(week_earlier), recent.earlier(local, 1), week_earlier)
 
 
 def filled(forecast: Forecast, block: Block, recent: Recent) -> Forecast:
     """The forecast with past observations where it has no value, whole in its correction."""
-    past = recent.earlier(block.local, 7)
-    past = np.where(np.isnan(past), recent.earlier(block.local, 1), past)
+    past = from_the_past(recent, block.local)
     values = np.where(np.isnan(forecast.values), past, forecast.values)
     _reach_ends(values.reshape(-1, recent.frame.sites), recent.frame.slots_per_day)
     correction = np.where(block.awake.any(axis=1), forecast.corrections(), values)
@@ -37,16 +37,16 @@ def _reach_ends(slots: Floats, usual: int) -> None:
         )
 
 
-def fill_notes(block: Block, screen: Screen, before: Floats, after: Floats) -> Iterator[Note]:
+def fill_notes(block: Block, setup: Setup, before: Floats, after: Floats) -> Iterator[Note]:
     """What became of those rows, given the filled values before and after sums were reconciled."""
-    silent, setup = ~block.awake.any(axis=1), screen.setup
+    silent = ~block.awake.any(axis=1)
     long_day = len(before) > setup.calendar.slots_per_day * setup.width
     if setup.summed:  # a sum needs no expert
         silent &= np.isnan(after) | ~setup.summed.rows(len(after))
-    for code, outcome, rows in (
-        ("fallback_used", _FROM_THE_PAST + _OR_NEAREST * long_day, silent & ~np.isnan(before)),
-        ("fallback_used", _FROM_A_SUM, silent & np.isnan(before) & ~np.isnan(after)),
-        ("no_awake_expert", _LEFT_NULL, np.isnan(after)),
+    for code, reason, rows in (
+        ("fallback_used", "long_day" if long_day else "", silent & ~np.isnan(before)),
+        ("fallback_used", "from_sum", silent & np.isnan(before) & ~np.isnan(after)),
+        ("no_awake_expert", "", np.isnan(after)),
     ):
         if rows.any():
-            yield Note(code, f"No expert is awake on {screen.where(block, rows)}: {outcome}.")
+            yield warn(code, reason=reason, **setup.where(block.start, rows))

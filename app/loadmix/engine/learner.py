@@ -13,18 +13,17 @@ from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day
 from loadmix.engine.blocks import same_block, to_block, widened
 from loadmix.engine.expert_quantiles import mixed_in
-from loadmix.engine.fill import fill_notes, filled
+from loadmix.engine.fill import fill_notes, filled, from_the_past
 from loadmix.engine.guards.screen import Screen, Screened
 from loadmix.engine.guards.unusual import Watch
 from loadmix.engine.intervals import Intervals
 from loadmix.engine.reconciliation import Reconciler
 from loadmix.engine.setup import Setup
-from loadmix.rules.base import Block, Options, Prediction, Rule
+from loadmix.rules.base import Block, Options, Prediction, Rule, weighted_sum
 from loadmix.rules.baselines import Uniform
 from loadmix.rules.core.contract import checked_prediction
 from loadmix.rules.core.recent import Recent
 from loadmix.rules.core.state import Stateful
-from loadmix.rules.core.vectors import combine
 from loadmix.rules.quantile.mix import Mixed, QuantileMix
 
 NEVER = -(2**62)
@@ -135,6 +134,11 @@ class Learner(Stateful):
             self._layout = day.experts, np.array([column[n] for n in day.experts], dtype=np.int64)
         return to_block(day, self._layout[1], len(self.experts), self.width)
 
+    def screened(self, block: Block) -> Screened:
+        """A round after the bounds and the guards. The state stays as it is."""
+        fill = from_the_past(self.recent, block.local) if self.screen.bounded else None
+        return self.screen.forecasts(block, self.experts, fill)
+
     def issue(self, day: Day) -> Forecast:
         """Forecast a round from the state as it stands, and queue it to be learned from."""
         forecast, waiting = self._forecast(day, keep=True)
@@ -166,8 +170,9 @@ class Learner(Stateful):
         rows, memo = len(day.observed), None
         if self.experts or self.rule.standalone:
             memo = np.empty((rows, 0)) if prediction.memo is None else prediction.memo
-        values = np.empty(rows)
-        silent = combine(prediction.weights, block.forecasts, block.awake, values)
+        heard = block.awake.any(axis=1)
+        values = np.where(heard, weighted_sum(prediction.weights, block.forecasts), np.nan)
+        silent = not np.isfinite(values).all()
         correction = prediction.correction
         if correction is not None:
             correction = correction if doubted is None else np.where(doubted, 0.0, correction)
@@ -207,7 +212,7 @@ class Learner(Stateful):
         """The service predicts a round at noon, and issues it only when it comes to learn it."""
         last, self._last = self._last, None
         if last is None or not same_block(last.given, given):
-            screened = self.screen.forecasts(given, self.experts)
+            screened = self.screened(given)
             weighs = self.experts or self.rule.standalone
             prediction = self.rule.predict(screened.block) if weighs else Prediction(given.awake)
             last = _Judged(given, screened, checked_prediction(prediction, given))
@@ -222,7 +227,7 @@ class Learner(Stateful):
         whole = forecast = filled(forecast, block, self.recent)
         for reconciler in self.reconcilers:
             forecast = reconciler.reconciled(whole, block.awake)
-        notes = fill_notes(block, self.screen, whole.values, forecast.values)
+        notes = fill_notes(block, self.setup, whole.values, forecast.values)
         return replace(forecast, notes=(*forecast.notes, *notes))
 
     def _quantiles(self, block: Block, values: Floats) -> Floats:
@@ -264,7 +269,7 @@ class Learner(Stateful):
             block, observed, confirmed, self.flagged, given, self.cutoff - REVIEW
         )
         for watch in self.watches:
-            watch.learn(observed, waiting.quantiles[rows])
+            watch.learn(block, observed, waiting.quantiles[rows])
         last = self.recent.record(block.local, observed)
         if last >= 0:
             self.learned_until = int(day.round.ends[first + last // self.width])

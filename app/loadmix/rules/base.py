@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from loadmix.arrays import Floats, Ints
+from loadmix.arrays import Bools, Floats, Ints
 from loadmix.domain.durations import DAY
 from loadmix.domain.warning import Note
 from loadmix.rules.core.state import Stateful
@@ -50,6 +51,27 @@ class Block(NamedTuple):
             self.horizon[which].copy(),
             {name: values[which].copy() for name, values in self.covariates.items()},
         )
+
+    def by_site(self, sites: int) -> list[tuple[slice, "Block"]]:
+        """Each site's rows, and the block of those rows."""
+        if sites == 1:
+            return [(slice(None), self)]
+        every = [slice(site, None, sites) for site in range(sites)]
+        return [(rows, self.rows(rows)) for rows in every]
+
+
+def anyone(awake: Floats) -> Bools:
+    """The rows on which some expert is awake."""
+    return np.asarray(awake.any(axis=1))
+
+
+def weighted_sum(weights: Floats, forecasts: Floats) -> Floats:
+    """Σ weight × forecast, by row.
+
+    A rule that corrects the mix must take it from here. Another order of summing rounds otherwise,
+    and a correction that cancels the mix would leave a value just below zero.
+    """
+    return np.asarray(np.vecdot(weights, forecasts))
 
 
 class Prediction(NamedTuple):

@@ -7,12 +7,13 @@ from loadmix.arrays import Floats
 from loadmix.domain.durations import DAY
 from loadmix.engine.builtin_experts.persistence import Forecaster
 from loadmix.rules.base import Block, Frame, Prediction
-from loadmix.rules.contextual.features import CovariateColumns, calendar, rest
+from loadmix.rules.contextual.features import calendar, rest
 from loadmix.rules.contextual.lags import Lags
 from loadmix.rules.contextual.mixing import median_of, normalised, safe
 from loadmix.rules.contextual.neighbours import chunks, local_linear, nearest
 from loadmix.rules.contextual.sample import Sample, Singles, single
 from loadmix.rules.contextual.trees import TreeOptions, Trees
+from loadmix.rules.core.covariates import CovariateColumns
 from loadmix.rules.core.holidays import check_country
 
 _WINDOW = 1100  # days
@@ -75,7 +76,8 @@ class ForestForecaster(Forecaster):
         if not rows.any():
             return
         self._learn_bias(np.where(rows, observed, np.nan), memo[:, _OWN])
-        self.covariates.enrol(block, rows)
+        known = len(self.covariates)
+        self.history.forget([column - known for column in self.covariates.enrol(block)])
         features, values = self._features(block, memo)[rows], single(change[rows, None])
         self.trees.follow(features, self.history.add(block.start[rows], features, values))
         if self.trees.due(self.history):

@@ -1,65 +1,59 @@
-"""A site's last week of sound observations: the witness that needs no expert."""
+"""What a site's last week of sound observations says of it."""
+
+from functools import cached_property
 
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
-from loadmix.compiler import compiled
-from loadmix.engine.guards.feeds import LEAST_DAYS, medians
-from loadmix.engine.guards.verdicts import Scene, sizes
-from loadmix.rules.core.state import Stateful
-from loadmix.rules.core.vectors import push
+from loadmix.engine.guards.habits import Habits
+from loadmix.engine.guards.track import LEAST_DAYS, median, peak, usual_worst
 
-WEEK = 7
-KEPT = 0.99  # of the highest level, each day
-# Load stays above a third of its peak, and seldom jumps by a tenth of it. Prices, wind and solar
-# do neither.
-STEADY_LOW, STEADY_JUMP = 0.25, 0.12
+# Load stays above a quarter of its peak and seldom jumps
+# by an eighth of it. Prices, wind and solar do neither.
+STEADY_TROUGH, STEADY_JUMP = 0.25, 0.12
 
 
-class Past(Stateful):
-    saved = ("week", "highest")
+class Past:
+    """`week` is [days, times of day]. A figure is NaN if the week has too few observations."""
 
-    def __init__(self, slots: int) -> None:
-        self.week = np.full((slots, WEEK), np.nan, np.float32)
-        self.highest = np.full(1, np.nan)
+    def __init__(self, week: Floats, expected: Floats, habits: Habits) -> None:
+        """With nothing observed, the `expected` values show what kind of series it is."""
+        self.week, self.expected, self.habits = week, expected, habits
+        self.day = median(week)
+        self.level = peak(self.day)
 
-    def scene(self, phase: Ints, usual_jump: float, expected: Floats) -> Scene:
-        """`expected` tells whether the series is steady for as long as nothing is observed."""
-        highest = self.highest[0]
-        return Scene(phase, *_scene(self.week, highest, phase, usual_jump, expected))
+    def typical(self, slots: Ints) -> Floats:
+        """[slots, 1]: the week's median at each one's time of day."""
+        return self.day[slots % len(self.day), None]
 
-    def record(self, scene: Scene, observed: Floats) -> None:
-        _record(self.week, self.highest, scene.highest, scene.phase, observed)
+    @cached_property
+    def usual_error(self) -> float:
+        """The usual worst gap between a day and the typical one."""
+        return float(usual_worst(np.abs(self._gaps), len(self.day))[0])
 
-    def replace(self, phase: Ints, observed: Floats) -> None:
-        """Take these observations as what is usual at their times of day."""
-        self.week[phase] = observed[:, None]
+    @property
+    def record(self) -> float:
+        """The furthest that the truth has been from the typical day in the last months."""
+        return float(np.maximum(self.usual_error, self.habits.worst_departure))
 
+    @cached_property
+    def steady(self) -> bool:
+        """Whether a value that is several times off cannot be real."""
+        sample = self.day
+        if np.count_nonzero(self.week == self.week) < (LEAST_DAYS - 0.5) * len(self.day):
+            # The median of a few days of wind can look like load, so then all of their values must.
+            sample = self.expected if np.isnan(self.level) else self.week
+        trough = np.fmin.reduce(np.abs(sample), axis=None)
+        if self.habits.wanders or not trough > STEADY_TROUGH * peak(sample):
+            return False
+        jumps = np.abs(np.diff(self._gaps, axis=0, prepend=np.nan))
+        return not usual_worst(jumps, len(self.day))[0] > STEADY_JUMP * self.level
 
-@compiled
-def _scene(
-    week: np.ndarray, highest: float, phase: Ints, usual_jump: float, expected: Floats
-) -> tuple[Floats, float, float, bool]:
-    day, past = medians(week, 1), np.empty(len(phase))
-    low, level = sizes(day)
-    steady = low > STEADY_LOW * level and not usual_jump > STEADY_JUMP * level
-    if np.isnan(sizes(week[:, 0])[1]):
-        # The median of a few days of wind can look like load, so all of them must.
-        least, most = sizes(expected) if np.isnan(level) else sizes(week.reshape(-1))
-        steady = (steady or np.isnan(level)) and least > STEADY_LOW * most
-    for row in range(len(phase)):
-        past[row] = day[phase[row]]
-    return past, level, np.fmax(level, highest), steady
+    @property
+    def smooth(self) -> bool:
+        """Whether a jump cannot be real."""
+        return not self.habits.jumps and self.steady
 
-
-@compiled
-def _record(week: np.ndarray, highest: Floats, level: float, phase: Ints, observed: Floats) -> None:
-    known, settled = 0, False
-    for row, value in enumerate(observed):
-        if not np.isnan(value):
-            push(week[phase[row]], value)
-            known += 1
-    for own in phase:
-        settled |= not np.isnan(week[own, -LEAST_DAYS])
-    if known:
-        highest[0] = level * KEPT ** (known / len(week)) if settled else 0.0
+    @property
+    def _gaps(self) -> Floats:
+        return (self.week - self.day).reshape(-1, 1)

@@ -1,97 +1,83 @@
-"""Applies a series' bounds and each site's guard, and words what they set aside."""
+"""Applies a series' bounds and each site's guard, and warns of what they find."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from loadmix.arrays import Bools, Floats
-from loadmix.domain.warning import Note
+from loadmix.arrays import Bools, Floats, Ints
+from loadmix.domain.warning import Note, warn
+from loadmix.domain.wording import REASONS
 from loadmix.engine.blocks import with_awake
-from loadmix.engine.guards.guard import NO_RUN, Guard, GuardMemory
-from loadmix.engine.guards.verdicts import FAR, REASONS, SLIP, STEP, STUCK
+from loadmix.engine.guards.evidence import Fault
+from loadmix.engine.guards.guard import Guard, RoundChecked
 from loadmix.engine.setup import Setup
-from loadmix.rules.base import Block, Frame
+from loadmix.rules.base import Block, Frame, anyone
 from loadmix.rules.core.state import Stateful
 
-_OUT_OF_BOUNDS = "outside the series' bounds"
-_DOUBTS = {
-    FAR: "depart abruptly from the last week. Unless that is planned, check their inputs",
-    STUCK: "are frozen, or a copy of the day before. Check that they were updated",
-    STEP: "step abruptly from the slot before. Unless that is planned, check them from there on",
-}
+Flags = dict[tuple[int, int], str]
+"""Why each observation is set aside, by the start of its slot and the rank of its site."""
+
+_LIFTABLE = (REASONS[Fault.far.name], REASONS[Fault.unit_slip.name])
 
 
 class Screened(NamedTuple):
-    block: Block  # with its broken values asleep
+    block: Block  # with the values that are set aside asleep
     notes: tuple[Note, ...] = ()
-    doubted: Bools | None = None  # rows so unlike the past that it cannot correct them
-    memories: Sequence[GuardMemory] = ()  # by site, for `remember`
+    uncorrected: Bools | None = None  # rows so unlike the past that its errors cannot correct them
+    by_site: Sequence[RoundChecked] = ()  # for `remember`
 
 
 class Screen(Stateful):
-    """Bounds hold for every rule; guards only for those that ask."""
+    """Bounds hold for every rule, and guards only for those that ask."""
 
     saved = ("guards",)
 
     def __init__(self, setup: Setup, frame: Frame, guarded: bool) -> None:
         self.setup = setup
-        self.guards = [Guard(frame.slots_per_day) for _ in range(frame.sites * guarded)]
-        low, high = setup.bounds
-        self.low, self.high = -np.inf if low is None else low, np.inf if high is None else high
-        self.bounded = low is not None or high is not None
+        self.guards = [Guard(frame) for _ in range(frame.sites if guarded else 0)]
+        self.low, self.high = setup.limits
+        self.bounded = setup.bounds != (None, None)
 
     def add_experts(self, names: Sequence[str]) -> None:
         for guard in self.guards:
             guard.add_experts(names)
 
-    def forecasts(self, block: Block, experts: tuple[str, ...]) -> Screened:
-        """Judge a round, leaving the state as it is."""
-        faults: list[tuple[str, Bools]] = []
-        if self.bounded and (outside := self._outside(block.forecasts) & (block.awake > 0)).any():
-            faults.append((_OUT_OF_BOUNDS, outside))
-            block = with_awake(block, block.awake * ~outside)
-        if not (faults or self.guards):
-            return Screened(block)
-        verdicts, doubts = (
-            np.zeros(block.awake.shape, np.int64),
-            np.zeros(len(block.phase), np.int64),
-        )
-        memories = []
-        for site, guard in enumerate(self.guards if np.count_nonzero(block.awake) else ()):
-            rows = slice(site, None, len(self.guards))
-            verdicts[rows], doubts[rows], memory = guard.screen(self._of_site(block, site))
-            memories.append(memory)
-        if np.count_nonzero(verdicts):
-            faults += [(why, verdicts == code) for code, why in REASONS.items()]
-            block = with_awake(block, block.awake * (verdicts == 0))
-        notes = [
-            Note(
-                "expert_suspect",
-                f"Expert {experts[j]!r} sleeps on {self.where(block, broken[:, j])}: {why}.",
-            )
-            for why, broken in faults
-            for j in np.flatnonzero(broken.any(axis=0))
-        ]
-        if not np.count_nonzero(doubts):
-            return Screened(block, tuple(notes), None, memories)
-        for code in np.unique(doubts[doubts > 0]):
-            where = self.where(block, doubts == code)
-            detail = f"The experts' values on {where} {_DOUBTS[code]}. They are used as sent."
-            notes.append(Note("forecast_doubtful", detail))
-        return Screened(block, tuple(notes), doubts == FAR, memories)
+    def forecasts(self, block: Block, experts: tuple[str, ...], fill: Floats | None) -> Screened:
+        """Check a round, leaving the state as it is.
+
+        `fill` is what would go out on a row with no expert, or NaN. Only the bounds need it.
+        """
+        notes: list[Note] = []
+        if (
+            fill is not None
+            and (outside := self.outside(block.forecasts) & (block.awake > 0)).any()
+        ):
+            # With nothing to replace it, a value goes out, and is held within the bounds.
+            replaceable = anyone(block.awake * ~outside) | ~np.isnan(fill)
+            set_aside = outside & replaceable[:, None]
+            notes += self._expert_notes(block, experts, outside * Fault.out_of_bounds, set_aside)
+            block = with_awake(block, block.awake * ~set_aside)
+        if not (self.guards and block.awake.any()):
+            return Screened(block, tuple(notes))
+        parts = zip(self.guards, block.by_site(len(self.guards)), strict=True)
+        checked = [guard.check_round(part) for guard, (_, part) in parts]
+        screened = Screened(block, (*notes, *self._clock_notes(checked, experts)), None, checked)
+        if any(site.faults.any() or site.doubts.faults.any() for site in checked):
+            return self._with_findings(screened, experts)
+        return screened
 
     def remember(self, screened: Screened) -> None:
         """The round is issued."""
-        for guard, memory in zip(self.guards, screened.memories, strict=False):
-            guard.remember(memory)
+        for guard, checked in zip(self.guards, screened.by_site, strict=False):
+            guard.remember(checked)
 
     def observations(
         self,
         block: Block,
         observed: Floats,
         confirmed: Bools | None,
-        flagged: dict[tuple[int, int], str],
+        flagged: Flags,
         given: Block | None = None,
         oldest: int = 0,
     ) -> Floats:
@@ -102,21 +88,20 @@ class Screen(Stateful):
         """
         if not (self.bounded or self.guards):
             return observed
-        width = self.setup.width
-        trusted = np.zeros(len(observed), np.bool_) if confirmed is None else confirmed
-        observed = observed.copy()
-        for row in np.flatnonzero(self._outside(observed) & ~trusted) if self.bounded else ():
-            flagged[int(block.start[row]), int(row % width)] = _OUT_OF_BOUNDS
+        width, observed = self.setup.width, observed.copy()
+        confirmed = np.zeros(len(observed), np.bool_) if confirmed is None else confirmed
+        for row in np.flatnonzero(self.outside(observed) & ~confirmed) if self.bounded else ():
+            flagged[int(block.start[row]), int(row % width)] = REASONS[Fault.out_of_bounds.name]
             observed[row] = np.nan
-        for site, guard in enumerate(self.guards):
-            rows, own = slice(site, None, width), self._of_site(block, site)
-            sent = own if given is None else self._of_site(given, site)
-            verdicts, since = guard.check(own, sent, observed[rows].copy(), trusted[rows])
-            for key in [key for key in flagged if key[1] == site] if since != NO_RUN else ():
-                if key[0] >= max(since, oldest) and flagged[key] in (REASONS[SLIP], REASONS[FAR]):
-                    del flagged[key]
-            for slot in verdicts.nonzero()[0]:
-                flagged[int(own.start[slot]), site] = REASONS[int(verdicts[slot])]
+        for site, (rows, part) in enumerate(block.by_site(width) if self.guards else ()):
+            sent = part if given is None else given.rows(rows)
+            faults, believed_from = self.guards[site].check_observations(
+                part, sent, observed[rows], confirmed[rows]
+            )
+            if believed_from is not None:
+                _lift(flagged, site, max(believed_from, oldest))
+            for slot in faults.nonzero()[0]:
+                flagged[int(part.start[slot]), site] = REASONS[Fault(faults[slot]).name]
                 observed[slot * width + site] = np.nan
         return observed
 
@@ -124,20 +109,57 @@ class Screen(Stateful):
         """Values brought back within the bounds."""
         return np.clip(values, self.low, self.high)
 
-    def where(self, block: Block, rows: Bools) -> str:
-        """Some rows in words: '3 slots from 2019-04-22T12:00:00+02:00'."""
-        starts = np.unique(block.start[rows])
-        text = f"{len(starts)} slot{'s' * (len(starts) > 1)}"
-        text += f" from {self.setup.calendar.stamp(starts[0])}"
-        if sites := self.setup.sites:
-            text += " at " + ", ".join(
-                sites[s] for s in np.unique(np.flatnonzero(rows) % len(sites))
-            )
-        return text
-
-    def _outside(self, values: Floats) -> Bools:
+    def outside(self, values: Floats) -> Bools:
         return (values < self.low) | (values > self.high)
 
-    def _of_site(self, block: Block, site: int) -> Block:
-        width = self.setup.width
-        return block if width == 1 else block.rows(slice(site, None, width))
+    def _with_findings(self, screened: Screened, experts: tuple[str, ...]) -> Screened:
+        block, checked = screened.block, screened.by_site
+        set_aside = _interleaved([site.set_aside for site in checked])
+        replaced = _interleaved([site.replaced for site in checked])
+        doubts = _interleaved([site.doubts.faults for site in checked])
+        implausible = _interleaved([site.doubts.implausible for site in checked])
+        faults = _interleaved([site.faults for site in checked])
+        faults = np.where(set_aside & (faults == 0), doubts, faults)
+        notes = list(self._expert_notes(block, experts, faults, set_aside))
+        doubts = np.where(replaced, Fault.none, doubts)[:, 0]
+        for fault in map(Fault, np.unique(doubts[doubts > 0])):
+            where = self.setup.where(block.start, doubts == fault)
+            notes.append(warn("forecast_doubtful", reason=fault.name, **where))
+        block = with_awake(block, block.awake * ~set_aside) if set_aside.any() else block
+        return Screened(block, (*notes, *screened.notes), (implausible & ~replaced)[:, 0], checked)
+
+    def _expert_notes(
+        self, block: Block, experts: tuple[str, ...], faults: Ints, set_aside: Bools
+    ) -> Iterator[Note]:
+        for code, these in (("expert_suspect", set_aside), ("expert_doubtful", ~set_aside)):
+            for fault in map(Fault, np.unique(faults[these & (faults > 0)])):
+                found = these & (faults == fault)
+                for column in np.flatnonzero(found.any(axis=0)):
+                    where = self.setup.where(block.start, found[:, column])
+                    yield warn(code, expert=experts[column], reason=fault.name, **where)
+
+    def _clock_notes(
+        self, checked: Sequence[RoundChecked], experts: tuple[str, ...]
+    ) -> Iterator[Note]:
+        for site, found in enumerate(checked):
+            sites, (late, meter) = list(self.setup.sites[site : site + 1]), found.shifts
+            if meter:
+                reason = "meter_late" if meter > 0 else "meter_early"
+                yield warn("clock_shifted", hours=1, reason=reason, sites=sites)
+            for column in late.nonzero()[0]:
+                reason = "late" if late[column] > 0 else "early"
+                yield warn(
+                    "clock_shifted", expert=experts[column], hours=1, reason=reason, sites=sites
+                )
+
+
+def _interleaved(by_site: list[np.ndarray]) -> np.ndarray:
+    """The sites' rows, slot by slot."""
+    first = by_site[0]
+    return first if len(by_site) == 1 else np.stack(by_site, axis=1).reshape(-1, *first.shape[1:])
+
+
+def _lift(flagged: Flags, site: int, since: int) -> None:
+    for (start, rank), why in list(flagged.items()):
+        if rank == site and start >= since and why in _LIFTABLE:
+            del flagged[start, rank]

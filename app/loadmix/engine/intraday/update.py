@@ -6,13 +6,11 @@ import numpy as np
 
 from loadmix.arrays import Floats, Ints
 from loadmix.domain.forecast import Forecast
-from loadmix.engine.intraday.regression import LeadRegression
+from loadmix.engine.intraday.features import Pairs, table_of
+from loadmix.engine.intraday.regression import IntradayCorrector
 from loadmix.engine.intraday.window import RecentSlots
 from loadmix.engine.reconciliation import moved, reconcile
 from loadmix.engine.setup import Setup
-
-# Leads in slots that get a regression. Those in between are interpolated, which bounds the work.
-_LEADS = np.array([1, 2, 4, 8, 16, 32, 64, 128])
 
 
 def update(
@@ -34,9 +32,11 @@ def update(
         return day_ahead
 
     values, offsets = day_ahead.values.copy(), _offsets(day_ahead)
-    pairs = origins[rows], targets[rows], sites[rows]
-    shift, offsets[rows] = _predict(window, *pairs, offsets[rows], levels)
-    values[rows] += shift
+    pairs = Pairs(window, origins[rows], targets[rows], sites[rows])
+    corrector = IntradayCorrector(window, levels)
+    errors = corrector.expected_errors(table_of(pairs), pairs.targets - pairs.origins)
+    values[rows] += errors * window.unit[pairs.sites]
+    offsets[rows] = corrector.offsets(pairs, offsets[rows])
     low, high = setup.limits
     if not window.negative and not (day_ahead.values < 0).any():
         low = min(max(low, 0.0), high)
@@ -53,26 +53,3 @@ def update(
 
 def _offsets(forecast: Forecast) -> Floats:
     return forecast.quantile_table() - forecast.values[:, None]
-
-
-def _predict(
-    window: RecentSlots,
-    origins: Ints,
-    targets: Ints,
-    sites: Ints,
-    day_ahead: Floats,
-    levels: tuple[float, ...],
-) -> tuple[Floats, Floats]:
-    """The errors expected, and the offsets of the quantiles, given the `day_ahead` ones."""
-    features, unit = window.features(origins, targets, sites), window.unit[sites]
-    leads = np.append(_LEADS[window.slots_per_day > _LEADS], window.slots_per_day)
-    position = np.interp(targets - origins, leads, np.arange(len(leads)))
-    shift, offsets = np.zeros(len(targets)), np.zeros(day_ahead.shape)
-    for rank, lead in enumerate(leads.tolist()):
-        weight = np.maximum(1 - np.abs(position - rank), 0.0)
-        if weight.any():
-            fit = LeadRegression(window, lead, levels)
-            shift += weight * (fit.coefficients @ features) * unit
-            own = fit.offsets(origins, targets, sites) * unit[:, None]
-            offsets += weight[:, None] * (fit.share * own + (1 - fit.share) * day_ahead)
-    return shift, offsets

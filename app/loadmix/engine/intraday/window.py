@@ -1,4 +1,4 @@
-"""The last weeks' day-ahead errors, and what they say of an error still to come."""
+"""The last weeks' day-ahead errors, from which an update is fitted."""
 
 from collections.abc import Mapping
 from datetime import date, timedelta
@@ -25,6 +25,13 @@ class RoundOutcome(NamedTuple):
 
     forecast: Floats
     observed: Floats
+
+
+class EarlierDays(NamedTuple):
+    """What earlier days suggest for each slot."""
+
+    values: Floats  # [slots, sites]
+    last_read: Ints  # [slots]: the latest slot that the value draws on
 
 
 def window_start(day: date) -> date:
@@ -80,29 +87,6 @@ class RecentSlots:
         local = np.maximum.accumulate(np.concatenate([at.local for at in rounds]))
         self._look_back(local, forecast / self.unit)
 
-    def features(self, origins: Ints, targets: Ints, sites: Ints) -> Floats:
-        """[features, pairs] for errors at `targets`, with observations up to `origins`.
-
-        The first three add up to the latest error, and the very first is its surprising part.
-        """
-        width = self.errors.shape[1]
-        then, now = targets * width + sites, origins * width + sites
-        latest, lasting = self.believed.take(now), self.lasting.take(now)
-        usual = np.clip(lasting, -SURPRISE, SURPRISE)
-        growth = np.minimum(self.profile.take(then) / np.maximum(self.profile.take(now), DARK), 3.0)
-        # The error at noon says nothing of a solar farm at night.
-        alive = np.minimum(2 * growth, 1.0)
-        crossing = self.round[origins] != self.round[targets]
-        own = lasting - usual, usual, latest - lasting, self.step.take(now)
-        columns = [*(each * alive for each in own), latest * (growth - alive)]
-        angle = np.arange(self.slots_per_day) * (2 * np.pi / self.slots_per_day)
-        waves = (wave(angle).take(self.phase[targets]) for wave in (np.sin, np.cos))
-        columns += [latest * alive * each for each in (crossing, *waves)]
-        for source, table in self.earlier:
-            change = table.take(then) - table.take(now) * alive
-            columns.append(np.where((source[targets] <= origins) & (change == change), change, 0.0))
-        return np.array(columns)
-
     def by_time_of_day(self, slots: Ints, sites: Ints, sizes: Floats) -> Floats:
         """[times of day, sites]: the mean of some sizes, or 1 where there is none."""
         shape = self.slots_per_day, self.errors.shape[1]
@@ -150,7 +134,6 @@ class RecentSlots:
         return np.where(telling, profile, 1.0).take(self.phase, axis=0)
 
     def _look_back(self, local: Ints, forecast: Floats) -> None:
-        """What earlier days suggest at each slot, each with the last slot that it reads."""
         yesterday = local.searchsorted(local - DAY)
         yesterday[local[yesterday] != local - DAY] = -1
         sources = [yesterday]
@@ -159,10 +142,14 @@ class RecentSlots:
         errors = np.where(self.known, self.believed, np.nan)
         errors = np.vstack([errors, np.full(errors.shape[1], np.nan)])
         week = np.nan_to_num(errors).take(sources, axis=0).mean(axis=0)
-        self.earlier = [(sources[0], week), (sources[-1], errors[sources[-1]])]
-        for source in (sources[0], sources[-1]):
-            # Smaller, so that the penalty weighs on it as on an error.
-            self.earlier.append((source, (errors[source] + forecast[source] - forecast) / 3))
+        day, week_ago = sources[0], sources[-1]
+        self.weeks_mean_error = EarlierDays(week, day)
+        self.error_a_week_ago = EarlierDays(errors[week_ago], week_ago)
+        # An earlier observation less this forecast. A third of it is about the size of an error.
+        self.deviation_a_day_ago, self.deviation_a_week_ago = (
+            EarlierDays((errors[source] + forecast[source] - forecast) / 3, source)
+            for source in (day, week_ago)
+        )
 
     def _previous(self, table: Floats | Bools) -> Floats:
         """At each slot, the value at the last observed one before it, or 0."""

@@ -5,15 +5,14 @@ import numpy as np
 from loadmix.arrays import Bools, Floats, Ints
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.panel import Day, Panel
-from loadmix.domain.warning import Note
-from loadmix.engine.fill import filled
+from loadmix.domain.warning import Note, warn
+from loadmix.engine.fill import from_the_past
 from loadmix.engine.learner import Learner
 from loadmix.engine.slots.intervals import quantiles_of_every_slot
 from loadmix.engine.slots.timeline import timeline
-from loadmix.rules.base import Block
+from loadmix.rules.base import Block, anyone, weighted_sum
 from loadmix.rules.core.every_slot import weigh_every_slot
 from loadmix.rules.core.recursive import Recursive
-from loadmix.rules.core.vectors import combine
 
 
 def replay_slots(learner: Learner, panel: Panel) -> Forecast | None:
@@ -30,12 +29,14 @@ def replay_slots(learner: Learner, panel: Panel) -> Forecast | None:
     learner.enrol(sorted(panel.experts))
     whole = Day(times.slots, panel.experts, panel.forecasts, panel.observed, {}, panel.confidence)
     given = learner.block(whole)
-    block = screen.forecasts(given, learner.experts)[0]
-    observed = screen.observations(block, np.array(panel.observed), None, learner.flagged)
+    observed = screen.observations(given, np.array(panel.observed), None, learner.flagged)
+    usable = given.awake * ~screen.outside(given.forecasts) if screen.bounded else given.awake
+    fill = _fill(learner, given, observed, ~anyone(usable), times.known)
+    block = screen.forecasts(given, learner.experts, fill if screen.bounded else None).block
     weights = weigh_every_slot(rule, block, observed, times.known, times.pauses)
 
-    values, correction = np.empty(len(observed)), np.zeros(len(observed))
-    combine(weights, block.forecasts, block.awake, values)
+    values = np.where(block.awake.any(axis=1), weighted_sum(weights, block.forecasts), np.nan)
+    correction = np.zeros(len(observed))
     if screen.bounded:
         held = screen.held(values)
         values, correction = held, np.nan_to_num(held - values)
@@ -47,12 +48,10 @@ def replay_slots(learner: Learner, panel: Panel) -> Forecast | None:
     empty = (silent & np.isnan(panel.observed)).reshape(-1, learner.width).all(axis=1)
     quantiles = _quantiles(learner, block, observed, values, times.known, np.logical_not(empty))
 
-    notes = [*_set_aside(learner, given, block), *rule.notes]
+    notes = [*_bounds_notes(learner, given, fill), *rule.notes]
     if silent.any():
-        past = _earlier(learner, block, observed, np.flatnonzero(silent), times.known)
-        where = screen.where(block, silent)
-        notes.append(Note("no_awake_expert", f"No expert is awake on {where}."))
-        values[silent] = correction[silent] = past
+        notes.append(warn("no_awake_expert", **learner.setup.where(block.start, silent)))
+        values[silent] = correction[silent] = fill[silent]
         weights[np.isnan(values)] = np.nan
     columns = [learner.experts.index(name) for name in panel.experts]
     return Forecast(
@@ -77,23 +76,22 @@ def _quantiles(
     return dict(zip(setup.quantiles, table, strict=True))
 
 
-def _earlier(learner: Learner, block: Block, observed: Floats, rows: Ints, known: Ints) -> Floats:
-    """What fills some rows, from the observations known when each is issued."""
-    past, width, done = np.empty(len(observed)), learner.width, 0
-    nothing = Forecast(np.full(width, np.nan))
-    for slot in np.unique(rows // width).tolist():
-        learned, own = slice(done, known[slot] * width), slice(slot * width, (slot + 1) * width)
+def _fill(learner: Learner, block: Block, observed: Floats, rows: Bools, known: Ints) -> Floats:
+    """What would fill some rows, from the observations known when each is issued."""
+    fill, width, done = np.full(len(observed), np.nan), learner.width, 0
+    for slot in np.unique(np.flatnonzero(rows) // width).tolist():
+        learned, here = slice(done, known[slot] * width), slice(slot * width, (slot + 1) * width)
         learner.recent.record(block.local[learned], observed[learned])
-        past[own], done = filled(nothing, block.rows(own), learner.recent).values, learned.stop
-    return past[rows]
+        fill[here], done = from_the_past(learner.recent, block.local[here]), learned.stop
+    return fill
 
 
-def _set_aside(learner: Learner, given: Block, screened: Block) -> list[Note]:
+def _bounds_notes(learner: Learner, given: Block, fill: Floats) -> list[Note]:
     """The screen's notes, as it words them for each slot."""
-    if screened is given:
-        return []
-    notes, width = list[Note](), learner.width
-    for slot in np.unique(np.nonzero(screened.awake != given.awake)[0] // width).tolist():
-        own = given.rows(slice(slot * width, (slot + 1) * width))
-        notes += learner.screen.forecasts(own, learner.experts)[1]
+    screen, width, notes = learner.screen, learner.width, list[Note]()
+    if screen.bounded:
+        outside = anyone(given.awake * screen.outside(given.forecasts))
+        for slot in np.unique(np.flatnonzero(outside) // width).tolist():
+            here = slice(slot * width, (slot + 1) * width)
+            notes += screen.forecasts(given.rows(here), learner.experts, fill[here]).notes
     return notes

@@ -1,167 +1,99 @@
-"""The convex weights: the mean of four exponential mixes of the experts' linearised regrets.
+"""The weights: the mean of four exponential mixes of the experts' linearised regrets.
 
-Two of them remember years and two a month; in each pair one has a single weight vector and the
-other has one for each hour. Each takes w ∝ exp(1.5·R/√V)/√V, the form of Wintenberger's BOA. A step
-is all the slots learned together, as errors within a day are far from independent.
+Two of the mixes remember years, and two a month. In each pair, one has a single weight for the
+whole day and the other has a weight for each hour. The form of the weights is that of
+Wintenberger's BOA. All the slots that are learned together make one step, because the errors
+within a day are far from independent.
 """
 
 from functools import cache
-from math import sqrt
 
 import numpy as np
 
 from loadmix.arrays import Floats, Ints, padded
-from loadmix.compiler import compiled
+from loadmix.rules.auto.records import Records
 from loadmix.rules.base import Block, Frame
 from loadmix.rules.core.state import Stateful
-from loadmix.rules.core.vectors import decay, dot
 
-DISCOUNTS = (0.999, 0.97)  # a day
+DISCOUNTS = (0.999, 0.97)  # for each observed day, in the long memory and in the short one
 SHARPNESS = 1.5
-SMOOTHING = 1.5  # hours over which a regret spreads to its neighbours
-SCALE_DISCOUNT = 0.95  # a day; regrets are divided by the recent mean absolute error
-FLOOR = 0.3  # of the typical variance, added to each: it bounds the head start of a newcomer
-_STEEPEST = 100.0  # the largest exponent
+SMOOTHING = 1.5  # hours over which a regret spreads to the neighbouring hours
+SCALE_DISCOUNT = 0.95  # for each observed day
+FLOOR = 0.3  # of the typical variance, added to each one so that a new expert starts modestly
+LARGEST_EXPONENT = 100.0
 
 
 class Blend(Stateful):
     """Arrays are [discount, cell, expert]. Cell 0 is the whole day, and the others its hours."""
 
-    saved = ("regret", "variance", "typical", "scale")
+    saved = ("regret", "variance", "typical_variance", "error_sums", "records")
 
     def __init__(self, frame: Frame, hourly: bool, forget: bool) -> None:
         self.rows_per_day = frame.slots_per_day * frame.sites
-        self.discounts = np.array(DISCOUNTS[: 1 + forget])
+        self.discounts = np.array(DISCOUNTS if forget else DISCOUNTS[:1])
         self.cells, self.reach = _cells(frame.slots_per_day, hourly)
-        self.regret = np.zeros((len(self.discounts), self.reach.shape[1], 0))
+        self.regret = np.zeros((len(self.discounts), 1 + self.reach.shape[1], 0))
         self.variance = self.regret.copy()
-        self.typical = np.zeros(self.regret.shape[:2])  # the variance, averaged by weight
-        self.scale = np.zeros(2)  # discounted sums of absolute errors and of rows
+        self.typical_variance = np.zeros(self.regret.shape[:2])  # averaged by weight
+        self.error_sums = np.zeros(2)  # discounted sums of the absolute errors and of their count
+        self.records = Records(self.rows_per_day)
 
     def add_experts(self, count: int) -> None:
         self.regret, self.variance = padded(self.regret, count), padded(self.variance, count)
+        self.records.add_experts(count)
 
     def weights(self, block: Block) -> Floats:
-        masses = _masses(self.regret, self.variance, self.typical)
-        return _weigh(masses, self.cells, block.phase, block.awake)
+        """[rows, experts]."""
+        mixes = self._mixes(self._masses(), block)
+        return self.records.applied_to(mixes.sum(axis=(0, 1)) / (mixes.shape[0] * mixes.shape[1]))
 
     def learn(self, block: Block, observed: Floats, errors: Floats) -> None:
         """`errors` are those of the published mix, NaN where unknown."""
-        days = _measure(self.scale, errors, self.rows_per_day)
-        if not (days and self.scale[0]):
+        sizes = np.abs(errors[~np.isnan(errors)])
+        days = len(sizes) / self.rows_per_day
+        self.error_sums = SCALE_DISCOUNT**days * self.error_sums + (sizes.sum(), len(sizes))
+        if not (days and self.error_sums[0]):
             return
-        state, rows = (self.regret, self.variance, self.typical), (block.forecasts, block.awake)
-        masses = _masses(*state)
-        step = _regrets(masses, self.cells, self.reach, block.phase, *rows, observed)
-        unit = self.scale[0] / self.scale[1]
-        _add(*state, self.discounts, days, step, unit, masses, block.awake)
+        masses, mean_error = self._masses(), self.error_sums[0] / self.error_sums[1]
+        step = self._regrets(masses, block, observed) / mean_error
+        kept, squares = self.discounts[:, None] ** days, step**2
+        self.regret = kept[..., None] * self.regret + step
+        self.variance = kept[..., None] * self.variance + squares
+        weight = masses * block.awake.sum(axis=0) * (step != 0)
+        typical = (weight * squares).sum(axis=2) / (weight.sum(axis=2) + 1e-300)
+        self.typical_variance = kept * self.typical_variance + typical
+        self.records.learn(block, observed, errors, mean_error)
+
+    def _masses(self) -> Floats:
+        """The weights before they are normalised."""
+        spread = np.sqrt(self.variance + FLOOR * self.typical_variance[..., None]) + 1e-100
+        exponent = (SHARPNESS * self.regret / spread).clip(-LARGEST_EXPONENT, LARGEST_EXPONENT)
+        return np.asarray(np.exp(exponent - LARGEST_EXPONENT) / spread)
+
+    def _mixes(self, masses: Floats, block: Block) -> Floats:
+        """[discount, whole day or hour, row, expert]: the weights of each of the mixes."""
+        mixes = masses.take(self.cells.take(block.phase, axis=1), axis=1) * block.awake
+        totals = mixes.sum(axis=3, keepdims=True)
+        return np.asarray(mixes / np.where(totals > 0, totals, 1.0))
+
+    def _regrets(self, masses: Floats, block: Block, observed: Floats) -> Floats:
+        """Each mix's regrets against its own forecast, summed into the cells."""
+        mix = np.einsum("dkre,re->dkr", self._mixes(masses, block), block.forecasts)
+        slope = np.where(np.isnan(observed), 0.0, mix - observed)
+        regrets = slope[..., None] * (mix[..., None] - block.forecasts) * block.awake
+        whole_day = regrets[:, 0].sum(axis=1, keepdims=True)
+        hours = self.reach[block.phase].T @ regrets[:, -1]
+        return np.concatenate([whole_day, hours], axis=1)
 
 
 @cache
 def _cells(slots: int, hourly: bool) -> tuple[Ints, Floats]:
-    """The cells that each phase reads, and how much it teaches each."""
-    hours = min(slots, 24) if hourly and slots > 1 else 0
-    cells, reach = np.zeros((slots, 1 + (hours > 0)), np.int64), np.ones((slots, 1 + hours))
-    if hours:
-        cells[:, 1] = 1 + np.arange(slots) * hours // slots
-        apart = (np.arange(slots)[:, None] + 0.5) / slots - (np.arange(hours) + 0.5) / hours
-        apart = 24 * np.abs(apart - np.round(apart)) / SMOOTHING
-        reach[:, 1:] = np.exp(-0.5 * apart**2) * (apart < 3)
-    return cells, reach
-
-
-@compiled
-def _measure(scale: Floats, errors: Floats, rows_per_day: int) -> float:
-    """Take the known errors into the scale. Returns how many days they make."""
-    total = count = 0.0
-    for error in errors:
-        if not np.isnan(error):
-            total, count = total + abs(error), count + 1
-    kept = SCALE_DISCOUNT ** (count / rows_per_day)
-    scale[0], scale[1] = kept * scale[0] + total, kept * scale[1] + count
-    return count / rows_per_day
-
-
-@compiled
-def _masses(regret: Floats, variance: Floats, typical: Floats) -> Floats:
-    masses = np.empty(regret.shape)
-    for rate, cell in np.ndindex(typical.shape):
-        floor = FLOOR * typical[rate, cell]
-        for j in range(regret.shape[2]):
-            inverse = 1 / (sqrt(variance[rate, cell, j] + floor) + 1e-100)
-            exponent = min(max(SHARPNESS * regret[rate, cell, j] * inverse, -_STEEPEST), _STEEPEST)
-            masses[rate, cell, j] = decay(exponent - _STEEPEST) * inverse
-    return masses
-
-
-@compiled
-def _weigh(masses: Floats, cells: Ints, phase: Ints, awake: Floats) -> Floats:
-    weights, mixes = np.zeros(awake.shape), masses.shape[0] * cells.shape[1]
-    for row in range(len(phase)):
-        for rate in range(masses.shape[0]):
-            for kind in range(cells.shape[1]):
-                cell = cells[phase[row], kind]
-                total = dot(masses[rate, cell], awake[row]) * mixes
-                if total > 0:
-                    for j in range(awake.shape[1]):
-                        weights[row, j] += masses[rate, cell, j] * awake[row, j] / total
-    return weights
-
-
-@compiled
-def _add(
-    regret: Floats,
-    variance: Floats,
-    typical: Floats,
-    discounts: Floats,
-    days: float,
-    step: Floats,
-    unit: float,
-    masses: Floats,
-    awake: Floats,
-) -> None:
-    presence = np.zeros(awake.shape[1])
-    for row in range(len(awake)):
-        for j in range(len(presence)):
-            presence[j] += awake[row, j]
-    for rate, cell in np.ndindex(typical.shape):
-        kept, mass, squares = discounts[rate] ** days, 0.0, 0.0
-        for j in range(len(presence)):
-            own = step[rate, cell, j] / unit
-            weight = masses[rate, cell, j] * presence[j] * (own != 0)
-            mass, squares = mass + weight, squares + weight * own**2
-            regret[rate, cell, j] = kept * regret[rate, cell, j] + own
-            variance[rate, cell, j] = kept * variance[rate, cell, j] + own**2
-        typical[rate, cell] = kept * typical[rate, cell] + squares / (mass + 1e-300)
-
-
-@compiled
-def _regrets(
-    masses: Floats,
-    cells: Ints,
-    reach: Floats,
-    phase: Ints,
-    forecasts: Floats,
-    awake: Floats,
-    observed: Floats,
-) -> Floats:
-    """Sum each mix's regrets against its own forecast."""
-    step, experts = np.zeros(masses.shape), awake.shape[1]
-    for row in range(len(phase)):
-        if np.isnan(observed[row]):
-            continue
-        for rate in range(masses.shape[0]):
-            for kind in range(cells.shape[1]):
-                mass, mix = 0.0, 0.0
-                for j in range(experts):
-                    weight = masses[rate, cells[phase[row], kind], j] * awake[row, j]
-                    mass += weight
-                    mix += weight * forecasts[row, j]
-                mix = mix / mass if mass > 0 else 0.0
-                for cell in range(kind, reach.shape[1] if kind else 1):
-                    share = reach[phase[row], cell]
-                    if share > 0:
-                        slope = share * (mix - observed[row])
-                        for j in range(experts):
-                            step[rate, cell, j] += slope * (mix - forecasts[row, j]) * awake[row, j]
-    return step
+    """The cells that each slot of the day reads, and how much that slot teaches each hour."""
+    whole_day = np.zeros(slots, np.int64)
+    if not hourly or slots == 1:
+        return whole_day[None], np.empty((slots, 0))
+    hours = min(slots, 24)
+    apart = (np.arange(slots)[:, None] + 0.5) / slots - (np.arange(hours) + 0.5) / hours
+    apart = 24 * np.abs(apart - np.round(apart)) / SMOOTHING
+    cells = np.stack([whole_day, 1 + np.arange(slots) * hours // slots])
+    return cells, np.exp(-0.5 * apart**2) * (apart < 3)

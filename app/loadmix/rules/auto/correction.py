@@ -1,214 +1,225 @@
 """One site's correction: a forecast of the error that the mix is about to make."""
 
-from math import sqrt
+from copy import copy
+from math import exp, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints, padded
-from loadmix.compiler import compiled
-from loadmix.domain.durations import HOUR
-from loadmix.rules.auto import regressors as columns
-from loadmix.rules.auto.regression import Knots, Regression
-from loadmix.rules.auto.regressors import Regressors
-from loadmix.rules.auto.shift import Shift
+from loadmix.domain.durations import DAY, HOUR
+from loadmix.rules.auto.features import FEATURES, RoundFacts
+from loadmix.rules.auto.level_step import LevelStep
+from loadmix.rules.auto.memory import HOLIDAY, Memory
+from loadmix.rules.auto.model import FAST, SLOW, ErrorModel
 from loadmix.rules.auto.trust import Trust
 from loadmix.rules.base import Block, Frame
+from loadmix.rules.core.holidays import is_holiday, weekday
 from loadmix.rules.core.state import Stateful
-from loadmix.rules.core.vectors import copy, kernel
 
-KNOT_HOURS = (0, 1, 3, 6, 9.5, 13.5, 17.5, 20.5, 23.5)
-SLOW, FAST = (0.999, 60.0), (0.96, 30.0)  # the discount for a day, and the penalty
-START = (0.65, 0.2)  # the trust in each before any evidence
-SCALE_DISCOUNT = 0.95  # a day
-OWN_SCALE = 0.15  # the part of a step's scale that comes from its own errors
-PERSISTENCE = 8.0  # hours over which the last error is taken to fade, until data says otherwise
-EAGER_FITS, SLOW_EVERY = 90, 3  # once settled, the slow model is refitted one time in three
-LARGEST = 4.0  # typical errors: for a regressor, and for a forecast beyond the mix and the past
-WILD, SETTLED_FITS = 8.0, 7  # typical errors, past which one teaches no more after the first week
+START = (0.65, 0.2)  # the shares of the slow model and of the fast one, before any evidence
+SCALE_DISCOUNT = 0.95  # for each observed day
+NEWEST_SHARE = 0.15  # of the unit of a step's rows, which comes from their own errors
+FEATURE_CAP = 4.0  # typical errors; the correction stays as close to the mix and the earlier days
+ERROR_CAP = 8.0  # typical errors, beyond which an error teaches no more
+SETTLED_FITS = 7  # before the typical error is known well enough to cap any error
+EAGER_FITS, SLOW_EVERY = 90, 3  # after so many fits, the slow model is fitted one time in three
+EARLIER_DAYS = 2  # the first sources: the observations a day and a week earlier
+FRESH_DAYS = 5.0  # over which the correction fades without errors, and comes back with them
+PAUSE = 7 * DAY  # without an error, after which the recent past is forgotten
 
-MIX, ISSUED, _OPEN, _CANDIDATES = range(4)  # the memo's columns; the regressors follow
+
+class Issued(NamedTuple):
+    """What a round's correction was made from. It is the rule's memo until it is learned."""
+
+    mix: Floats
+    correction: Floats
+    corrected: Bools
+    candidates: Floats  # [rows, models]
+    table: Floats  # [rows, features]
+
+    def memo(self) -> Floats:
+        return np.column_stack(self)
+
+    @staticmethod
+    def of(memo: Floats, models: int) -> "Issued":
+        mix, correction, corrected = memo.T[:3]
+        return Issued(
+            mix, correction, corrected > 0, memo[:, 3:][:, :models], memo[:, 3 + models :]
+        )
 
 
 class Correction(Stateful):
-    """A slow regression for each horizon and a fast one for all, each applied as far as trusted."""
+    """A slow model by horizon and a fast one for all, each applied as far as it is trusted."""
 
     saved = (
-        *("regressors", "models", "trust", "shift"),
-        *("scale", "blind", "unobserved", "unfitted", "fits", "negative"),
+        *("memory", "models", "trust", "level_step", "error_sums", "negative", "freshness"),
+        *("errors_until", "observed_until", "fitted_until", "fits"),
     )
 
     def __init__(self, frame: Frame, fast: bool) -> None:
         self.frame, self.slots = frame, frame.slots_per_day
-        knots = Knots.at(KNOT_HOURS, self.slots)
-        self.regressors = Regressors(frame)
-        ahead = frame.gap + frame.resolution * np.arange(1, self.slots + 1)
-        guess = np.exp(-ahead / (PERSISTENCE * HOUR))
-        self.models = [Regression(knots, *SLOW, guess)]
-        if fast:
-            self.models.append(Regression(Knots.at((0,), self.slots), *FAST, guess))
-        self.trust = Trust(knots, np.array(START if fast else [sum(START)]))
-        self.shift = Shift(self.slots)
-        self.scale = np.zeros(2)  # discounted sums of squared errors and of rows
-        self.blind = self.unobserved = 0  # slots since the last error, and the last observation
-        self.unfitted = self.slots  # slots since the models were fitted
-        self.fits = 0
+        tunings = (SLOW, FAST) if fast else (SLOW,)
+        self.models = [ErrorModel(frame, tuning, EARLIER_DAYS) for tuning in tunings]
+        self.trust = Trust(self.slots, START if fast else (sum(START),))
+        self.memory, self.level_step = Memory(frame, EARLIER_DAYS), LevelStep(self.slots)
+        self.error_sums = np.zeros(2)  # discounted sums of the squared errors and of their count
         self.negative = False  # whether any observation has been
-        self.relist(0, None)
+        self.freshness = 1.0  # the share of the correction that is applied, as of the last error
+        # The ends of the last slot with an error, with an observation, and before the last fit.
+        self.errors_until = self.observed_until = self.fitted_until = 0
+        self.fits = 0
 
-    def relist(self, listed: int, changed: int | None) -> None:
-        """Follow the shortlist as it grows, and forget the place that has changed hands."""
-        if (size := columns.FIXED + 3 * listed) > self.models[0].moment.shape[1]:
-            self.regressors.widen(listed)
-            for model in self.models:
-                model.widen(size)
-        if changed is not None:
-            self.regressors.forget(changed)
-            for model in self.models:
-                model.forget(slice(columns.FIXED + 3 * changed, columns.FIXED + 3 * changed + 3))
+    def consistent(self) -> bool:
+        columns = FEATURES.width(self.sources)
+        return all(model.regression.columns == columns for model in self.models)
+
+    @property
+    def sources(self) -> int:
+        return self.memory.deviations.shape[1]
+
+    @property
+    def typical_error(self) -> float:
+        return sqrt(self.error_sums[0] / max(self.error_sums[1], 1e-12))
 
     @property
     def settled(self) -> bool:
         """Whether the typical error is known."""
-        return bool(self.fits > SETTLED_FITS and self.scale[0])
+        return bool(self.fits > SETTLED_FITS and self.error_sums[0])
+
+    def follow_sources(self, listed: int, replaced: list[int]) -> None:
+        """Make room for new experts and covariates, and forget those that have lost their place."""
+        if EARLIER_DAYS + listed > self.sources:
+            self.memory.widen(EARLIER_DAYS + listed)
+            for model in self.models:
+                model.widen(EARLIER_DAYS + listed)
+        for place in replaced:
+            self.memory.deviations[:, EARLIER_DAYS + place] = 0
+            for model in self.models:
+                model.forget(EARLIER_DAYS + place)
 
     def lateness(self, block: Block) -> int:
         """Seconds by which the latest observation is older than the series declares."""
-        late = self.unobserved * self.frame.resolution + self._unseen(block)
-        return late if self.scale[1] else 0
+        if not self.error_sums[1]:
+            return 0
+        return self.memory.until - self.observed_until + self._skipped(block)
 
-    def stands_down(self, block: Block) -> bool:
-        """Whether the latest errors are too old to be carried forward."""
-        return self.blind >= self.slots or self._unseen(block) > 0
+    def has_recent_errors(self, block: Block) -> bool:
+        return self.memory.until - self.errors_until < DAY and not self._skipped(block)
 
     def predict(
-        self, block: Block, unitless: Bools, mix: Floats, covered: Bools, departures: Floats
-    ) -> Floats:
-        """The memo to learn from, which holds the correction. It is 0 on rows not `covered`."""
-        # Nor is anything corrected where all say zero (solar at night).
-        is_open, typical = covered & (mix != 0), self._typical()
-        if np.count_nonzero(unitless):
-            departures = departures * np.where(unitless, typical, 1.0)
-        regressors = self.regressors.table(block, mix * is_open, departures)
-        limit, size, stale = LARGEST * typical, regressors.shape[1], self.stands_down(block)
-        bounded, horizon = regressors.clip(-limit, limit), np.minimum(block.horizon, self.slots - 1)
-        candidates = np.empty((len(mix), len(self.models)))
-        for rank, model in enumerate(self.models):
-            coefficients = model.coefficients
-            if stale:
-                coefficients = model.fit(columns.priors(size), columns.lasting(size))
-            candidates[:, rank] = model.predict(bounded, horizon, coefficients)
+        self, block: Block, mix: Floats, corrected: Bools, deviations: Floats, unitless: Bools
+    ) -> Issued:
+        """The deviations that are `unitless` are multiplied by the typical error."""
+        typical, recent = self.typical_error, self.has_recent_errors(block)
+        facts = self._facts(block, mix * corrected, deviations * np.where(unitless, typical, 1.0))
+        table = FEATURES.table(facts, len(mix), self.sources)
+        cap, horizon = FEATURE_CAP * typical, np.minimum(block.horizon, self.slots - 1)
+        models = self.models if recent else map(self._without_recent_errors, self.models)
+        capped = table.clip(-cap, cap)
+        candidates = np.array([model.expected_errors(capped, horizon) for model in models]).T
         correction = self.trust.combine(candidates, horizon)
-        if not stale and (belief := self.shift.belief(regressors[0, columns.LAST_DAY])):
-            step = regressors[:, [columns.LAST_DAY, columns.YESTERDAY]].mean(axis=1)
-            correction += belief * (step - correction)
-        return _memo(mix, correction, is_open, candidates, regressors, limit, self.negative)
+        correction *= self._freshness(self.memory.until + self._skipped(block))
+        if recent and (belief := self.level_step.belief(self.memory.mean_error(hours=24))):
+            last_errors = self.memory.last_error.at(facts.kind, facts.phase)
+            correction += belief * (
+                (self.memory.mean_error(hours=24) + last_errors) / 2 - correction
+            )
+        # The earlier days show how far from the mix the truth can lie.
+        earlier = facts.deviations[:, :EARLIER_DAYS]
+        low, high = earlier.min(axis=1, initial=0) - cap, earlier.max(axis=1, initial=0) + cap
+        if not self.negative:
+            low = np.where(mix >= 0, np.maximum(low, -mix), low)
+        correction = np.where(corrected, correction.clip(low, high), 0.0)
+        return Issued(mix, correction, corrected, candidates, table)
 
     def learn(self, block: Block, observed: Floats, errors: Floats, memo: Floats) -> None:
-        first, size = _CANDIDATES + len(self.models), self.models[0].moment.shape[1]
-        if memo.shape[1] < first + size:
-            memo = padded(memo, first + size - memo.shape[1])
-        self.shift.learn(errors)
-        wild = WILD * self._typical() if self.settled else np.inf
-        issued, regressors = memo[:, ISSUED].copy(), memo[:, first:].copy()
-        self.regressors.record(block, observed, errors, wild, issued, regressors)
-        self.blind, self.unobserved, self.negative = _tally(
-            errors, observed, self.blind, self.unobserved, self.negative
+        """`errors` are those of the mix, NaN where there is nothing to learn."""
+        issued = Issued.of(memo, len(self.models))
+        if new_columns := FEATURES.width(self.sources) - issued.table.shape[1]:
+            issued = issued._replace(table=padded(issued.table, new_columns))
+        last_error = self.errors_until
+        if len(starts := block.start[errors == errors]):
+            self._age(int(starts[0]), len(starts) / self.slots)
+        error_cap = ERROR_CAP * self.typical_error if self.settled else np.inf
+        self._remember(block, observed, errors, issued, error_cap)
+        if len(rows := (issued.corrected & (errors == errors)).nonzero()[0]):
+            days = (self.errors_until - last_error) / DAY
+            self._train(block, issued, errors.clip(-error_cap, error_cap), rows, days)
+        if self.memory.until - self.fitted_until >= DAY // 2:
+            self.fitted_until, self.fits = self.memory.until, self.fits + 1
+            slow_rests = self.fits > EAGER_FITS and self.fits % SLOW_EVERY > 0
+            for model in self.models[1:] if slow_rests else self.models:
+                model.fit(self.sources)
+
+    def _freshness(self, now: int) -> float:
+        """What was learned holds less and less, from a day after the last error."""
+        days = max(now - self.errors_until - DAY, 0) / DAY if self.errors_until else 0.0
+        return self.freshness * exp(-days / FRESH_DAYS)
+
+    def _age(self, now: int, days: float) -> None:
+        """Before some `days` of errors are learned, the first of which starts at `now`."""
+        self.freshness = 1 - (1 - self._freshness(now)) * exp(-days / FRESH_DAYS)
+        if self.errors_until and (silence := now - self.errors_until) > PAUSE:
+            self.memory, self.level_step = Memory(self.frame, self.sources), LevelStep(self.slots)
+            self.error_sums = self.error_sums * max(SCALE_DISCOUNT ** (silence / DAY), 1e-3)
+
+    def _facts(self, block: Block, mix: Floats, deviations: Floats) -> RoundFacts:
+        kind, memory = self._kind_of_day(block), self.memory
+        earlier = [days.at(kind, block.phase) - mix for days in (memory.day_ago, memory.week_ago)]
+        deviations = np.column_stack([*earlier, deviations])
+        deviations[np.isnan(deviations) | (mix == 0)[:, None]] = 0.0
+        return RoundFacts(memory, mix, block.phase, weekday(block.local), kind, deviations)
+
+    def _kind_of_day(self, block: Block) -> Ints:
+        holiday = is_holiday(self.frame.country, block.local // DAY)
+        return np.where(holiday, HOLIDAY, weekday(block.local))
+
+    def _without_recent_errors(self, model: ErrorModel) -> ErrorModel:
+        twin = copy(model)
+        twin.fit(self.sources, recent_errors=False)
+        return twin
+
+    def _remember(
+        self, block: Block, observed: Floats, errors: Floats, issued: Issued, error_cap: float
+    ) -> None:
+        kind, deviations = self._kind_of_day(block), issued.table[:, FEATURES.columns("deviation")]
+        self.memory.record_observations(block, kind, observed)
+        self.memory.record_errors(block, kind, errors, error_cap)
+        self.memory.move_on(block, errors, issued.correction, deviations)
+        self.level_step.learn(errors)
+        self.negative = self.negative or bool(np.count_nonzero(observed < 0))
+        self.errors_until = self._end_of_last(block, errors) or self.errors_until
+        self.observed_until = self._end_of_last(block, observed) or self.observed_until
+
+    def _end_of_last(self, block: Block, values: Floats) -> int | None:
+        starts = block.start[values == values]
+        return int(starts[-1]) + self.frame.resolution if len(starts) else None
+
+    def _train(self, block: Block, issued: Issued, errors: Floats, rows: Ints, days: float) -> None:
+        if not (unit := self._unit(errors[rows])):
+            return
+        errors, horizon = errors[rows] / unit, np.minimum(block.horizon[rows], self.slots - 1)
+        table = (issued.table[rows] / unit).clip(-FEATURE_CAP, FEATURE_CAP)
+        candidates, residuals = (
+            issued.candidates[rows] / unit,
+            errors - issued.correction[rows] / unit,
         )
-        lessons = _lessons(memo, first, errors, wild, block.horizon, self.scale, self.slots)
-        if len(lessons[0]):
-            self._train(*lessons)
-        self.unfitted += len(errors)
-        if 2 * self.unfitted >= self.slots:
-            self.unfitted, self.fits = 0, self.fits + 1
-            resting = self.fits > EAGER_FITS and self.fits % SLOW_EVERY > 0
-            priors, every = columns.priors(size), np.ones(size, np.bool_)
-            for model in self.models[resting:]:
-                model.coefficients = model.fit(priors, every)
+        for model, expected in zip(self.models, candidates.T, strict=True):
+            model.learn(table, horizon, errors, expected, days)
+        self.trust.learn(candidates, horizon, errors, residuals, days)
 
-    def _train(self, regressors: Floats, outcomes: Floats, horizon: Ints) -> None:
-        days = len(horizon) / self.slots
-        for rank, model in enumerate(self.models):
-            model.learn(regressors, outcomes[-2], outcomes[rank], horizon, days)
-        self.trust.learn(outcomes, horizon, days)
+    def _unit(self, errors: Floats) -> float:
+        """The typical error, with a share of these errors, so that a wild day counts for less."""
+        squares, count = float(errors @ errors), len(errors)
+        past = self.typical_error**2 if self.error_sums[1] else squares / count
+        self.error_sums = SCALE_DISCOUNT ** (count / self.slots) * self.error_sums + (
+            squares,
+            count,
+        )
+        return sqrt(NEWEST_SHARE * squares / count + (1 - NEWEST_SHARE) * past)
 
-    def _typical(self) -> float:
-        return sqrt(self.scale[0] / max(self.scale[1], 1e-12))
-
-    def _unseen(self, block: Block) -> int:
-        """Seconds of skipped rounds before the cutoff. A clock change may move it by an hour."""
-        unseen = int(block.start[0]) - self.frame.gap - self.regressors.until
-        return unseen if unseen >= self.frame.resolution + HOUR * (self.frame.gap > 0) else 0
-
-
-@compiled
-def _tally(
-    errors: Floats, observed: Floats, blind: int, unobserved: int, negative: bool
-) -> tuple[int, int, bool]:
-    for row in range(len(errors)):
-        blind = blind + 1 if np.isnan(errors[row]) else 0
-        unobserved = unobserved + 1 if np.isnan(observed[row]) else 0
-        negative |= observed[row] < 0
-    return blind, unobserved, negative
-
-
-@compiled
-def _memo(
-    mix: Floats,
-    corrections: Floats,
-    is_open: Bools,
-    candidates: Floats,
-    regressors: Floats,
-    limit: float,
-    negative: bool,
-) -> Floats:
-    """With each correction held within its bounds."""
-    first = _CANDIDATES + candidates.shape[1]
-    memo = np.empty((len(mix), first + regressors.shape[1]))
-    for row in range(len(mix)):
-        # The last day and the last week show how far from the mix the truth can be.
-        low = high = 0.0
-        for column in range(columns.OWN, columns.FIXED, 3):
-            low, high = min(low, regressors[row, column]), max(high, regressors[row, column])
-        correction = min(max(corrections[row], low - limit), high + limit) if is_open[row] else 0.0
-        if mix[row] >= 0 and not negative:
-            correction = max(correction, -mix[row])
-        memo[row, MIX], memo[row, ISSUED], memo[row, _OPEN] = mix[row], correction, is_open[row]
-        copy(candidates[row], memo[row, _CANDIDATES:])
-        copy(regressors[row], memo[row, first:])
-    return memo
-
-
-@compiled
-def _lessons(
-    memo: Floats, first: int, errors: Floats, wild: float, horizon: Ints, scale: Floats, slots: int
-) -> tuple[Floats, Floats, Ints]:
-    """Of the rows that teach: the regressors; the candidates, errors and residuals; the horizons.
-
-    They come in typical errors, these included, so that a wild day counts for little more than one.
-    """
-    rows, count, squares = np.empty(len(errors), np.int64), 0, 0.0
-    for row, error in enumerate(errors):
-        if memo[row, _OPEN] > 0 and not np.isnan(error):
-            rows[count], count, squares = row, count + 1, squares + min(abs(error), wild) ** 2
-    unit = _unit(scale, squares, count, slots) if count else 0.0
-    count *= unit != 0
-    regressors = np.empty((count, memo.shape[1] - first))
-    outcomes, horizons = np.empty((first - _CANDIDATES + 2, count)), np.empty(count, np.int64)
-    for rank in range(count):
-        row = rows[rank]
-        own, error = memo[row, first:], min(max(errors[row], -wild), wild)
-        for j in range(len(own)):
-            regressors[rank, j] = min(max(own[j] / unit, -LARGEST), LARGEST)
-        for j in range(first - _CANDIDATES):
-            outcomes[j, rank] = memo[row, _CANDIDATES + j] / unit
-        outcomes[-2, rank], outcomes[-1, rank] = error / unit, (error - memo[row, ISSUED]) / unit
-        horizons[rank] = min(horizon[row], slots - 1)
-    return regressors, outcomes, horizons
-
-
-@kernel
-def _unit(scale: Floats, squares: float, count: int, slots: int) -> float:
-    own, kept = squares / count, SCALE_DISCOUNT ** (count / slots)
-    past = scale[0] / scale[1] if scale[1] else own
-    scale[0], scale[1] = kept * scale[0] + squares, kept * scale[1] + count
-    return sqrt(OWN_SCALE * own + (1 - OWN_SCALE) * past)
+    def _skipped(self, block: Block) -> int:
+        """Seconds of rounds that never came, before the cutoff. A clock change may add an hour."""
+        skipped = int(block.start[0]) - self.frame.gap - self.memory.until
+        return skipped if skipped >= self.frame.resolution + HOUR * (self.frame.gap > 0) else 0

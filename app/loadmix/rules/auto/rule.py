@@ -1,25 +1,20 @@
 """The default rule: convex weights shared by the sites, and a correction for each."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from loadmix.arrays import Bools, Floats, Ints
-from loadmix.compiler import compiled
+from loadmix.arrays import Bools, Floats
 from loadmix.domain.durations import HOUR
 from loadmix.domain.experts import is_builtin
-from loadmix.domain.warning import Note
+from loadmix.domain.warning import Note, warn
 from loadmix.rules.auto.blend import Blend
-from loadmix.rules.auto.correction import ISSUED, MIX, Correction
-from loadmix.rules.auto.covariates import Covariates
-from loadmix.rules.auto.shortlist import Shortlist
-from loadmix.rules.base import Block, Frame, Options, Prediction, Rule
-from loadmix.rules.core.vectors import combine, largest_size
+from loadmix.rules.auto.correction import EARLIER_DAYS, Correction, Issued
+from loadmix.rules.auto.sources import Sources
+from loadmix.rules.base import Block, Frame, Options, Prediction, Rule, anyone, weighted_sum
 
 UNITS_APART = 100.0  # times between two experts, which no disagreement explains
-_NONE = np.empty((0, 0))
 
 
 class AutoOptions(Options):
@@ -34,124 +29,82 @@ class Auto(Rule):
     """The default: a mix that needs no tuning, corrected from its own latest errors."""
 
     options_model = AutoOptions
-    saved = ("blend", "shortlist", "covariates", "corrections")
+    saved = ("blend", "sources", "corrections")
 
     def __init__(self, options: AutoOptions, frame: Frame) -> None:
         super().__init__(options, frame)
         self.blend = Blend(frame, options.hourly, options.forget)
-        self.shortlist = Shortlist()
-        self.covariates = Covariates(frame.sites, frame.slots_per_day)
+        self.sources = Sources(frame)
         sites = frame.sites if options.correct else 0
         self.corrections = [Correction(frame, options.forget) for _ in range(sites)]
         self.builtin = np.empty(0, np.bool_)
 
+    def consistent(self) -> bool:
+        return all(site.sources == EARLIER_DAYS + len(self.sources) for site in self.corrections)
+
     def add_experts(self, names: Sequence[str]) -> None:
         self.blend.add_experts(len(names))
-        builtin = np.array([is_builtin(name) for name in names], np.bool_)
-        self.builtin = np.append(self.builtin, builtin)
+        self.builtin = np.append(self.builtin, np.array(list(map(is_builtin, names)), np.bool_))
         if self.options.deviations and self.corrections:
-            self.shortlist.add_experts(len(names))
+            self.sources.add_experts(len(names))
 
     def predict(self, block: Block) -> Prediction:
-        weighed, covered = self._weighed(block)
+        weighed, correctable = self._without_builtins(block)
         weights = self.blend.weights(weighed)
-        if combine(weights, block.forecasts, block.awake, mix := np.empty(len(weights))):
-            mix[~_anyone(block.awake)] = 0.0
+        mix = weighted_sum(weights, block.forecasts)
         if not self.corrections:
             return Prediction(weights, np.zeros(len(mix)), mix[:, None])
-        listed = self.shortlist.columns
-        covariates = self.covariates.standardised(block) if len(self.covariates.keys) else _NONE
-        departures = _departures(block.forecasts, block.awake, mix, covariates, listed)
+        corrected = correctable & (mix != 0)  # solar stays at zero by night
+        deviations, unitless = self.sources.deviations(block, mix), self.sources.is_covariate
         memos = [
-            site.predict(own, listed < 0, *_of_site(rows, mix, covered, departures))
-            for site, own, rows in self._sites(block)
+            site.predict(part, mix[rows], corrected[rows], deviations[rows], unitless).memo()
+            for site, (rows, part) in zip(self.corrections, self._by_site(block), strict=True)
         ]
-        memo = memos[0] if len(memos) == 1 else np.hstack(memos).reshape(len(mix), -1)
-        notes = self._notes(block) + self.covariates.notes(block)
-        return Prediction(weights, memo[:, ISSUED].copy(), memo, notes)
+        memo = np.hstack(memos).reshape(len(mix), -1)
+        correction = Issued.of(memo, len(self.corrections[0].models)).correction.copy()
+        notes = self._lateness_notes(block) + self.sources.covariates.notes(block)
+        return Prediction(weights, correction, memo, notes)
 
     def learn(self, block: Block, observed: Floats, memo: Floats) -> None:
-        weighed, covered = self._weighed(block)
-        heard = covered if weighed is block else _anyone(block.awake)
-        errors = np.where(heard, observed - memo[:, MIX], np.nan)
+        weighed, correctable = self._without_builtins(block)
+        errors = np.where(block.awake.any(axis=1), observed - memo[:, 0], np.nan)
         self.blend.learn(weighed, observed, errors)
-        errors[~covered] = np.nan
-        if any(not site.settled for site in self.corrections):
+        if not self.corrections:
+            return
+        errors[~correctable] = np.nan
+        if not all(site.settled for site in self.corrections):
             errors[_in_two_units(weighed)] = np.nan
-        for site, own, rows in self._sites(block):
-            site.learn(own, *_of_site(rows, observed, errors, memo))
-        if block.covariates and self.corrections:
-            self.covariates.learn(block)
-            self.shortlist.add_covariates(len(self.covariates.keys))
-        changed = None
-        if self.shortlist.contested and (known := np.count_nonzero(errors == errors)):
-            days = known / self.blend.rows_per_day
-            changed = self.shortlist.review(self.blend.weights(block), days)
-        for site in self.corrections:
-            site.relist(len(self.shortlist.columns), changed)
+        for site, (rows, part) in zip(self.corrections, self._by_site(block), strict=True):
+            site.learn(part, observed[rows], errors[rows], memo[rows])
+        self._review_sources(block, np.count_nonzero(errors == errors) / self.blend.rows_per_day)
 
-    def _weighed(self, block: Block) -> tuple[Block, Bools]:
-        """The block as the weights see it, and the rows that the correction covers.
+    def _without_builtins(self, block: Block) -> tuple[Block, Bools]:
+        """The block as the weights see it, and the rows that may be corrected.
 
-        The correction draws on the past better than a built-in expert does. So those have weight
-        only where all others sleep, and there the others' errors are no guide.
+        The correction draws on the past better than a built-in expert does. So a built-in expert
+        has weight only where all others sleep, and there the others' errors are no guide.
         """
         if np.count_nonzero(self.builtin) in (0, len(self.builtin)) or not self.corrections:
-            return block, _anyone(block.awake)
-        covered = _anyone(block.awake * ~self.builtin)
-        return block._replace(awake=block.awake * ~(covered[:, None] & self.builtin)), covered
+            return block, anyone(block.awake)
+        others = anyone(block.awake[:, ~self.builtin])
+        return block._replace(awake=block.awake * ~(others[:, None] & self.builtin)), others
 
-    def _sites(self, block: Block) -> list[tuple[Correction, Block, slice]]:
-        if (width := len(self.corrections)) == 1:
-            return [(self.corrections[0], block, slice(None))]
-        each = [slice(site, None, width) for site in range(width)]
-        return [
-            (site, block.rows(own), own) for site, own in zip(self.corrections, each, strict=True)
-        ]
+    def _by_site(self, block: Block) -> list[tuple[slice, Block]]:
+        return block.by_site(self.frame.sites)
 
-    def _notes(self, block: Block) -> tuple[Note, ...]:
+    def _review_sources(self, block: Block, days: float) -> None:
+        replaced = self.sources.learn_covariates(block) if block.covariates else []
+        if days and self.sources.experts_waiting:
+            replaced += self.sources.review_experts(self.blend.weights(block), days)
+        for site in self.corrections:
+            site.follow_sources(len(self.sources), replaced)
+
+    def _lateness_notes(self, block: Block) -> tuple[Note, ...]:
         stalest = max(self.corrections, key=lambda site: site.lateness(block))
         if not (late := stalest.lateness(block)):
             return ()
-        effect = (
-            "leaves out the latest errors"
-            if stalest.stands_down(block)
-            else "estimates the missing errors"
-        )
-        detail = (
-            f"The latest usable observation is {late / HOUR:.4g} h older than the series declares, "
-            f"so the correction {effect}. Send observations sooner, or set observation_delay."
-        )
-        return (Note("correction_degraded", detail),)
-
-
-def _of_site(rows: slice, *arrays: Any) -> list[Any]:
-    """Contiguous, as compiled code would be compiled again for any other."""
-    return [np.ascontiguousarray(each[rows]) for each in arrays]
-
-
-@compiled
-def _anyone(awake: Floats) -> Bools:
-    found = np.zeros(len(awake), np.bool_)
-    for row in range(len(awake)):
-        found[row] = largest_size(awake[row]) > 0
-    return found
-
-
-@compiled
-def _departures(
-    forecasts: Floats, awake: Floats, mix: Floats, covariates: Floats, listed: Ints
-) -> Floats:
-    """Of the listed experts from the mix, beside the listed covariates."""
-    table = np.empty((len(mix), len(listed)))
-    for row in range(len(mix)):
-        for place, j in enumerate(listed):
-            table[row, place] = (
-                (forecasts[row, j] - mix[row]) * awake[row, j]
-                if j >= 0
-                else covariates[row, -1 - j]
-            )
-    return table
+        reason = "estimated" if stalest.has_recent_errors(block) else "left_out"
+        return (warn("correction_degraded", hours=late / HOUR, reason=reason),)
 
 
 def _in_two_units(block: Block) -> Bools:

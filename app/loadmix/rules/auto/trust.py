@@ -1,65 +1,53 @@
-"""How much of each candidate correction to apply, by horizon, judged on what each one issued."""
+"""How much of each model's correction to apply, judged by what each one issued."""
+
+from functools import cache
 
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
-from loadmix.compiler import compiled
-from loadmix.rules.auto.regression import Knots, interpolated
+from loadmix.rules.auto.model import SLOW, knots_at
 from loadmix.rules.core.state import Stateful
+from loadmix.rules.correction.corrector import interpolation
 
 DISCOUNT = 0.995  # a day
 PENALTY = 8.0  # days of evidence that the starting shares are worth
+SWEEPS = 4  # of coordinate descent in a step; the next step goes on from where it stopped
 
 
 class Trust(Stateful):
-    """Least squares with each share held in [0, 1]: a useless correction is switched off."""
+    """Least squares at each knot, with each share held in [0, 1]. A useless model gets 0."""
 
     saved = ("products", "days", "shares")
 
-    def __init__(self, knots: Knots, start: Floats) -> None:
-        self.knots, self.start = knots, start
-        count = knots.read.shape[1]
-        # Between the candidates, the error and the residual, in that order.
-        self.products = np.zeros((count, len(start) + 2, len(start) + 2))
-        self.days = np.zeros(count)
-        self.shares = np.tile(start, (count, 1))
+    def __init__(self, slots: int, start: tuple[float, ...]) -> None:
+        self.start, self.by_horizon = start, _interpolation(slots)
+        knots, self.row_weights = knots_at(SLOW.knot_hours, slots)
+        # Sums of products between the models' corrections, the error and the residual.
+        self.products = np.zeros((len(knots), len(start) + 2, len(start) + 2))
+        self.days = np.zeros(len(knots))
+        self.shares = np.tile(start, (len(knots), 1))
 
     def combine(self, candidates: Floats, horizon: Ints) -> Floats:
-        return interpolated(candidates, horizon, self.knots.read, self.shares)
+        """`candidates` is [rows, models]."""
+        return np.asarray((self.by_horizon[horizon] @ self.shares * candidates).sum(axis=1))
 
-    def learn(self, table: Floats, horizon: Ints, days: float) -> None:
-        """`table` has a row for each candidate, then the error and the residual."""
-        state = self.products, self.days, self.shares, self.start
-        _learn(*state, DISCOUNT**days, table, horizon, self.knots.teach)
+    def learn(
+        self, candidates: Floats, horizon: Ints, errors: Floats, residuals: Floats, days: float
+    ) -> None:
+        kept, weights = DISCOUNT**days, self.row_weights.take(horizon, axis=1)
+        table = np.column_stack([candidates, errors, residuals])
+        self.products = kept * self.products + (weights[:, None] * table.T) @ table
+        self.days = kept * self.days + weights.sum(axis=1)
+        models = len(self.start)
+        penalty = PENALTY * self.products[:, -1, -1:] / (self.days[:, None] + 1e-12) + 1e-9
+        gram = self.products[:, :models, :models] + penalty[..., None] * np.eye(models)
+        pull = self.products[:, :models, models] + penalty * self.start
+        for model in list(range(models)) * SWEEPS:
+            slope = pull[:, model] - np.vecdot(gram[:, model], self.shares)
+            best = self.shares[:, model] + slope / gram[:, model, model]
+            self.shares[:, model] = np.minimum(np.maximum(best, 0.0), 1.0)
 
 
-@compiled
-def _learn(
-    products: Floats,
-    days: Floats,
-    shares: Floats,
-    start: Floats,
-    kept: float,
-    table: Floats,
-    horizon: Ints,
-    teach: Floats,
-) -> None:
-    for knot in range(len(shares)):
-        own = products[knot]
-        days[knot] *= kept
-        for i, j in np.ndindex(own.shape):
-            own[i, j] *= kept
-        for row in range(len(horizon)):
-            weight = teach[horizon[row], knot]
-            if weight > 0:
-                days[knot] += weight
-                for i, j in np.ndindex(own.shape):
-                    own[i, j] += weight * table[i, row] * table[j, row]
-        penalty = PENALTY * own[-1, -1] / (days[knot] + 1e-12) + 1e-9
-        for _ in range(20):
-            for i in range(len(start)):
-                pull = own[i, len(start)] + penalty * start[i]
-                for j in range(len(start)):
-                    if j != i:
-                        pull -= own[i, j] * shares[knot, j]
-                shares[knot, i] = min(max(pull / (own[i, i] + penalty), 0.0), 1.0)
+@cache
+def _interpolation(slots: int) -> Floats:
+    return interpolation(knots_at(SLOW.knot_hours, slots)[0], np.arange(slots))

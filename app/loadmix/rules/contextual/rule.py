@@ -10,7 +10,7 @@ from pydantic import Field
 from loadmix.arrays import Floats, Ints
 from loadmix.domain.durations import DAY
 from loadmix.rules.base import Block, Frame, Options, Prediction
-from loadmix.rules.contextual.features import CovariateColumns, calendar
+from loadmix.rules.contextual.features import calendar
 from loadmix.rules.contextual.lags import Lags
 from loadmix.rules.contextual.mixing import (
     Calibrated,
@@ -21,6 +21,7 @@ from loadmix.rules.contextual.mixing import (
 )
 from loadmix.rules.contextual.neighbours import chunks
 from loadmix.rules.contextual.sample import Sample, Singles, single
+from loadmix.rules.core.covariates import CovariateColumns
 from loadmix.rules.core.grid import Grid
 from loadmix.rules.core.holidays import check_country
 from loadmix.rules.options import LONGEST_WINDOW
@@ -85,7 +86,8 @@ class ContextRule(Calibrated):
         if not rows.any():
             return
         self.score(observed, memo)
-        self.covariates.enrol(block, rows)
+        known = len(self.covariates)
+        self.sample.forget([column - known for column in self.covariates.enrol(block)])
         if not self.unit:
             self.unit = float(np.abs(np.column_stack([observed, block.forecasts])[rows]).max())
         values = self.record(block, observed, self.unit or 1.0)

@@ -44,6 +44,10 @@ class Sample(Stateful):
         """Append columns of values, all zero."""
         self.values = np.pad(self.values, ((0, 0), (0, columns)))
 
+    def forget(self, features: list[int]) -> None:
+        """Make some features unknown in every row. Negative ranks count from the last."""
+        self.features[:, features] = np.nan
+
     def add(self, start: Ints, features: Singles, values: Singles) -> Ints:
         """Append rows, which may have further features. Returns which of all rows are kept."""
         draw = (self.count + 1 + np.arange(len(start))) * _GOLDEN % 1

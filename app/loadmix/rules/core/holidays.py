@@ -6,6 +6,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from loadmix.arrays import Bools, Ints
+from loadmix.domain.durations import DAY
 from loadmix.errors import InvalidInput
 
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -27,13 +28,18 @@ def check_country(code: str) -> str:
     return f"{country}-{parts[part]}"
 
 
+def weekday(local: Ints) -> Ints:
+    """Of some times on the wall clock. Monday is 0."""
+    return (local // DAY + 3) % 7
+
+
 def is_holiday(country: str | None, days: Ints) -> Bools:
     """Which of some local dates, counted from 1970, are holidays. None is without a country."""
-    if country is None:
-        return np.zeros(len(days), np.bool_)
-    listed = days.tolist()
-    off = {day for day in set(listed) if _is_holiday(country, day)}
-    return np.array([day in off for day in listed], np.bool_)
+    found = np.zeros(len(days), np.bool_)
+    for day in set(days.tolist()):
+        if country and _is_holiday(country, day):
+            found |= days == day
+    return found
 
 
 @cache

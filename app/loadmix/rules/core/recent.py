@@ -3,7 +3,6 @@
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
-from loadmix.compiler import compiled
 from loadmix.domain.durations import DAY
 from loadmix.rules.base import Frame
 from loadmix.rules.core.state import Stateful
@@ -22,27 +21,18 @@ class Recent(Stateful):
 
     def record(self, local: Ints, observed: Floats) -> int:
         """Keep a block's observations. Returns the last row that has one, or -1."""
-        frame = self.frame
-        return _record(self.local, self.values, frame.resolution, frame.sites, local, observed)
+        known = (observed == observed).nonzero()[0]
+        cells = self._cells(local)[known]
+        self.local[cells], self.values[cells] = local[known], observed[known]
+        return int(known[-1]) if len(known) else -1
 
     def earlier(self, local: Ints, days: int) -> Floats:
         """For each row of a block, its site's observation `days` days before, or NaN."""
         wanted = local - days * DAY
-        sites = self.frame.sites
-        cells = (wanted // self.frame.resolution * sites + np.arange(len(local)) % sites) % len(
-            self.local
-        )
+        cells = self._cells(wanted)
         return np.where(self.local[cells] == wanted, self.values[cells], np.nan)
 
-
-@compiled
-def _record(
-    times: Ints, values: Floats, resolution: int, sites: int, local: Ints, observed: Floats
-) -> int:
-    last = -1
-    for row in range(len(observed)):
-        if not np.isnan(observed[row]):
-            cell = (local[row] // resolution * sites + row % sites) % len(times)
-            times[cell], values[cell] = local[row], observed[row]
-            last = row
-    return last
+    def _cells(self, local: Ints) -> Ints:
+        sites, slots = self.frame.sites, local // self.frame.resolution
+        rows = slots * sites + np.arange(len(local)) % sites if sites > 1 else slots
+        return rows % len(self.local)

@@ -51,31 +51,6 @@ def copy(source: Floats, target: Floats) -> None:
         target[j] = source[j]
 
 
-@compiled
-def push(window: np.ndarray, value: float) -> None:
-    """Drop the oldest value, and append this one."""
-    for rank in range(1, len(window)):
-        window[rank - 1] = window[rank]
-    window[-1] = value
-
-
-@compiled
-def combine(weights: Floats, forecasts: Floats, awake: Floats, values: Floats) -> int:
-    """Write Σ weight × forecast, NaN where nobody is awake. Counts the rows left without value.
-
-    A rule that corrects the mix takes it from here, or rounding would leave a zero just below zero.
-    """
-    silent = 0
-    for row in range(weights.shape[0]):
-        total, mass = 0.0, 0.0
-        for j in range(weights.shape[1]):
-            total += weights[row, j] * forecasts[row, j]
-            mass += awake[row, j]
-        values[row] = total if mass > 0 else np.nan
-        silent += not np.isfinite(values[row])
-    return silent
-
-
 @kernel
 def largest_size(values: Floats) -> float:
     """max |value|. Without their signs, floats sort as their bits do."""

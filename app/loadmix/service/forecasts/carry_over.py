@@ -35,7 +35,7 @@ def carry_over(state: RuleState, day: Day, old: Forecast) -> Forecast:
         return now
     weights, correction = now.weights_of(experts), now.corrections()
     if learner.rule.convex:
-        awake = learner.screen.forecasts(learner.block(day), experts)[0].awake > 0
+        awake = learner.screened(learner.block(day)).block.awake > 0
         weights = renormalised(old, now, awake)
         mixed = weights.any(axis=1) & old.weights_of(experts).any(axis=1)
         correction = np.where(mixed, old.corrections() + correction - was.corrections(), correction)
