@@ -55,13 +55,17 @@ def solve_oracles(record: Record, switches: tuple[int, ...] = DEFAULT_SWITCHES) 
     return solved[switches]
 
 
+def no_oracles(cause: str) -> Note:
+    return Note("oracle_left_out", f"There are no oracles. {cause}")
+
+
 def _solve(record: Record, switches: tuple[int, ...]) -> Comparison:
     from loadmix.evaluation.oracles.mixes import one_thread
 
     try:
         data = FitData(record.scored_panel)
     except InvalidInput as error:
-        return {}, (Note("oracle_left_out", f"There are no oracles. {error.detail}"),)
+        return {}, (no_oracles(error.detail),)
     entries, notes = {}, []
     with one_thread():
         for name, title, affordable, solver in (*_fixed(data), *_sequences(data, switches)):

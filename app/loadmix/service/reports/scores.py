@@ -8,6 +8,7 @@ from loadmix.arrays import Floats
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.warning import Note, counted
 from loadmix.domain.windows import FOREVER, without
+from loadmix.evaluation.oracles.comparison import no_oracles
 from loadmix.evaluation.scores import score
 from loadmix.evaluation.significance import FEWEST_DAYS, diebold_mariano
 from loadmix.schemas.scores import Score
@@ -26,11 +27,11 @@ def score_past(
     too_large = oracles and past.record.panel.forecasts.size > MOST_VALUES_FOR_ORACLES
     scores, excluded = score(past.record, oracles and not too_large, splits), _excluded(past)
     if too_large:
-        detail = (
-            f"There are no oracles for over {MOST_VALUES_FOR_ORACLES:,} values. Take a shorter "
-            "period, or export the series and run a backtest."
+        cause = (
+            f"The period holds over {MOST_VALUES_FOR_ORACLES:,} values. Take a shorter one, or "
+            "export the series and run a backtest."
         )
-        scores.warnings.append(Note("oracle_left_out", detail))
+        scores.warnings.append(no_oracles(cause))
     changes = {
         "rules": {rule: _of_rule(series, past, rule, each) for rule, each in scores.rules.items()},
         "pending": scores.pending - excluded,
