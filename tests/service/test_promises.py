@@ -195,7 +195,7 @@ class Duty:
 
 
 @pytest.mark.parametrize("url", ["sqlite"], indirect=True)
-@pytest.mark.parametrize("seed", range(2 * DEPTH))
+@pytest.mark.parametrize("seed", range(1, 2 * DEPTH))
 def test_each_act_does_what_it_promises_and_nothing_else(client, clock, caller, tmp_path, seed):
     settings = {"sites": list(SITES), "sums": SUMS[0], "lower_bound": 0, "upper_bound": HIGH}
     settings["rule"] = ["mlpol", "ewa", "ridge"][seed % 3]

@@ -17,7 +17,7 @@ def rules(
 
     if name is not None:
         rule_class(name)  # refuses an unknown one
-    for fault in plugin_faults():
+    for fault in plugin_faults() if name is None else ():
         typer.echo(f"Warning: {fault}", err=True)
     described = [each for each in describe_rules() if name in (None, each["name"])]
     if as_json:

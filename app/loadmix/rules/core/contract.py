@@ -6,7 +6,7 @@ from loadmix.rules.base import Block, Prediction
 
 
 def checked_prediction(prediction: Prediction, block: Block) -> Prediction:
-    """With contiguous arrays of float64. Raises TypeError if one has the wrong shape."""
+    """With contiguous arrays of float64. Raises if one has the wrong shape, or is not finite."""
     if not isinstance(prediction, Prediction):
         raise TypeError(f"predict returned a {type(prediction).__name__}, not a Prediction")
     rows, experts = block.awake.shape
@@ -21,4 +21,6 @@ def checked_prediction(prediction: Prediction, block: Block) -> Prediction:
         raise TypeError(f"the correction has the shape {correction.shape}, not {(rows,)}")
     if memo is not None and (memo.ndim != 2 or len(memo) != rows):
         raise TypeError(f"the memo has the shape {memo.shape}, not ({rows}, any)")
+    if not np.isfinite(weights).all() or (correction is not None and np.isinf(correction).any()):
+        raise ArithmeticError("a weight or a correction is not finite")
     return prediction._replace(weights=weights, correction=correction, memo=memo)
