@@ -134,9 +134,9 @@ class Calendar:
         later, added = (day - 1) * ONE_DAY, (day - 1) * DAY
         kept = {}
         for stored in self.kept.values():
-            own = self.round(stored.date - later)
-            kept[own.date] = stored._replace(
-                date=own.date, issue_at=own.issue_at, cutoff=own.cutoff
+            issuing = self.round(stored.date - later)
+            kept[issuing.date] = stored._replace(
+                date=issuing.date, issue_at=issuing.issue_at, cutoff=issuing.cutoff
             )
         lead, added = self.lead_time + added, self.added_lead + added
         return replace(self, lead_time=lead, kept=kept, added_lead=added)
@@ -157,9 +157,9 @@ class Calendar:
 
     def agrees(self, stored: Round) -> bool:
         """Whether a round has the instants and the local times that the present rules give."""
-        own = self.by_rules(stored.date)
-        return own.issue_at == stored.issue_at and all(
-            np.array_equal(getattr(own, name), getattr(stored, name))
+        expected = self.by_rules(stored.date)
+        return expected.issue_at == stored.issue_at and all(
+            np.array_equal(getattr(expected, name), getattr(stored, name))
             for name in ("starts", "ends", "local")
         )
 

@@ -121,24 +121,24 @@ class RoundInputs:
         """Those that hold a value."""
         if len(self.forecasts) == len(self.columns):
             return {}
-        sent = {(key.name, at): own for key, own in self.columns.items() if (at := key.level)}
+        sent = {(key.name, at): rows for key, rows in self.columns.items() if (at := key.level)}
         return {key: sent[key] for key in sorted(sent) if not np.isnan(sent[key]).all()}
 
     def quantiles_of(self, expert: str) -> dict[float, Floats]:
         return {
-            level: own for (name, level), own in self.expert_quantiles.items() if name == expert
+            level: rows for (name, level), rows in self.expert_quantiles.items() if name == expert
         }
 
     def unused_quantiles(self) -> set[str]:
         """The experts that gave a quantile on a row where they have no value."""
         return {
             name
-            for (name, _), own in self.expert_quantiles.items()
-            if (~np.isnan(own) & np.isnan(self.columns.get(Column(FORECAST, name), np.nan))).any()
+            for (name, _), rows in self.expert_quantiles.items()
+            if (~np.isnan(rows) & np.isnan(self.columns.get(Column(FORECAST, name), np.nan))).any()
         }
 
     def of_kind(self, kind: str) -> dict[str, Floats]:
-        return {column.name: own for column, own in self.columns.items() if column.kind == kind}
+        return {column.name: rows for column, rows in self.columns.items() if column.kind == kind}
 
     def with_columns(self, columns: Mapping[Column, Floats], source: Source) -> "RoundInputs":
         sources = {**self.sources, **dict.fromkeys(columns, source)}
@@ -218,8 +218,8 @@ class RoundInputs:
         observed = np.where(self.within_at_sites(excluded), np.nan, self.observed)
         covariates = dict(sorted(self.of_kind(COVARIATE).items()))
         quantiles = {
-            (name, level): np.where(np.isnan(forecasts[:, names.index(name)]), np.nan, own)
-            for (name, level), own in self.expert_quantiles.items()
+            (name, level): np.where(np.isnan(forecasts[:, names.index(name)]), np.nan, rows)
+            for (name, level), rows in self.expert_quantiles.items()
             if name in names
         }
         return Day(

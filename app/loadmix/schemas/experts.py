@@ -78,4 +78,4 @@ class WeightHistory(Answer):
 
     def to_frame(self) -> Any:
         """A pandas frame with a row for each round's date, and a column for each expert."""
-        return frame_of([{**own.weights, "date": own.date} for own in self.rounds], "date")
+        return frame_of([{**each.weights, "date": each.date} for each in self.rounds], "date")

@@ -40,7 +40,7 @@ class Curves(Answer):
             "correction": self.correction,
             **{f"q{level}": values for level, values in self.quantiles.items()},
             **{f"weight:{name}": values for name, values in self.weights.items()},
-            **{f"weight:{n}@{level}": own[n] for level, own in shares for n in own},
+            **{f"weight:{n}@{level}": weights[n] for level, weights in shares for n in weights},
             **({"override": self.override} if self.override else {}),
         }
 
@@ -84,7 +84,9 @@ class _Forecast(Heading):
 
     def to_frame(self) -> Any:
         """A pandas frame with the columns of the CSV, indexed by time in UTC, and by site."""
-        return frame_by_time(self.times, {k: own.columns() for k, own in self.by_site().items()})
+        return frame_by_time(
+            self.times, {k: curves.columns() for k, curves in self.by_site().items()}
+        )
 
 
 class ForecastView(Curves, _Forecast):

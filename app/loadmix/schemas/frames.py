@@ -14,7 +14,9 @@ def frame_by_time(
     import pandas
 
     index = pandas.to_datetime(list(times), utc=True).rename("time")
-    frames = {site: pandas.DataFrame(own, index, dtype=float) for site, own in sites.items()}
+    frames = {
+        site: pandas.DataFrame(columns, index, dtype=float) for site, columns in sites.items()
+    }
     if None in frames:
         return frames[None]
     return pandas.concat(frames, names=["site"]).swaplevel().loc[index]

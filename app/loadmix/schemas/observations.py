@@ -54,7 +54,7 @@ class ObservationsView(Answer):
         """A pandas frame with the column `observed`, indexed by time in UTC, and by site."""
         if isinstance(self.values, list):
             return frame_by_time(self.times, {None: {"observed": self.values}})
-        return frame_by_time(self.times, {k: {"observed": own} for k, own in self.values.items()})
+        return frame_by_time(self.times, {k: {"observed": rows} for k, rows in self.values.items()})
 
 
 class Retraction(Answer):

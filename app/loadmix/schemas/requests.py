@@ -68,7 +68,7 @@ class SeriesRequest(SeriesConfig):
         return {key: value for key, value in given.items() if key not in ("name", "warnings")}
 
     def given(self) -> dict[str, Any]:
-        return {name: own for name, own in self if name in self.model_fields_set - {"reason"}}
+        return {name: value for name, value in self if name in self.model_fields_set - {"reason"}}
 
 
 def _without_defaults(schema: dict[str, Any]) -> None:
@@ -150,15 +150,16 @@ class ForecastRequest(Request):
         if not isinstance(given, dict) or given.get("on_error") != "skip":
             return validate(given)
         rejected = {}
-        own = {k: given[k] for k in _BY_EXPERT if isinstance(given.get(k), dict)}
-        for field, lists in own.items():
+        by_expert = {k: given[k] for k in _BY_EXPERT if isinstance(given.get(k), dict)}
+        for field, lists in by_expert.items():
             for name, values in lists.items():
                 try:
                     _BY_EXPERT[field](values)
                 except ValueError as error:
                     rejected[name] = f"In {field}, {error}."
         kept = {
-            k: {n: v for n, v in lists.items() if n not in rejected} for k, lists in own.items()
+            k: {n: v for n, v in lists.items() if n not in rejected}
+            for k, lists in by_expert.items()
         }
         request = validate(given | kept)
         request._rejected = rejected

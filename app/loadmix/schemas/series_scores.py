@@ -58,7 +58,7 @@ class ScoresView(Scores):
 
     def to_frame(self) -> Any:
         """A pandas frame of the overall scores, indexed by kind and name."""
-        mixed = {name: own for name, own in self.forecasts.items() if name not in self.rules}
+        mixed = {name: score for name, score in self.forecasts.items() if name not in self.rules}
         kinds: dict[str, Mapping[str, Score]] = {
             "forecast": mixed,
             "rule": self.rules,
@@ -66,8 +66,8 @@ class ScoresView(Scores):
             "oracle": self.oracles,
         }
         rows = [
-            {"kind": kind, "name": name} | {k: v for k, v in own if isinstance(v, int | float)}
+            {"kind": kind, "name": name} | {k: v for k, v in score if isinstance(v, int | float)}
             for kind, scores in kinds.items()
-            for name, own in scores.items()
+            for name, score in scores.items()
         ]
         return frame_of(rows, ["kind", "name"])

@@ -36,8 +36,8 @@ def list_experts(
     retired: Annotated[bool, Query(description="List the retired ones too.")] = False,
 ) -> ExpertList:
     """Each expert's status, last submission and activity."""
-    with caller.reading(series) as own:
-        return activity.list_experts(own, retired)
+    with caller.reading(series) as stored:
+        return activity.list_experts(stored, retired)
 
 
 @router.put("/{expert:path}/forecasts/{date}", openapi_extra=documented(SubmissionRequest, True))
@@ -61,7 +61,7 @@ def put_submission(
 
     if isinstance(body, Upload):
         file = read_upload(caller, series, body, "forecasts")
-        return write(caller, lambda own: shown(submit_file(own, file, date, expert)))
+        return write(caller, lambda stored: shown(submit_file(stored, file, date, expert)))
     if body.covariates and key.role is Role.EXPERT:
         detail = "Covariates are shared by every expert, so a key of role expert cannot set them."
         raise Forbidden("forbidden", detail, "covariates")
@@ -75,7 +75,7 @@ def put_submission(
         body.covariates,
         quantiles={expert: body.quantiles or {}},
     )
-    return write(caller, lambda own: shown(submit(own, submission)))
+    return write(caller, lambda stored: shown(submit(stored, submission)))
 
 
 @router.get("/{expert:path}/forecasts/{date}")
@@ -83,8 +83,8 @@ def get_submission(
     caller: AnyRole, series: SeriesName, expert: ExpertName, date: RoundDate
 ) -> SubmissionView:
     """What is stored of an expert's submission."""
-    with caller.reading(series) as own:
-        return read.get_submission(own, expert, date)
+    with caller.reading(series) as stored:
+        return read.get_submission(stored, expert, date)
 
 
 @router.post("/{expert:path}/deactivate", openapi_extra=documented(ActivityRequest))
@@ -93,7 +93,7 @@ def deactivate(
 ) -> ActivityChange:
     """Put an expert to sleep over a period, and reissue the rounds that this touches."""
     return write(
-        caller, lambda own: activity.set_active(own, expert, False, body.start, body.until)
+        caller, lambda stored: activity.set_active(stored, expert, False, body.start, body.until)
     )
 
 
@@ -119,7 +119,7 @@ def patch_expert(
     body: Annotated[ExpertChanges, json_body(ExpertChanges)],
 ) -> ExpertChange:
     """Rename an expert, keeping its history and weight; or bring a retired one back."""
-    return write(caller, lambda own: change_expert(own, expert, body.name, body.retired))
+    return write(caller, lambda stored: change_expert(stored, expert, body.name, body.retired))
 
 
 @router.delete("/{expert:path}")
@@ -127,4 +127,4 @@ def retire_expert(
     caller: Admin, write: WriteOnce, series: SeriesName, expert: ExpertName
 ) -> ExpertChange:
     """Retire an expert. The rules learn again without it, and its past stays readable."""
-    return write(caller, lambda own: change_expert(own, expert, retired=True))
+    return write(caller, lambda stored: change_expert(stored, expert, retired=True))

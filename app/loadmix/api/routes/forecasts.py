@@ -45,9 +45,9 @@ def issue_forecast(
     if isinstance(body, Upload):
         file = read_upload(caller, series, body, "forecasts")
         about = date or file.times[:1]
-        return write(caller, lambda own: issue_file(own, file, date, refresh_weights), about)
+        return write(caller, lambda stored: issue_file(stored, file, date, refresh_weights), about)
     submission, refresh = submission_of(body), body.refresh_weights
-    return write(caller, lambda own: submit_and_issue(own, submission, refresh))
+    return write(caller, lambda stored: submit_and_issue(stored, submission, refresh))
 
 
 @router.get("/{date}", response_model=AnyForecast, responses=also_as("csv", "xml"))
@@ -64,14 +64,14 @@ def get_forecast(
     area: Party = None,
 ) -> AnyForecast | Response:
     """A round's forecast, as JSON, CSV or an ENTSO-E GL_MarketDocument."""
-    with caller.reading(series) as own:
-        view = read.get_forecast(own, date, version, rule, record)
+    with caller.reading(series) as stored:
+        view = read.get_forecast(stored, date, version, rule, record)
     if format == "json":
         return view
     name = _file_name("forecast", view, version)
     if format == "csv":
         return download(forecast_csv(view), name)
-    return download(forecast_xml(view, own.calendar, sender, receiver, area), name, "xml")
+    return download(forecast_xml(view, stored.calendar, sender, receiver, area), name, "xml")
 
 
 @router.get("/{date}/outlook", response_model=Outlook, responses=also_as("csv"))
@@ -104,14 +104,14 @@ def withdraw_forecast(
     caller: Admin, write: WriteOnce, series: SeriesName, date: RoundDate
 ) -> Withdrawal:
     """Withdraw a round that was sent in error. Its date can then be issued again."""
-    return write(caller, lambda own: withdraw(own, date))
+    return write(caller, lambda stored: withdraw(stored, date))
 
 
 @router.get("/{date}/versions")
 def list_versions(caller: Reader, series: SeriesName, date: RoundOrLatest) -> VersionList:
     """Every version of a round, with the experts' values that each was made from."""
-    with caller.reading(series) as own:
-        return read.list_versions(own, date)
+    with caller.reading(series) as stored:
+        return read.list_versions(stored, date)
 
 
 @router.put("/{date}/override", openapi_extra=documented(OverrideRequest))
@@ -123,7 +123,9 @@ def put_override(
     body: Annotated[OverrideRequest, json_body(OverrideRequest)],
 ) -> AnyForecast:
     """A new version with exactly these values on these slots. Later versions keep them."""
-    return write(caller, lambda own: override.set_override(own, date, body.values, body.start))
+    return write(
+        caller, lambda stored: override.set_override(stored, date, body.values, body.start)
+    )
 
 
 @router.delete("/{date}/override")
@@ -131,7 +133,7 @@ def delete_override(
     caller: Scheduler, write: WriteOnce, series: SeriesName, date: RoundDate
 ) -> AnyForecast:
     """Lift every override from every slot that is not sealed, as a new version."""
-    return write(caller, lambda own: override.lift_override(own, date))
+    return write(caller, lambda stored: override.lift_override(stored, date))
 
 
 @router.get("/{date}/overrides")
@@ -162,11 +164,11 @@ def issue_update(
     caller: Scheduler, write: WriteOnce, series: SeriesName, date: RoundDate
 ) -> AnyUpdate:
     """Issue the rest of the round again from the observations in hand. The day-ahead stays."""
-    return write(caller, lambda own: updates.issue_update(own, date))
+    return write(caller, lambda stored: updates.issue_update(stored, date))
 
 
 @router.get("/{date}/intraday")
 def list_updates(caller: Reader, series: SeriesName, date: RoundOrLatest) -> UpdateList:
     """Every intraday update of a round."""
-    with caller.reading(series) as own:
-        return updates.list_updates(own, date)
+    with caller.reading(series) as stored:
+        return updates.list_updates(stored, date)

@@ -39,8 +39,10 @@ def post_observations(
     """The daily call. Values may come late, partly, out of order, twice or revised."""
     if isinstance(body, Upload):
         file = read_upload(caller, series, body, "observations")
-        return write(caller, lambda own: observe_file(own, file, confirm), file.times)
-    return write(caller, lambda own: observe(own, body.values, body.start, body.date, body.confirm))
+        return write(caller, lambda stored: observe_file(stored, file, confirm), file.times)
+    return write(
+        caller, lambda stored: observe(stored, body.values, body.start, body.date, body.confirm)
+    )
 
 
 @router.get("/observations", response_model=ObservationsView, responses=also_as("csv"))
@@ -52,8 +54,8 @@ def get_observations(
     deliveries: Annotated[bool, Query(description="Say when they came, and from whom.")] = False,
 ) -> Response:
     """The stored observations, and which of them are flagged."""
-    with caller.reading(series) as own:
-        view = read.get_observations(own, period, deliveries)
+    with caller.reading(series) as stored:
+        view = read.get_observations(stored, period, deliveries)
     if format == "json":  # FastAPI would write it on the event loop, where every call waits
         return Response(view.model_dump_json(), media_type="application/json")
     return download(observations_csv(view), "observations")
@@ -64,7 +66,7 @@ def delete_observations(
     caller: Admin, write: WriteOnce, series: SeriesName, period: Between
 ) -> Retraction:
     """Take back observations sent under a wrong date, unless their slot was issued and began."""
-    return write(caller, lambda own: retract(own, period))
+    return write(caller, lambda stored: retract(stored, period))
 
 
 @router.post("/exclusions", openapi_extra=documented(ExclusionRequest))
@@ -75,14 +77,14 @@ def post_exclusion(
     body: Annotated[ExclusionRequest, json_body(ExclusionRequest)],
 ) -> ExclusionReceipt:
     """Leave an outage or load shedding out of learning and scores."""
-    return write(caller, lambda own: exclude.exclude(own, body.start, body.until, body.site))
+    return write(caller, lambda stored: exclude.exclude(stored, body.start, body.until, body.site))
 
 
 @router.get("/exclusions")
 def list_exclusions(caller: Reader, series: SeriesName) -> ExclusionList:
     """The periods that are left out."""
-    with caller.reading(series) as own:
-        return exclude.list_exclusions(own)
+    with caller.reading(series) as stored:
+        return exclude.list_exclusions(stored)
 
 
 @router.delete("/exclusions/{id}")
@@ -93,7 +95,7 @@ def delete_exclusion(
     id: Annotated[int, Path(ge=0, le=10**9)],
 ) -> ExclusionReceipt:
     """Learn from the period, and score it, after all."""
-    return write(caller, lambda own: exclude.lift_exclusion(own, id))
+    return write(caller, lambda stored: exclude.lift_exclusion(stored, id))
 
 
 @router.post("/history", openapi_extra=documented(HistoryRequest, files=True))
@@ -106,6 +108,6 @@ def post_history(
     """Import past forecasts and observations, all or nothing."""
     if isinstance(body, Upload):
         file = read_upload(caller, series, body, "any")
-        return write(caller, lambda own: import_file(own, file), file.times)
+        return write(caller, lambda stored: import_file(stored, file), file.times)
     lists = body.observed, body.experts, body.covariates, body.expert_quantiles
-    return write(caller, lambda own: import_lists(own, body.start, *lists))
+    return write(caller, lambda stored: import_lists(stored, body.start, *lists))

@@ -67,7 +67,7 @@ def patch_series(
     with caller.reading(series) as present:
         config = present.config
     changed(config)  # compiles a new rule before the series is locked
-    return write(caller, lambda own: settings.configure(own, changed(own.config)))
+    return write(caller, lambda stored: settings.configure(stored, changed(stored.config)))
 
 
 @router.post("/{series}/copy", status_code=201, openapi_extra=documented(CopyRequest))
@@ -90,8 +90,8 @@ def copy_series(
 @router.get("/{series}")
 def get_series(caller: AnyRole, series: SeriesName) -> SeriesView:
     """The settings of a series."""
-    with caller.reading(series) as own:
-        return settings.view_of(own)
+    with caller.reading(series) as stored:
+        return settings.view_of(stored)
 
 
 @router.delete("/{series}", status_code=204)

@@ -71,7 +71,7 @@ def _answer(
 ) -> AnyForecast:
     config, at = series.config, series.calendar.for_day(day_ahead).round(day)
     elapsed = at.horizon * series.calendar.resolution
-    if any(np.count_nonzero(own - own[0] - elapsed) for own in (at.starts, at.local)):
+    if any(np.count_nonzero(times - times[0] - elapsed) for times in (at.starts, at.local)):
         heading["slot_starts"] = [series.time(start) for start in at.starts]
     heading |= {
         "series": series.name,
@@ -94,13 +94,13 @@ def _answer(
 def _curves(forecast: Forecast) -> dict[str, Any]:
     weights = forecast.weights_of(forecast.experts).T.tolist()
     shares: dict[str, dict[str, list[float]]] = {}
-    for (source, level), own in forecast.quantile_weights.items():
-        shares.setdefault(str(level), {})[source] = own.tolist()
+    for (source, level), rows in forecast.quantile_weights.items():
+        shares.setdefault(str(level), {})[source] = rows.tolist()
     return {
         "values": listed(forecast.values),
         "correction": listed(forecast.corrections()),
         "weights": dict(zip(forecast.experts, weights, strict=True)),
-        "quantiles": {str(level): listed(own) for level, own in forecast.quantiles.items()},
+        "quantiles": {str(level): listed(rows) for level, rows in forecast.quantiles.items()},
         "quantile_weights": shares or None,
         "override": None if forecast.override is None else listed(forecast.override),
     }

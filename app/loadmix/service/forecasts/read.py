@@ -115,7 +115,7 @@ def _find_rule(wanted: str, among: Sequence[str]) -> str | None:
 
 
 def _levels(sites: Sequence[str], quantiles: Quantiles) -> dict[str, ValuesBySite]:
-    return {str(level): as_sent(sites, own) for level, own in quantiles.items()}
+    return {str(level): as_sent(sites, rows) for level, rows in quantiles.items()}
 
 
 def _version(series: Series, version: Version, withdrawn: bool) -> VersionView:
@@ -130,7 +130,8 @@ def _version(series: Series, version: Version, withdrawn: bool) -> VersionView:
         learned_until=series.time(forecast.learned_until),
         values=as_sent(sites, forecast.values),
         experts={name: as_sent(sites, values) for name, values in inputs},
-        expert_quantiles={name: _levels(sites, own) for name, own in quantiles.items()} or None,
+        expert_quantiles={name: _levels(sites, levels) for name, levels in quantiles.items()}
+        or None,
         override=None if forecast.override is None else as_sent(sites, forecast.override),
         withdrawn=withdrawn,
         warnings=list(forecast.notes),

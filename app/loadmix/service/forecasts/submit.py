@@ -48,7 +48,7 @@ class Submission:
     def expert_names(self) -> dict[str, None]:
         """The experts that sent values or quantiles, in order."""
         return dict.fromkeys(
-            [*self.experts, *(name for name, own in self.quantiles.items() if own)]
+            [*self.experts, *(name for name, levels in self.quantiles.items() if levels)]
         )
 
 
@@ -156,7 +156,7 @@ def _aligner(series: Series, submission: Submission) -> Aligner:
         if start is None:
             detail = "Give the round's `date`, or the `start` of the first value."
             raise InvalidInput("missing_date", detail, "date")
-        quantiles = (given for own in submission.quantiles.values() for given in own.values())
+        quantiles = (given for levels in submission.quantiles.values() for given in levels.values())
         lists = (
             values
             for given in (*submission.experts.values(), *quantiles)

@@ -42,7 +42,7 @@ def exclude(series: Series, start: int, until: int, site: str | None = None) -> 
 
 
 def lift_exclusion(series: Series, number: int) -> ExclusionReceipt:
-    for found in (own for own in series.store.exclusions.standing() if own.number == number):
+    for found in (each for each in series.store.exclusions.standing() if each.number == number):
         with _relearning(series, found.start, found.until, found.site, "lift_exclusion"):
             series.store.exclusions.lift(number)
         return _receipt(series, found, _observations(series, found), [])
@@ -104,7 +104,7 @@ def _view(series: Series, exclusion: Exclusion) -> ExclusionView:
 
 
 def _receipt(series: Series, found: Exclusion, count: int, notes: list[Note]) -> ExclusionReceipt:
-    own = dict(_view(series, found))
+    view = dict(_view(series, found))
     return ExclusionReceipt(
-        **own, series=series.name, observations=count, warnings=[*notes, *series.failures]
+        **view, series=series.name, observations=count, warnings=[*notes, *series.failures]
     )

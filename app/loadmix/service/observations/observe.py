@@ -33,7 +33,7 @@ def observe(
     missing = sum(int(np.isnan(each).sum()) for each in lists.values())
     start = _first_slot(series, lists, start, day)
     rounds = spread(series.calendar, series.setup.width, [lists], start)
-    return observe_rounds(Tally(series, confirm, missing), ((at, own[0]) for at, own in rounds))
+    return observe_rounds(Tally(series, confirm, missing), ((at, rows[0]) for at, rows in rounds))
 
 
 @dataclass
@@ -143,7 +143,7 @@ def observe_rounds(
     tally: Tally, rounds: Iterable[tuple[Round, Floats]], notes: Iterable[Note] = ()
 ) -> ObservationReceipt:
     pairs = (
-        (before := tally.series.inputs(at.date), tally.enter(before, own)) for at, own in rounds
+        (before := tally.series.inputs(at.date), tally.enter(before, rows)) for at, rows in rounds
     )
     save_rounds(tally.series, [(before, after) for before, after in pairs if after is not before])
     return tally.receipt(notes)

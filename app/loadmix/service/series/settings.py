@@ -175,7 +175,9 @@ def _clear(series: Series, config: SeriesConfig, setting: str) -> None:
 def _start_rules(series: Series, flag_anew: bool) -> None:
     running = [*series.builtins, *series.config.rules]
     series.store.checkpoints.keep_only(state_keys(series.config))
-    series.positions = {rule: own for rule, own in series.positions.items() if rule in running}
+    series.positions = {
+        rule: position for rule, position in series.positions.items() if rule in running
+    }
     if experts := list(series.experts.values()):
         first, last = min(e.first_date for e in experts), max(e.last_date for e in experts)
         enrol(series, [], first, last)

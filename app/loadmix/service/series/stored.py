@@ -64,7 +64,7 @@ class Series:
         empty = [day for day in days if not self._known[day]][-_AHEAD:]
         self._known = {day: self._known[day] for day in held + empty}
         return sum(
-            (len(own.columns) + 2) * own.observed.nbytes for own in self._known.values() if own
+            (len(held.columns) + 2) * held.observed.nbytes for held in self._known.values() if held
         )
 
     def configure(self, config: SeriesConfig) -> None:
@@ -122,7 +122,7 @@ class Series:
         if absent := [day for day in dates if day not in self._known]:
             read = {inputs.round.date: inputs for inputs in self._read(absent[0], absent[-1])}
             self._known |= {day: read.get(day) for day in absent}
-        return iter([own for day in dates if (own := self._known[day]) and not own.is_empty])
+        return iter([held for day in dates if (held := self._known[day]) and not held.is_empty])
 
     def runs(self, start: int, end: int) -> RunIndex:
         """At least those that reach the slots between two instants."""

@@ -29,7 +29,9 @@ def changing(
     if first is not None:
         hold_pins(series, first, after or {})
         series.store.checkpoints.outdate(first)
-        series.positions = {k: own for k, own in series.positions.items() if own.date < first}
+        series.positions = {
+            k: position for k, position in series.positions.items() if position.date < first
+        }
     for day in series.config.later_days:
         _outdate_day(series, change, day)
     series.changed = True
@@ -64,7 +66,7 @@ def _write(series: Series, changes: Sequence[RoundChange]) -> None:
     store.rounds.put([after for before, after in changes if before.is_empty])
     for before, after in changes:
         day, held = after.round.date, before.columns
-        if columns := {k: own for k, own in after.columns.items() if own is not held.get(k)}:
+        if columns := {k: rows for k, rows in after.columns.items() if rows is not held.get(k)}:
             submitted.append(Submitted(day, renamed(columns, stored_as), source))
         elif held and not after.columns:
             submitted.append(Submitted(day, None, source))

@@ -78,7 +78,7 @@ def _check_versions(series: Series) -> Iterator[str]:
         if not readable:
             yield f"version {number} of {day} cannot be read"
     rounds = series.store.rounds.between().items()
-    expected = {(day, number + 1) for day, own in rounds for number in range(own.version)}
+    expected = {(day, number + 1) for day, issuance in rounds for number in range(issuance.version)}
     for day, number in sorted(stored ^ expected):
         state = "is missing" if (day, number) in expected else "is unknown to its round"
         yield f"version {number} of {day} {state}"
@@ -114,8 +114,8 @@ def _check_rule(state: RuleState) -> list[str]:
             yield day
 
     for day, forecast in learner.replay(days()):
-        own = stored.get(day.round.date)
-        if own is None or not matches(condensed(forecast), own, TOLERANCE):
+        kept = stored.get(day.round.date)
+        if kept is None or not matches(condensed(forecast), kept, TOLERANCE):
             problems.append(f"the replayed forecast of {day.round.date} differs")
     check_states(date.max)
     current = series.summary.judged_in_format == flags_version(series.config)
