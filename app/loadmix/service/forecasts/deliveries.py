@@ -1,7 +1,6 @@
 """Warnings of experts that delivered less for a round than they usually do."""
 
 from collections.abc import Iterator
-from itertools import compress
 
 import numpy as np
 
@@ -36,7 +35,8 @@ def older_run_notes(series: Series, inputs: RoundInputs) -> Iterator[Note]:
 def partial_notes(series: Series, inputs: RoundInputs, seen: Day) -> Iterator[Note]:
     """An expert that usually speaks at some hours only is noted, which spares noon this reading."""
     day, part_time = inputs.round.date, series.summary.part_time or {}
-    for name in compress(seen.experts, np.isnan(seen.forecasts).any(axis=0).tolist()):
+    with_gaps = np.flatnonzero(np.isnan(seen.forecasts).any(axis=0))
+    for name in (seen.experts[column] for column in with_gaps):
         if part_time.get(name, "") >= str(day) or not (slots := _gaps(series, inputs, name)):
             continue
         habit = series.rounds(day - _HABIT * ONE_DAY, day - ONE_DAY)
