@@ -16,7 +16,7 @@ from loadmix.errors import InvalidInput
 LEARNER_VERSION = 1
 """Of what runs around every rule: intervals, quantiles, bounds, sums, the fill and the snapshot."""
 
-GUARDS_VERSION = 1
+GUARDS_VERSION = 2
 
 
 @lru_cache(maxsize=1024)

@@ -29,6 +29,7 @@ class Auto(Rule):
     """The default: a mix that needs no tuning, corrected from its own latest errors."""
 
     options_model = AutoOptions
+    state_version = 2
     saved = ("blend", "sources", "corrections")
 
     def __init__(self, options: AutoOptions, frame: Frame) -> None:
