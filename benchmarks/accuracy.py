@@ -10,6 +10,7 @@ import numpy as np
 
 from benchmarks import trials
 from benchmarks.faults import faults, lone
+from benchmarks.guards import lasting, pauses, sound
 from benchmarks.operators import alarms, operators, weak
 from benchmarks.panels import PANELS, load
 from benchmarks.trials import Table, rmse, run
@@ -163,7 +164,7 @@ TABLES: dict[str, Callable[[], Table]] = {
     table.__name__: table
     for table in (
         *(operators, weak, peers, parts, freshness, settings, intervals),
-        *(faults, lone, alarms, cost),
+        *(sound, pauses, faults, lasting, lone, alarms, cost),
     )
 }
 

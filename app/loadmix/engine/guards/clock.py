@@ -9,8 +9,8 @@ from loadmix.engine.guards.meter import Meter
 from loadmix.engine.guards.track import Track
 from loadmix.rules.core.state import Stateful
 
-DAYS = 2  # on each of which a shift must fit far better than no shift
-FAR_BETTER = 0.6  # of the squared misfit without a shift
+DAYS = 2  # on each of which a shift must fit better than no shift
+FAR_BETTER = 0.6  # over those days, of the squared misfit without a shift
 EARLIER = 3  # days before those, on which the feeds were still in step
 
 
@@ -38,34 +38,37 @@ class Clock(Stateful):
             return ClockShifts(none, 0)
         slots = np.arange(meter.until - DAYS * day, meter.until)
         observed, forecasts = meter.observed.read_sound(slots), experts.read(slots)
-        if not (late := _lateness(observed, forecasts, FAR_BETTER)).any():
+        if not (late := _lateness(observed, forecasts, clearly=True)).any():
             return ClockShifts(none, 0)
-        slots = slots - EARLIER * day
-        observed_earlier = meter.observed.read_sound(slots)
         # An expert that has long leaned that way has a habit, which the correction has learned.
-        leaned = _lateness(observed_earlier, experts.read(slots), 1.0) == late
-        late[leaned & (late != self.experts) & (late != -self.meter)] = 0
-        # If most experts share a shift, the meter is at fault if it has left its own past too.
-        shared, speakers = int(np.sign(late.sum())), (forecasts == forecasts).any(axis=0).sum()
-        if 2 * abs(late.sum()) >= speakers and shared:
-            moved = _lateness(observed, observed_earlier, 1.0, by_day=False)[0] == shared
-            if self.meter == -shared or (moved and not self.experts.any()):
-                return ClockShifts(none, -shared)
+        earlier = slots - EARLIER * day
+        habit = _lateness(meter.observed.read_sound(earlier), experts.read(earlier)) == late
+        late[habit & (late != self.experts) & (late != -self.meter)] = 0
+        # If most experts lean that way, the meter is at fault if it has left its own past too.
+        way, speakers = int(np.sign(late.sum())), (forecasts == forecasts).any(axis=0).sum()
+        if way and 2 * np.count_nonzero(_lateness(observed, forecasts) == way) > speakers:
+            moved = _lateness(observed, meter.observed.read_sound(slots - 7 * day))[0] == way
+            if moved or self.meter == -way:
+                return ClockShifts(none, -way)
         return ClockShifts(late, 0)
 
     def remember(self, shifts: ClockShifts) -> None:
         self.experts, self.meter = shifts
 
 
-def _lateness(observed: Floats, forecasts: Floats, better: float, by_day: bool = True) -> Ints:
-    """Compares hourly changes, in which an hour's shift stands out from the weather's errors."""
+def _lateness(observed: Floats, forecasts: Floats, clearly: bool = False) -> Ints:
+    """For each forecast, the shift against the observations that fits better than none, or 0.
+
+    It compares hourly changes, in which an hour's shift stands out from the weather's errors.
+    """
     hour = len(observed) // DAYS // 24
     changes, truth = forecasts[hour:] - forecasts[:-hour], observed[hour:] - observed[:-hour]
     shifted = np.array([changes[: -2 * hour], changes[hour:-hour], changes[2 * hour :]])
     squares = (shifted - truth[hour:-hour]) ** 2
     known = ~np.isnan(squares.sum(axis=0))
-    firsts = np.arange(DAYS if by_day else 1) * len(known) // DAYS
-    early, on_time, late = np.add.reduceat(np.where(known, squares, 0.0), firsts, axis=1)
-    is_late, is_early = ((misfit < better * on_time).all(axis=0) for misfit in (late, early))
+    by_day = np.add.reduceat(np.where(known, squares, 0.0), [0, len(known) // DAYS], axis=1)
+    misfits = by_day.sum(axis=1)
+    better = misfits < (FAR_BETTER if clearly else 1.0) * misfits[1]
+    is_early, _, is_late = better & (by_day < by_day[1]).all(axis=1) if clearly else better
     enough = 2 * known.sum(axis=0) > len(known)
     return np.asarray(enough * (is_late.astype(np.int64) - is_early))

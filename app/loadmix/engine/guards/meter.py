@@ -19,6 +19,7 @@ from loadmix.rules.base import Frame
 from loadmix.rules.core.state import Stateful
 
 LATELY = 3  # days
+KEPT_DAYS = DAYS + 2  # so that the last two days can be compared with a week earlier
 
 
 class MeterChecked(NamedTuple):
@@ -33,7 +34,7 @@ class Meter(Stateful):
 
     def __init__(self, frame: Frame) -> None:
         self.day = frame.slots_per_day
-        self.observed = Track(DAYS * self.day)
+        self.observed = Track(KEPT_DAYS * self.day)
         # The median of the experts that went out. It is written well before its observation comes.
         self.expected = Track((DAYS + frame.gap // DAY + 3) * self.day)
         self.habits = Habits()
@@ -75,7 +76,7 @@ class Meter(Stateful):
                 if (since := checks.lasting_since(evidence, faults)) is not None:
                     faults[(slots[:, None] >= since) & (faults != Fault.frozen)] = Fault.none
                 if new_level or since is not None:  # the last week says nothing of a new level
-                    self.observed, typical = Track(DAYS * self.day), typical * np.nan
+                    self.observed, typical = Track(KEPT_DAYS * self.day), typical * np.nan
         self.observed.write(slots, values, faults)
         if len(sound := ((faults == 0) & (values == values)).nonzero()[0]):
             self.until, departure = int(slots[sound[-1]]) + 1, peak((values - typical)[sound])

@@ -29,7 +29,7 @@ class Past:
     @cached_property
     def usual_error(self) -> float:
         """The usual worst gap between a day and the typical one."""
-        return float(usual_worst(np.abs(self._gaps), len(self.day))[0])
+        return float(usual_worst(np.abs(self.week - self.day).reshape(-1, 1), len(self.day))[0])
 
     @property
     def record(self) -> float:
@@ -46,14 +46,12 @@ class Past:
         trough = np.fmin.reduce(np.abs(sample), axis=None)
         if self.habits.wanders or not trough > STEADY_TROUGH * peak(sample):
             return False
-        jumps = np.abs(np.diff(self._gaps, axis=0, prepend=np.nan))
+        # The typical day has a seam at midnight, so jumps are taken within a day of many slots.
+        gaps = self.week - self.day
+        jumps = np.abs(np.diff(gaps, axis=int(len(self.day) > 1), prepend=np.nan)).reshape(-1, 1)
         return not usual_worst(jumps, len(self.day))[0] > STEADY_JUMP * self.level
 
     @property
     def smooth(self) -> bool:
         """Whether a jump cannot be real."""
         return not self.habits.jumps and self.steady
-
-    @property
-    def _gaps(self) -> Floats:
-        return (self.week - self.day).reshape(-1, 1)
