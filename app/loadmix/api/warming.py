@@ -15,7 +15,7 @@ from loadmix.store.schema import migrate
 log = logging.getLogger(__name__)
 
 _COMPILING = (
-    "Compiling the rules, as on any first start: 15 to 45 seconds for the default rule. Calls are "
+    "Compiling the rules, as on any first start, which takes some seconds for each. Calls are "
     "answered meanwhile, but slowly. `loadmix compile` does this ahead of time."
 )
 

@@ -23,6 +23,5 @@ def warm_rule(text: str) -> None:
     cells = 100 + np.random.default_rng(0).normal(size=(len(times), 4))
     panel = Panel(times, cells[:, 0].copy(), ("a", "b", "c"), cells[:, 1:])
     learner.history = lambda: panel.days(calendar)
-    for each in (learner, learner.guards_alone()):
-        for _ in each.replay(panel.days(calendar)):
-            pass
+    for _ in learner.replay(panel.days(calendar)):
+        pass

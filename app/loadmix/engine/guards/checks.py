@@ -50,17 +50,17 @@ def worth_examining(
 ) -> Bools:
     """The feeds in which a check could find anything. Most rounds have none, and end here.
 
-    A feed is passed over if it has no fault on record, repeats nothing, stays well within the
-    series' level of what is expected, and never jumps. `before` gives the reference of the last
-    slot, without which the first jump is measured from a gap of 0.
+    A feed is passed over if it never jumps, stays well within the series' level of what is
+    expected, repeats nothing, and has no fault on record. `before` gives the reference of the slot
+    before. Where the gap before is unknown, the whole gap is taken for a jump.
     """
     gaps, last = values - expected, slots[:1] - 1
     first = np.zeros((1, gaps.shape[1])) if before is None else track.read(last) - before(last)
-    previous, sizes = np.concatenate([first, gaps[:-1]]), np.fmin(np.abs(values), np.abs(expected))
-    # Across a hole, the jump may be as much as twice the gap.
-    jumps = np.abs(np.where(previous == previous, gaps - previous, 2 * gaps))
-    marked = (jumps > MATERIAL * sizes) | (np.abs(gaps) > np.fmin(past.level, peak(expected)) / 2)
-    marked[1:] |= (values[1:] == values[:-1]) & (np.abs(gaps[1:]) > MATERIAL * sizes[1:])
+    previous = np.concatenate([first, gaps[:-1]])
+    jumps = np.where(previous == previous, gaps - previous, gaps)
+    material = MATERIAL * np.minimum(np.abs(values), np.abs(expected))
+    marked = (np.abs(jumps) > material) | (np.abs(gaps) > np.fmin(past.level, peak(expected)) / 2)
+    marked[1:] |= (values[1:] == values[:-1]) & (np.abs(gaps[1:]) > material[1:])
     marked |= (values.astype(np.float32) == track.read(slots - len(past.day))) & (values != 0)
     return np.asarray(marked.any(axis=0) | track.faults.any(axis=0))
 

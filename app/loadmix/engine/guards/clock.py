@@ -1,6 +1,6 @@
 """Finds an expert or a meter that runs an hour early or late, as after a missed clock change."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,32 +14,36 @@ FAR_BETTER = 0.6  # over those days, of the squared misfit without a shift
 EARLIER = 3  # days before those, on which the feeds were still in step
 
 
-class ClockShifts(NamedTuple):
-    """In hours, positive when late."""
-
-    experts: Ints
-    meter: int
-
-
 class Clock(Stateful):
     """A shift is reported from when it appears, for as long as it lasts."""
 
     saved = ("experts", "meter")
 
     def __init__(self) -> None:
-        self.experts, self.meter = np.empty(0, np.int64), 0
+        self.experts, self.meter = np.empty(0, np.int64), 0  # in hours, positive when late
 
     def add_experts(self, count: int) -> None:
         self.experts = padded(self.experts, count)
 
-    def shifts(self, experts: Track, meter: Meter, now: int) -> ClockShifts:
+    def learn(self, experts: Track, meter: Meter) -> None:
+        """After each run of observations. Slots longer than an hour cannot show such a shift."""
+        if meter.day >= 24:
+            self.experts, self.meter = self._shifts(experts, meter)
+
+    def shifts(self, meter: Meter, now: int) -> Iterator[tuple[int | None, int]]:
+        """The column of each expert that is shifted, or None for the meter, with the hours."""
+        if now - meter.until <= DAYS * meter.day:
+            if self.meter:
+                yield None, self.meter
+            for column in self.experts.nonzero()[0].tolist():
+                yield column, int(self.experts[column])
+
+    def _shifts(self, experts: Track, meter: Meter) -> tuple[Ints, int]:
         none, day = np.zeros_like(self.experts), meter.day
-        if day < 24 or now - meter.until > DAYS * day:
-            return ClockShifts(none, 0)
         slots = np.arange(meter.until - DAYS * day, meter.until)
         observed, forecasts = meter.observed.read_sound(slots), experts.read(slots)
         if not (late := _lateness(observed, forecasts, clearly=True)).any():
-            return ClockShifts(none, 0)
+            return none, 0
         # An expert that has long leaned that way has a habit, which the correction has learned.
         earlier = slots - EARLIER * day
         habit = _lateness(meter.observed.read_sound(earlier), experts.read(earlier)) == late
@@ -49,11 +53,8 @@ class Clock(Stateful):
         if way and 2 * np.count_nonzero(_lateness(observed, forecasts) == way) > speakers:
             moved = _lateness(observed, meter.observed.read_sound(slots - 7 * day))[0] == way
             if moved or self.meter == -way:
-                return ClockShifts(none, -way)
-        return ClockShifts(late, 0)
-
-    def remember(self, shifts: ClockShifts) -> None:
-        self.experts, self.meter = shifts
+                return none, -way
+        return late, 0
 
 
 def _lateness(observed: Floats, forecasts: Floats, clearly: bool = False) -> Ints:

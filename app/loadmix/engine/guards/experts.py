@@ -30,7 +30,7 @@ def examine_experts(
 
     def others(every: Ints) -> Floats:
         table = np.vstack([track.read_sound(every[: -len(slots)]), credible])
-        return _others(table, row_medians(table))[:, chosen]
+        return np.broadcast_to(_others(table, row_medians(table)), table.shape)[:, chosen]
 
     evidence = Evidence.of(track, slots, values, past, others, chosen)
     faults, gaps = np.zeros(values.shape, np.int64), np.zeros(values.shape)
@@ -60,5 +60,7 @@ def _others(values: Floats, middle: Floats) -> Floats:
     """The median of the other experts. Among three or more, the median of all will serve."""
     given = values == values
     count = given.sum(axis=1, keepdims=True)
+    if count.min() > 2:
+        return middle
     others = np.where(count == 2, 2 * middle - values, np.where(count > 2, middle, np.nan))
     return np.where(given, others, middle)

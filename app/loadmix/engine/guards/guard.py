@@ -16,7 +16,7 @@ import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints
 from loadmix.domain.experts import is_builtin
-from loadmix.engine.guards.clock import Clock, ClockShifts
+from loadmix.engine.guards.clock import Clock
 from loadmix.engine.guards.consensus import Doubts, examine_median
 from loadmix.engine.guards.experts import examine_experts, others_are_better
 from loadmix.engine.guards.meter import Meter
@@ -33,7 +33,7 @@ class RoundChecked(NamedTuple):
     median: Floats  # [rows, 1]; of the experts that the others have not replaced
     doubts: Doubts  # about that median
     replaced: Bools  # [rows, 1]; where it is a lone expert, which a past observation replaces
-    shifts: ClockShifts
+    shifts: list[tuple[int | None, int]]  # see `Clock.shifts`
 
 
 class Guard(Stateful):
@@ -66,7 +66,7 @@ class Guard(Stateful):
             left = (values == values) & ~set_aside
             replaced = replaced & (left.sum(axis=1, keepdims=True) == 1)
             set_aside = set_aside | (left & replaced)
-        shifts = self.clock.shifts(self.experts, self.meter, now)
+        shifts = list(self.clock.shifts(self.meter, now))
         return RoundChecked(slots, values, faults, set_aside, median, doubts, replaced, shifts)
 
     def remember(self, checked: RoundChecked) -> None:
@@ -74,7 +74,6 @@ class Guard(Stateful):
         self.experts.write(checked.slots, checked.values, checked.faults)
         self.median.write(checked.slots, checked.median, checked.doubts.faults)
         self.meter.expected.write(checked.slots, np.where(checked.replaced, np.nan, checked.median))
-        self.clock.remember(checked.shifts)
 
     def check_observations(
         self, block: Block, given: Block, observed: Floats, confirmed: Bools
@@ -87,6 +86,7 @@ class Guard(Stateful):
         faults, since = self.meter.check(
             slots, observed[:, None], confirmed, sent, block.awake == 0
         )
+        self.clock.learn(self.experts, self.meter)
         if since is not None:
             since = int(block.start[0] + (since - slots[0]) * self.frame.resolution)
         return faults, since

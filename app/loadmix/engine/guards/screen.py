@@ -142,15 +142,16 @@ class Screen(Stateful):
         self, checked: Sequence[RoundChecked], experts: tuple[str, ...]
     ) -> Iterator[Note]:
         for site, found in enumerate(checked):
-            sites, (late, meter) = list(self.setup.sites[site : site + 1]), found.shifts
-            if meter:
-                reason = "meter_late" if meter > 0 else "meter_early"
-                yield warn("clock_shifted", hours=1, reason=reason, sites=sites)
-            for column in late.nonzero()[0]:
-                reason = "late" if late[column] > 0 else "early"
-                yield warn(
-                    "clock_shifted", expert=experts[column], hours=1, reason=reason, sites=sites
+            for column, hours in found.shifts:
+                sites, way = (
+                    list(self.setup.sites[site : site + 1]),
+                    "late" if hours > 0 else "early",
                 )
+                if column is None:
+                    yield warn("clock_shifted", hours=1, reason=f"meter_{way}", sites=sites)
+                else:
+                    expert = experts[column]
+                    yield warn("clock_shifted", expert=expert, hours=1, reason=way, sites=sites)
 
 
 def _interleaved(by_site: list[np.ndarray]) -> np.ndarray:
