@@ -10,6 +10,7 @@ from loadmix.errors import InvalidInput
 from loadmix.rules.base import Frame
 from loadmix.rules.catalogue import parse_spec
 from loadmix.rules.contextual.features import rest
+from loadmix.rules.contextual.neighbours import nearest
 from loadmix.rules.contextual.sample import MOST_ROWS, Sample, single
 from loadmix.rules.contextual.trees import TreeOptions, Trees
 from loadmix.rules.core.holidays import check_country, is_holiday
@@ -136,3 +137,8 @@ def test_sparse_refuses_a_grid_too_large_to_run():
     many = "|".join(str(rank / 20) for rank in range(1, 20))
     with pytest.raises(InvalidInput, match="722 grid points"):
         parse_spec(f"sparse:discount={many},penalty={many}")
+
+
+def test_of_neighbours_that_tie_the_latest_are_taken():
+    which, found = nearest(np.array([[1.0, 0, 1, 1, 2], [5, 5, 5, 5, 5]]), 3)
+    assert (which.tolist(), found[0].tolist()) == ([[1, 2, 3], [2, 3, 4]], [0, 1, 1])

@@ -18,9 +18,16 @@ def chunks(count: int) -> Iterator[slice]:
 
 
 def nearest(distances: Floats, count: int) -> tuple[Ints, Floats]:
-    """For each row, the columns of its `count` least distances, and those distances."""
+    """For each row, the columns of its `count` least distances, and those distances.
+
+    Of columns that tie, the last are taken. `argpartition` would leave that to the processor.
+    """
     count = min(count, distances.shape[1])
-    which = distances.argpartition(count - 1, axis=1)[:, :count]
+    edge = np.partition(distances, count - 1, axis=1)[:, count - 1, None]
+    closer, tied = distances < edge, distances == edge
+    surplus = (closer | tied).sum(axis=1, keepdims=True) - count
+    taken = closer | (tied & (tied.cumsum(axis=1, dtype=np.int32) > surplus))
+    which = np.nonzero(taken)[1].reshape(-1, count)
     return which, np.take_along_axis(distances, which, axis=1)
 
 
