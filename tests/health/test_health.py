@@ -116,6 +116,16 @@ def test_each_change_of_health_is_one_event_whether_a_write_or_the_clock_makes_i
     ]
 
 
+def test_a_plausible_slip_is_caught_though_the_rule_has_no_guards(desk):
+    desk = desk().play(DAYS[-8:-1])
+    assert desk.issue(DAYS[-1], e3=0.2)["warnings"] == []
+    assert re.match(r"The experts differ by up to \d\d,\d{3} MW\. Compare", *desk.said())
+    desk.issue(DAYS[-1], e0=0.5, e1=0.5, e2=0.5, e3=0.5)
+    assert desk.codes() == ["level_unusual"]
+    desk.series.issue(DAYS[-1], reason="Mended")
+    assert desk.said() == []
+
+
 def test_a_warning_goes_away_when_its_advice_is_followed(desk):
     desk, day = desk().play(DAYS[-8:-1]), DAYS[-1]
     starts = [PARIS.stamp(start) for start in day.round.starts]
@@ -131,7 +141,6 @@ def test_a_warning_goes_away_when_its_advice_is_followed(desk):
     desk.act(day, "override", start=starts[10], values=list(day.observed[10:13]))
     assert desk.codes() == ["fallback_used"]
     desk.act(day, "override", start=starts[13], values=[day.observed[13]])
-    desk.act(day, "override", start=starts[0], values=list(day.observed))
     assert desk.codes() == []
 
 
@@ -211,12 +220,14 @@ def test_a_round_that_is_going_wrong_says_so_within_hours(desk):
 
 def test_each_cause_is_told_once_in_local_time(desk):
     desk = desk("auto").play(DAYS[-8:-3])
-    codes = {each["code"] for each in desk.issue(DAYS[-1], e1=0, e2=0)["warnings"]}
+    codes = {each["code"] for each in desk.issue(DAYS[-1], e1=0, e2=0, e3=1000)["warnings"]}
     assert codes >= {"observations_stale", "correction_degraded", "expert_missing"}
     desk.clock.now += 3600
     assert [text.split(". ")[0] for text in desk.said()] == [
         "Observations stop at Thu 15 Apr 2021, 12:00",
         "Nothing came from “e1”, “e2”",
+        "Expert “e3” is left out on 48 slots from Sat 17 Apr 2021, 12:00: "
+        "many times too large, like a unit slip",
     ]
 
 

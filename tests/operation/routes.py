@@ -20,11 +20,14 @@ ROUTES = {
     "GET /dashboard": READERS,
     "POST /dashboard/{series}/rounds/{date}/effect": WRITERS,
     "POST /dashboard/{series}/rounds/{date}/act": WRITERS,
+    "POST /dashboard/{series}/acknowledgements": WRITERS,
     "GET /dashboard/{series}/summary": READERS,
     "GET /dashboard/{series}/rounds/{date}": READERS,
     "GET /dashboard/{series}/timeline": READERS,
     "GET /dashboard/{series}/history": READERS,
     "GET /dashboard/{series}/oracles": READERS,
+    "GET /dashboard/{series}/scores": READERS,
+    "GET /dashboard/{series}/log": READERS,
     "GET /metrics": READERS,
     "GET /v1/key": ALL,
     "GET /v1/rules": ALL,
@@ -111,4 +114,8 @@ def call(client, route, headers, series="ours", expert="gam"):
     names = dict.fromkeys(("stamp", "name", "covariate"), "any")
     path = path.format(series=series, expert=expert, date=DATE, id=1, **names)
     body = ACT if route.startswith("POST /dashboard") else BODIES.get(route)
+    if route.endswith("/acknowledgements"):
+        status = client.get(f"/v1/series/{series}/status", headers=headers)
+        concern = status.json()["health"]["concerns"][0]["id"] if status.is_success else "unread"
+        body = {"concern": concern, "reason": "Known"}
     return client.request(method, path, json=body, params=QUERIES.get(route), headers=headers)

@@ -285,7 +285,7 @@ def test_the_demo_shows_every_feature_with_no_key(tab, tmp_path):
             site: own["values"] for site, own in total.items()
         }
         assert "“linear” is left out on" in tab.text("#trust")
-        assert "things to check" in tab.text("#trust .verdict")
+        assert "to check" in tab.text("#trust .verdict")
 
         series = Series(demo.client, "demo")
         latest = series.read("/forecasts/latest")

@@ -233,3 +233,22 @@ def test_history_is_in_delivery_days_and_all_of_it_follows_the_site_and_the_writ
     assert f"until={UNDER_WAY + timedelta(2)}" in page.url
     duty.open(series="shift", view="history", **{"from": "2020-12-01", "until": "2020-12-02"})
     assert duty.text("#period").startswith("Tue 1 Dec 2020, 00:00 to Thu 3 Dec 2020, 00:00")
+
+
+def test_a_round_shows_its_runs_its_record_and_the_days_ahead(duty, series):
+    def run(name, first, days, issued):
+        body = {"start": at(first, 0), "values": [1000 + 10 * h for h in range(24 * days)]}
+        ok(series.post(f"/experts/{name}/runs", body | {"issued": issued}))
+
+    series.settle(days_ahead=3, gate_closure="PT1H")
+    run("quiet", -4, 1, at(-5, 6))
+    run("vendor", -1, 3, at(-2, 6))
+    ok(series.post("/forecasts", {"date": on(-1)}))
+    run("vendor", -1, 3, at(-2, 20))
+    duty.open(series="shift", date=on(-1))
+    assert duty.text("#forecast h2").endswith("Forecast of record")
+    badges = duty.page.locator("#runs .badge").all_text_contents()
+    assert badges == ["No run", "After the gate", "Used"]
+    days = series.read(f"/forecasts/{on(-1)}/outlook")["days"]
+    assert duty.traces("#outlook")["Forecast"]["y"] == [v for day in days for v in day["values"]]
+    assert list(duty.rows("#outlook")) == [named(-1), named(0), named(1)]

@@ -74,7 +74,7 @@ _CHECK_OVERRIDE = "Check its unit and slots."
 
 WORDINGS = {
     # The experts' values
-    "expert_suspect": Wording(f"Expert {{expert}} sleeps on {_WHERE}: {{reason}}."),
+    "expert_suspect": Wording(f"Expert {{expert}} is left out on {_WHERE}: {{reason}}."),
     "expert_doubtful": Wording(
         f"The values of {{expert}} on {_WHERE} look wrong: {{reason}}. They are used as sent, "
         "because nothing with a better record could replace them.",
@@ -98,10 +98,6 @@ WORDINGS = {
     ),
     "experts_apart": Wording(
         "The experts[ at {sites}] differ by up to {size}[, where {usual} is usual].",
-        "Check their units and inputs, and deactivate any that is wrong.",
-    ),
-    "forecast_apart": Wording(
-        "The forecast[ at {sites}] is up to {size} {reason} most experts.",
         "Check their units and inputs, and deactivate any that is wrong.",
     ),
     "level_unusual": Wording(

@@ -48,6 +48,7 @@ class Act(Request):
     until: Instant | None = None
     expert: str | None = None
     site: str | None = None
+    only_site: bool = False  # an exclusion is otherwise for every site
     values: SentValues = None
     override: _Count | None = None
     exclusion: _Count | None = None
@@ -77,9 +78,9 @@ def perform(series: Series, day: date, act: Act) -> list[Note]:
     match act.kind:
         case "switch_off" | "switch_on":
             expert, start = _given(act.expert, "expert"), _given(act.start, "start")
-            # With no end, switching on ends the switch-off in force and none that is planned.
-            on = act.kind == "switch_on"
-            return set_active(series, expert, on, start, act.until, on and not act.until).warnings
+            if act.kind == "switch_on" and act.until is None:
+                return _end_switch_off(series, expert, start)
+            return set_active(series, expert, act.kind == "switch_on", start, act.until).warnings
         case "override":
             return set_override(series, day, _given(act.values, "values"), act.start).warnings
         case "lift_override":
@@ -91,9 +92,16 @@ def perform(series: Series, day: date, act: Act) -> list[Note]:
         case "confirm":
             return _confirm(series, day, act)
         case "exclude":
-            return exclude(series, _given(act.start, "start"), _given(act.until, "until")).warnings
+            start, until = _given(act.start, "start"), _given(act.until, "until")
+            return exclude(series, start, until, act.site if act.only_site else None).warnings
         case "lift_exclusion":
             return lift_exclusion(series, _given(act.exclusion, "exclusion")).warnings
+
+
+def _end_switch_off(series: Series, expert: str, start: int) -> list[Note]:
+    """The first one from `start` on. Those that are planned to begin later stay."""
+    begins = next((first for first, until in series.expert(expert).deactivated if until > start), 0)
+    return set_active(series, expert, True, max(start, begins), None, keep_planned=True).warnings
 
 
 def _confirm(series: Series, day: date, act: Act) -> list[Note]:

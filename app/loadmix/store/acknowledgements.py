@@ -30,7 +30,7 @@ def of_each(connection: Connection, ids: Sequence[int]) -> dict[int, dict[str, A
 def add(
     connection: Connection, series_id: int, concern: str, source: Source, current: Sequence[str]
 ) -> None:
-    """Those of concerns that are not `current` are dropped. The record of writes keeps them."""
+    """Those that are not `current` are dropped. The record of writes keeps them."""
     gone = _c.series_id == series_id, _c.concern.not_in(current)
     connection.execute(delete(acknowledgements).where(*gone))
     row = {"concern": concern, "at": source.at, "key": source.key, "reason": source.reason or ""}

@@ -9,8 +9,6 @@ _UNDATED = {  # their examples would not say when
     "correction_degraded": "The latest observations were missing",
     "correction_large": "The correction was far larger than usual",
     "experts_apart": "The experts differed far more than usual",
-    "forecast_apart": "The forecast was far from most experts",
-    "level_unusual": "The forecast was far from every recent day",
     "intervals_failing": "The interval had lately been too narrow",
 }
 

@@ -30,7 +30,7 @@ from loadmix.service.forecasts.warnings import (
     stale_notes,
 )
 from loadmix.service.health.meanings import degraded
-from loadmix.service.health.observed import review_after_answer
+from loadmix.service.health.observed import review_version
 from loadmix.service.health.settling import settle_move, settle_overridden
 from loadmix.service.outlook.predict import later_fingerprints, predict_later_days
 from loadmix.service.runs.take import take_runs
@@ -177,7 +177,7 @@ def _add_version(
         notes = [
             *shared,
             *stale_notes(series, after, forecast.learned_until),
-            *settle_overridden(series, after, forecast),
+            *settle_overridden(series, after, forecast, forecast.notes),
         ]
         forecast = replace(forecast, notes=tuple(distinct(notes)))
         stored_as = tuple(map(series.stored_as, forecast.experts))
@@ -200,5 +200,5 @@ def _add_version(
         )
         announce(series.store.link, told, series.now, series.wishes)
     follow(series, change)
-    review_after_answer(series, day)
+    review_version(series, after, versions[0].forecast)
     return versions[0]

@@ -24,7 +24,7 @@ def acknowledge(transaction: Transaction, name: str, concern_id: str) -> None:
         raise Conflict("concern_changed", detail, "concern")
     if concern.acknowledged:
         return
-    current = [each.id for each in health.concerns]
+    current = [each.id for each in health.concerns if each.acknowledged]
     acknowledgements.add(series.store.connection, series.row.id, concern.id, series.source, current)
     day = {"date": str(concern.date)} if concern.date else {}
     series.record("acknowledge", code=concern.code, facts=concern.facts, **day)

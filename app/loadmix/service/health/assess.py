@@ -10,13 +10,15 @@ from loadmix.domain.experts import Expert
 from loadmix.domain.settings import SeriesConfig
 from loadmix.domain.warning import Note, warn
 from loadmix.schemas.health import Acknowledgement, Concern, SeriesHealth
+from loadmix.service.health import unguarded
 from loadmix.service.health.concerns import LEVELS, cause_of, concerns_of
 from loadmix.service.health.observed import observed_notes
 from loadmix.store.acknowledgements import Acknowledged
 from loadmix.store.rounds import Published
 from loadmix.store.series import SeriesRow
 
-_WHILE_IN_FORCE = ("forecast_off", "forecast_outdated")  # no use once their round has ended
+ACKNOWLEDGED_FOR = 30 * DAY  # so that a fault which returns next year is not taken as known
+_UNTIL_ROUND_ENDS = ("forecast_off", "forecast_outdated")
 _HEALTHY = SeriesHealth(level="ok", concerns=[])
 
 
@@ -84,9 +86,14 @@ def concerns_about(standing: Standing) -> list[Concern]:
     """Those to check, the gravest first. What two rounds have in common is told of the later."""
     unit = standing.config.unit
     found = concerns_of(_series_notes(standing), unit)
-    told = set(map(cause_of, found))
+    told = {cause_of(concern) for concern in found if concern.code not in unguarded.CODES}
     for day in _rounds_in_force(standing):
         of_round = concerns_of(_round_notes(standing, day), unit, day)
+        # A guard's own warning says more than the rough check of the same thing.
+        causes = {(cause_of(concern), day) for concern in of_round if concern.level != "note"}
+        found = [
+            c for c in found if c.code not in unguarded.CODES or (cause_of(c), c.date) not in causes
+        ]
         facts = [concern.facts for concern in found]
         found += [c for c in of_round if cause_of(c) not in told and c.facts not in facts]
     grave = (concern for concern in found if concern.level != "note")
@@ -94,14 +101,16 @@ def concerns_about(standing: Standing) -> list[Concern]:
 
 
 def health_of(
-    concerns: Sequence[Concern], acknowledged: Mapping[str, Acknowledged], calendar: Calendar
+    concerns: Sequence[Concern], acknowledged: Mapping[str, Acknowledged], standing: Standing
 ) -> SeriesHealth:
     if not concerns:
         return _HEALTHY
     unseen, seen = [], []
     for concern in concerns:
-        if ack := acknowledged.get(concern.id):
-            given = Acknowledgement(by=ack.key, at=calendar.local_time(ack.at), reason=ack.reason)
+        ack = acknowledged.get(concern.id)
+        if ack and standing.now < ack.at + ACKNOWLEDGED_FOR:
+            at = standing.calendar.local_time(ack.at)
+            given = Acknowledgement(by=ack.key, at=at, reason=ack.reason)
             seen.append(concern.model_copy(update={"acknowledged": given}))
         else:
             unseen.append(concern)
@@ -130,8 +139,15 @@ def _series_notes(standing: Standing) -> Iterator[Note]:
         else:
             yield warn("observations_stopped", until=calendar.stamp(until))
     for note in observed_notes(standing.row.summary.observed_warnings):
-        if note.code not in _WHILE_IN_FORCE or note.fields["date"] >= str(standing.under_way):
+        if _still_matters(standing, note):
             yield note
+
+
+def _still_matters(standing: Standing, note: Note) -> bool:
+    day = date.fromisoformat(note.fields["date"])
+    if note.code in _UNTIL_ROUND_ENDS:
+        return day in standing.issued and day >= standing.under_way
+    return note.code not in unguarded.CODES or day in _rounds_in_force(standing)
 
 
 def _round_notes(standing: Standing, day: date) -> Iterator[Note]:

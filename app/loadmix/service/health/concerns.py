@@ -35,7 +35,8 @@ def cause_of(concern: Concern) -> str:
 
 def _concern(notes: list[Note], meaning: Meaning, unit: str, about: str | None) -> Concern:
     code, style = notes[0].code, plain_style(unit)
-    identity = repr((code, about, sorted(map(_identity, notes))))
+    # A shifted clock is one fault, however many rounds it lasts.
+    identity = repr((code, code != "clock_shifted" and about, sorted(map(_identity, notes))))
     return Concern(
         id=hashlib.sha256(identity.encode()).hexdigest()[:16],
         code=code,

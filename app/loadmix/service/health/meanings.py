@@ -44,7 +44,6 @@ MEANINGS = {
     "delivery_partial": Meaning("warn", "Ask for the rest, or switch the expert off."),
     "older_run_used": Meaning("warn", "Ask for its latest run."),
     "experts_apart": Meaning("warn", _CHECK_EXPERTS, "experts"),
-    "forecast_apart": Meaning("warn", _CHECK_EXPERTS, "experts"),
     "level_unusual": Meaning(
         "warn", "Unless that is expected, check the experts' units or override the slots.", "level"
     ),

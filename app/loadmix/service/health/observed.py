@@ -1,7 +1,7 @@
-"""What the observations say against a series' forecasts.
+"""The warnings about a series that belong to no version, most of them from its observations.
 
-These warnings are worked out whenever observations change, and kept in the series' summary, so
-that the health of a whole fleet can be read in a few queries.
+They are worked out when something is written, and kept in the series' summary, so that the health
+of a whole fleet can be read in a few queries.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,10 +11,14 @@ from typing import Any
 
 from loadmix.domain.calendar import ONE_DAY
 from loadmix.domain.durations import DAY
+from loadmix.domain.forecast import Forecast
+from loadmix.domain.round_inputs import RoundInputs
 from loadmix.domain.warning import Note, to_stored, warn
 from loadmix.schemas.series import RECENT_ROUNDS
 from loadmix.service.health.gap import gap_notes
 from loadmix.service.health.outdated import outdated_forecasts
+from loadmix.service.health.settling import settle_overridden
+from loadmix.service.health.unguarded import CODES, unguarded_notes
 from loadmix.service.series.front import front_of
 from loadmix.service.series.stored import Series
 from loadmix.service.state.recent_error import errors_of, issued_part, part_of
@@ -30,7 +34,7 @@ ErrorSum = Sequence[float]
 def review_observations(series: Series) -> None:
     """Call it after `update_rmse`."""
     summary = series.summary
-    notes: list[Note] = []
+    notes = [note for note in observed_notes(summary.observed_warnings) if note.code in CODES]
     if (until := front_of(series).observed_until) is not None:
         last = series.calendar.date_of(until - 1)
         parts = _parts_before(series, last)
@@ -41,10 +45,26 @@ def review_observations(series: Series) -> None:
     summary.observed_warnings = to_stored(notes) or None
 
 
+def review_version(series: Series, inputs: RoundInputs, forecast: Forecast) -> None:
+    """After a new version of a round is stored."""
+    day, summary = inputs.round.date, series.summary
+    review_after_answer(series, day)
+    oldest = (
+        str(min(day, series.calendar.date_of(int(series.now)))) if summary.observed_warnings else ""
+    )
+    kept = [
+        note
+        for note in observed_notes(summary.observed_warnings)
+        if note.code not in CODES or oldest <= note.fields["date"] != str(day)
+    ]
+    found = settle_overridden(series, inputs, forecast, unguarded_notes(series, inputs, forecast))
+    summary.observed_warnings = to_stored([*kept, *found]) or None
+
+
 def review_after_answer(series: Series, day: date) -> None:
     """A new version or an intraday update of a round may be the answer to a warning about it."""
     notes = observed_notes(series.summary.observed_warnings)
-    if any(note.fields["date"] == str(day) for note in notes):
+    if any(note.fields["date"] == str(day) and note.code not in CODES for note in notes):
         review_observations(series)
 
 

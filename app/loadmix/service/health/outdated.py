@@ -10,7 +10,6 @@ from loadmix.service.forecasts.predict import predict
 from loadmix.service.series.stored import Series
 
 WORTH_ISSUING = 0.02  # of a site's peak: about one usual error of a national load
-_MOST_ROUNDS = 3
 
 
 def outdated_forecasts(series: Series) -> Iterator[Note]:
@@ -18,7 +17,11 @@ def outdated_forecasts(series: Series) -> Iterator[Note]:
     if not series.summary.holds_pins:
         return
     under_way, width = series.calendar.date_of(int(series.now)), series.setup.width
-    for day in series.store.rounds.pinned(under_way, held=True)[:_MOST_ROUNDS]:
+    horizon, held = (
+        series.gate.horizon(series.calendar),
+        series.store.rounds.pinned(under_way, True),
+    )
+    for day in (each for each in held if each <= horizon):
         out = next(series.store.versions.standing(day, day)).forecast
         can_change = ~series.gate.sealed(series.inputs(day)) & (out.overrides() == 0)
         fresh, ruled = next(iter(predict(series, day, []).values())), without_override(out)

@@ -1,6 +1,6 @@
 """Marks the warnings of a new version that someone has already dealt with."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 import numpy as np
@@ -24,14 +24,18 @@ _MENDED_BY_OVERRIDE = (
 
 def settle_move(series: Series, notes: Sequence[Note], last: Version) -> list[Note]:
     """A move is no surprise if the caller gave a reason, or the last version was in doubt."""
-    doubted = degraded(note for note in last.forecast.notes if meaning_of(note).cause != "moved")
+    kept = (Note(*entry) for entry in series.summary.observed_warnings or ())
+    said = [*last.forecast.notes, *(note for note in kept if note.fields["date"] == str(last.date))]
+    doubted = degraded(note for note in said if meaning_of(note).cause != "moved")
     return list(map(_settled, notes) if doubted or series.source.reason else notes)
 
 
-def settle_overridden(series: Series, inputs: RoundInputs, forecast: Forecast) -> list[Note]:
-    """The forecast's warnings. Those about slots that are now all set by hand are settled."""
+def settle_overridden(
+    series: Series, inputs: RoundInputs, forecast: Forecast, notes: Iterable[Note]
+) -> list[Note]:
+    """Warnings about a forecast. Those about slots that are now all set by hand are settled."""
     if forecast.override is None:
-        return list(forecast.notes)
+        return list(notes)
     by_hand = forecast.override != 0
     can_change = ~by_hand & ~series.gate.sealed(inputs)
 
@@ -43,7 +47,7 @@ def settle_overridden(series: Series, inputs: RoundInputs, forecast: Forecast) -
             return not np.isnan(forecast.values[rows & can_change]).any() and by_hand[rows].any()
         return bool(by_hand[rows].any() and not can_change[rows].any())
 
-    return [_settled(note) if is_mended(note) else note for note in forecast.notes]
+    return [_settled(note) if is_mended(note) else note for note in notes]
 
 
 def _settled(note: Note) -> Note:

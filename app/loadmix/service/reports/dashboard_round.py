@@ -3,7 +3,6 @@
 import datetime
 from collections import deque
 from collections.abc import Mapping
-from itertools import compress
 from statistics import fmean
 
 import numpy as np
@@ -18,6 +17,7 @@ from loadmix.schemas.observations import ExclusionView, Flag
 from loadmix.service.forecasts.read import get_forecast
 from loadmix.service.observations.read import read_flags
 from loadmix.service.reports.dashboard import exclusions_between, site_rows
+from loadmix.service.reports.dashboard_ahead import DayAhead, RunShown, days_ahead, runs_of_round
 from loadmix.service.reports.dashboard_versions import VersionShown, versions_shown
 from loadmix.service.series.stored import Series
 from loadmix.service.state.rule_state import with_builtins
@@ -70,6 +70,9 @@ class RoundView(BaseModel):
     later: list[Time]  # the ends of the next round's slots
     experts: dict[str, Values]  # what the version shown was made from
     versions: list[VersionShown]
+    record: int | None  # the version of record, once the gate has closed
+    runs: dict[str, list[RunShown]]
+    outlook: list[DayAhead] = []
     updates: list[UpdateShown] = []
     parts: list[Part] = []  # if the site is a sum
     heading: Heading | None = None  # these two are missing until it is issued or imported
@@ -109,6 +112,8 @@ def get_round(
         later=[series.time(end) for end in after.ends],
         switched_off={name: slots.tolist() for name, slots in off.items() if slots.any()},
         experts={name: listed(table[rows, column]) for column, name in enumerate(names)},
+        record=inputs.issuance.version_of_record if series.gate.is_closed(inputs) else None,
+        runs=runs_of_round(series, inputs),
         versions=versions_shown(series, stored, rows),
     )
     if inputs.issued:
@@ -117,6 +122,8 @@ def get_round(
         forecast = get_forecast(series, day, wanted or None)
         by_site = forecast.by_site()
         curves = by_site[site]
+        if series.config.days_ahead > 1 and not forecast.withdrawn:
+            view.outlook = days_ahead(series, day, wanted or None, site)
         view.parts = _parts(series, inputs, site, by_site)
         view.heading = Heading(**{name: getattr(forecast, name) for name in Heading.model_fields})
         view.curves = Curves(**{name: getattr(curves, name) for name in Curves.model_fields})
@@ -134,7 +141,11 @@ def _overrides(series: Series, inputs: RoundInputs) -> list[OverrideShown]:
             start=series.time(at.starts[slots[0]]),
             until=series.time(at.ends[slots[-1]]),
             slots=len(slots),
-            sites=list(compress(series.config.sites, table.any(axis=0))),
+            sites=[
+                site
+                for site, slots in zip(series.config.sites, table.T, strict=False)
+                if slots.any()
+            ],
             by=source.key,
             reason=source.reason,
             can_lift=bool((rows & ~series.gate.sealed(inputs)).any()),

@@ -89,7 +89,7 @@ def _statuses(transaction: Transaction, standings: Sequence[Standing]) -> list[S
     troubled = [key for key, found in concerns.items() if found]
     seen = acknowledgements.of_each(transaction.connection, troubled) if troubled else {}
     return [
-        _status(each, health_of(concerns[each.row.id], seen.get(each.row.id, {}), each.calendar))
+        _status(each, health_of(concerns[each.row.id], seen.get(each.row.id, {}), each))
         for each in standings
     ]
 

@@ -57,6 +57,8 @@ def _stretch(series: Series) -> Stretch | None:
     if series.summary.last_issued is None or min(states) == date.min:
         return None
     first = calendar.date_of(calendar.round(min(states)).cutoff)
+    if not positions:  # a new version is compared with the last one's round
+        first = min(first, series.summary.last_issued)
     last = max(*states, series.summary.last_issued + ONE_DAY)
     days = (last - first).days + 1
     if days > PAGE or days * series.config.rows * len(series.experts) > _MOST_VALUES:

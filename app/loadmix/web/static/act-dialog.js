@@ -17,7 +17,7 @@ export function actDialog(title, { fields = [], read, allSites }, { series, roun
   const path = `${seriesPath(series)}/rounds/${round.date}`;
   const effect = el("div.effect");
   const inputs = el("fieldset.fields", { input: () => step(null) }, fields);
-  const where = round.site != null && [", at ", allSites ? "every site" : el("bdi", round.site)];
+  const where = round.site != null && !allSites && [", at ", el("bdi", round.site)];
   const day = dayText(view.deliveryDay(round.date));
   const about = [el("bdi", series), where, `. Forecast for ${day}, local time.`];
   const dialog = modal(title, about, [inputs, effect], submit);
@@ -30,8 +30,7 @@ export function actDialog(title, { fields = [], read, allSites }, { series, roun
   }
 
   async function rehearse() {
-    // After a gate has closed, even the trial of an act needs a reason.
-    const act = { ...read(), site: round.site, reason: "Preview" };
+    const act = { ...read(), site: round.site };
     const found = await post(`${path}/effect`, act);
     if (act.kind === "override" && found.before.round.versions.length !== round.versions.length)
       throw new Error("A newer version is out. Close this, and start from that one.");

@@ -136,8 +136,17 @@ function onObservations(kind) {
     const edges = [...round.times, round.end];
     const ranks = round.flagged.map((flag) => edges.indexOf(flag.time));
     const period = periodFields(edges, edges[ranks[0] ?? 0], edges[(ranks.at(-1) ?? 0) + 1]);
-    const read = () => ({ kind, ...period.read() });
-    return { fields: period.fields, read, allSites: kind === "exclude" };
+    const places = [
+      ["", "Every site"],
+      ["site", `Only ${round.site}`],
+    ];
+    const where = kind === "exclude" && round.site !== null && choice("act-where", "At", places);
+    const read = () => ({
+      kind,
+      ...period.read(),
+      only_site: Boolean(where && where.control.value),
+    });
+    return { fields: [period.fields, where], read, allSites: kind === "exclude" };
   };
 }
 

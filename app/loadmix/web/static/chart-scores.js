@@ -36,7 +36,7 @@ export function lossChart({ dates, lead, rules, oracles }, titles, history, view
     const yaxis = axis(title, { rangemode: "tozero", tickformat: ",~r", hoverformat: ",.4~r" });
     return {
       traces,
-      layout: { height: 360, xaxis: dateAxis("Day", dates), yaxis, ...replayMarks(history) },
+      layout: { height: 360, xaxis: dateAxis("Day", dates), yaxis, ...replayMarks(history, dates) },
     };
   });
 }

@@ -92,7 +92,10 @@ function weightMap(label, x, ranked, weights, frame, focus) {
 }
 
 /** A strip over each run of imported rounds, where issued ones are shown beside them. */
-export function replayMarks({ dates, replayed }) {
+export function replayMarks(history, drawn = history.dates) {
+  // A strip beyond the dates that are drawn would stretch the axis.
+  const within = (_, at) => drawn[0] <= history.dates[at] && history.dates[at] <= drawn.at(-1);
+  const [dates, replayed] = [history.dates.filter(within), history.replayed.filter(within)];
   const runs = [];
   dates.forEach((date, at) => {
     const follows = at > 0 && Date.parse(date) - Date.parse(dates[at - 1]) <= LONGEST_GAP * DAY_MS;

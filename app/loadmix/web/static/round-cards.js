@@ -19,6 +19,7 @@ import {
   weekdayText,
 } from "./format.js";
 import { withLooks } from "./palette.js";
+import { outlookCard, runsCard } from "./round-ahead.js";
 import { sumCard } from "./round-sum.js";
 import { expertTable, updateTable, valueTable, versionTable } from "./round-tables.js";
 
@@ -38,11 +39,13 @@ export function roundCards({ view: plainView, ...rest }, timeline) {
   return [
     forecastCard(context, leaders, timeline),
     sumCard(context),
+    outlookCard(round, view),
     el(
       "div.columns",
       ranked.some(([, weight]) => weight) && weightCard(round, ranked, view),
       experts && card("round-experts", "Experts in this round", "Choose one to see it.", experts),
     ),
+    runsCard(round),
     versions && card("versions", "Versions", "What went out never changes.", versions),
     updates && card("updates", "Intraday updates", "They leave the versions as they are.", updates),
   ];
@@ -72,6 +75,7 @@ function forecastCard(context, leaders, timeline) {
     where,
     " ",
     originBadge(round),
+    recordBadge(round),
   ];
   const drawable =
     heading || Object.keys(round.experts).length || round.observed.some((value) => value != null);
@@ -115,6 +119,13 @@ function originBadge({ heading, versions }) {
   if (heading.version < versions.length)
     return badge("warn", `Version ${heading.version}, replaced by ${versions.length}`);
   return badge("good", `Issued, version ${heading.version}`);
+}
+
+/** After the gate, scores and settlement go by the version of record, whatever follows it. */
+function recordBadge({ heading, record }) {
+  if (!record || !heading) return null;
+  const text = heading.version === record ? "Forecast of record" : `Version ${record} is of record`;
+  return [" ", badge("plain", text)];
 }
 
 function roundNote({ times, end, heading }, timeline) {
@@ -174,8 +185,10 @@ function notices(context) {
     return `${counted(alike.length, "observation")} flagged${atSites(alike, round)} from ${timeText(alike[0].time)}: ${reason}.`;
   });
   const exclusions = round.exclusions.map((exclusion) => {
-    const { from, until, received_from: key, reason } = exclusion;
-    const facts = [withAuthor(`Excluded from ${spanText(from, until)}`, key, reason)];
+    const { from, until, site, received_from: key, reason } = exclusion;
+    const facts = [
+      withAuthor(`Excluded from ${spanText(from, until)}${site ? ` at ${site}` : ""}`, key, reason),
+    ];
     return { level: "note", facts, button: liftExclusionButton(exclusion, context) };
   });
   return concernList(

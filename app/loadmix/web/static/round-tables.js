@@ -90,6 +90,7 @@ export function versionTable(round, { unit }, here) {
       [
         link({ ...here, date, version: each.version }, attributes, `Version ${each.version}`),
         each.withdrawn && [" ", badge("bad", "Withdrawn")],
+        each.version === round.record && [" ", badge("plain", "Of record")],
       ],
       timeText(each.issued_at),
       el("bdi", each.issued_by),

@@ -129,8 +129,8 @@ function notesCard(notes) {
 }
 
 function exclusionCard(exclusions) {
-  const rows = exclusions.map(({ from, until, received_from: key, reason }) => [
-    spanText(from, until),
+  const rows = exclusions.map(({ from, until, site, received_from: key, reason }) => [
+    [spanText(from, until), site && [" at ", el("bdi", site)]],
     el("bdi", key),
     el("div.prose", reason ?? NONE),
   ]);

@@ -12,7 +12,8 @@ const STEPS = {
   create: () => "Created the series",
   deactivate: (step) => `Switched “${step.expert}” off from ${periodText(step)}`,
   delete: () => "Deleted the series",
-  exclude: (step) => `Excluded the observations from ${periodText(step)}`,
+  exclude: (step) =>
+    `Excluded the observations${step.site ? ` at ${step.site}` : ""} from ${periodText(step)}`,
   import: ({ first, last }, day) => `Imported ${day(first)} to ${day(last)}`,
   intraday: ({ date }, day) => `Issued an intraday update for ${day(date)}`,
   issue: ({ date, version }, day) => `Issued version ${version} for ${day(date)}`,
