@@ -183,6 +183,8 @@ def history_notes(
     experts, notes = read.panel.experts, late_notes(read, calendar)
     if options.experts or not experts or not np.isnan(read.panel.observed).all():
         return notes
+    if path is None and len(experts) > 1 and not any(map(may_be_meter, experts)):
+        return notes  # programs often send the forecasts and the observations apart
     return [*notes, no_observations_note(experts, path)]
 
 

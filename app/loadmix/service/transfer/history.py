@@ -172,7 +172,8 @@ class _Import:
             self.updates.append((before, after))
 
     def _count_replaced(self, before: RoundInputs, columns: Mapping[Column, Floats]) -> None:
-        for name, held in before.forecasts.items():
+        """A round that was out has the warning `round_reissued` instead."""
+        for name, held in () if before.issued else before.forecasts.items():
             if (sent := columns.get(Column(FORECAST, name))) is not None:
                 self.replaced += Counter({name: int(np.count_nonzero(np.abs(sent - held) > 0))})
 
