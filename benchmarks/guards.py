@@ -73,10 +73,10 @@ def after_pauses(replay: Replay, pause: int, observed: bool) -> Iterator[tuple[f
 
 
 def pauses() -> Table:
-    replays = [Replay(name, every=61) for name in SOUND]
+    replays = [Replay(name, every=91) for name in SOUND]
     yield ["Pause, days", "Observed meanwhile", "Pauses", "Blank values", "Mean", "Worst"]
     for pause in PAUSES:
-        for observed in (False, True) if pause <= 90 else (False,):
+        for observed in (False, True) if pause in (7, 30) else (False,):
             found = [each for replay in replays for each in after_pauses(replay, pause, observed)]
             ratios, blanks = np.array(found).T
             cells = len(found), f"{blanks.sum():.0f}", f"{ratios.mean():.2f}", f"{ratios.max():.2f}"

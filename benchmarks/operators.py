@@ -16,7 +16,7 @@ from loadmix.evaluation.record import Record
 from loadmix.evaluation.scores import score
 
 ALARMS = (
-    *("expert_suspect", "forecast_doubtful"),
+    *("expert_suspect", "expert_doubtful", "forecast_doubtful", "clock_shifted"),
     *("experts_apart", "correction_large", "intervals_failing"),
 )
 
@@ -79,7 +79,7 @@ def operators() -> Table:
 
 
 def _clean() -> Iterator[tuple[str, Record]]:
-    for name in (*OPERATORS, "prices-lear"):
+    for name in (*OPERATORS, "es-wind", "prices-lear"):
         yield name, replayed(name)
     for name in ("france", "britain", "prices-de"):
         panel, calendar = load(name)

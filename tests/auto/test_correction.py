@@ -12,7 +12,7 @@ from loadmix.evaluation.backtest import run_backtest, with_builtins
 from loadmix.rules.core.holidays import is_holiday
 from tests.auto.test_rule import PLAIN, ratio
 from tests.support.panels import PARIS
-from tests.support.weather import drifting, rows_of
+from tests.support.weather import codes, drifting, rows_of
 
 
 def test_a_forecast_that_comes_an_hour_late_is_corrected_from_its_ramp():
@@ -63,3 +63,16 @@ def test_one_wild_observation_barely_moves_the_next_days_even_unguarded():
     panel = drifting(days=30)
     panel.observed[rows_of(panel, 25).stop - 1] *= 1000
     assert np.abs(run(panel, PARIS, "auto:guard=false").errors[rows_of(panel, 26, 30)]).max() < 9000
+
+
+def test_a_covariate_that_has_stopped_gives_its_place_to_a_new_one():
+    panel, random = drifting(days=30, experts=1), np.random.default_rng(0)
+    early = np.arange(len(panel.times)) < 48 * 4
+    heat = random.normal(0, 1, len(early))
+    panel.observed[:] += 1500 * heat
+    covariates = {f"old{j}": np.where(early, random.random(len(early)), np.nan) for j in range(16)}
+    covariates["heat"] = np.where(early, np.nan, heat)
+    told, untold = run(replace(panel, covariates=covariates), PARIS), run(panel, PARIS)
+    ignored = ["covariate_ignored" in codes(each) for each in told.issued]
+    assert ignored[5] and not any(ignored[8:])
+    assert rmse(told.errors[-48 * 8 :]) < 0.8 * rmse(untold.errors[-48 * 8 :])

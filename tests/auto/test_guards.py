@@ -203,3 +203,24 @@ def test_guards_work_on_any_grid_in_any_unit_with_late_observations(resolution, 
     result = run(panel, calendar, GUARDED)
     assert suspect_rounds(result) == [12]
     assert flags(result, panel) == list(range(15 * slots, 16 * slots))
+
+
+def test_a_meter_that_is_high_for_three_days_teaches_no_more_than_a_silent_one():
+    high, silent = drifting(days=16, experts=1), drifting(days=16, experts=1)
+    high.observed[rows_of(high, 9, 12)] *= 1.3
+    silent.observed[rows_of(high, 9, 12)] = np.nan
+    np.testing.assert_array_equal(run(high, PARIS).values, run(silent, PARIS).values)
+
+
+def test_a_suspect_expert_goes_out_with_a_warning_while_the_others_have_a_poor_record():
+    panel = drifting(days=10, experts=3)
+    panel.observed[rows_of(panel, 8)] += 12_000 * np.sin(np.linspace(0, np.pi, 48))
+    panel.forecasts[rows_of(panel, 9), 0] *= 1.25
+    last = run(panel, PARIS, GUARDED).issued[-1]
+    assert "expert_doubtful" in codes(last) and last.weights.all()
+
+
+def test_on_a_series_that_commonly_jumps_a_jump_is_believed_even_after_a_calm_week():
+    panel = drifting(days=30, experts=2)
+    panel.observed[[48 * day + 20 for day in (1, 3, 5, 7, 9, 11, 28)]] *= 1.6
+    assert max(flags(run(panel, PARIS, GUARDED), panel), default=0) < 48 * 12

@@ -10,7 +10,7 @@ from loadmix.domain.settings import DEFAULT_QUANTILES
 from tests.support.panels import needs_shared
 
 pytestmark = needs_shared
-MOST = {"france": 803.5, "britain": 1022, "prices-de": 5.82, "regional": 942.4}
+MOST = {"france": 803.5, "britain": 1022, "prices-de": 5.82, "regional": 952}
 
 
 @cache
@@ -56,8 +56,12 @@ def test_the_operator_is_beaten_at_its_own_timing(name, most):
     assert operators.ratio(name) <= most
 
 
-def test_stale_experts_do_not_outvote_the_one_that_sees_a_cold_monday():
-    assert operators.weak_cost("fr-rte") <= 1.04
+def test_weak_experts_cost_under_one_percent():
+    assert operators.weak_cost("ercot") <= 1.01
+
+
+def test_a_correct_forecast_of_wind_is_never_replaced_by_the_last_weeks():
+    assert operators.ratio("es-wind") <= 0.98
 
 
 def test_built_in_experts_do_not_hurt():

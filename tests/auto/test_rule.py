@@ -229,3 +229,11 @@ def test_values_that_leap_between_zero_and_1e15_stay_finite(rule, seed):
         result = run(panel, PARIS, rule, DEFAULT_QUANTILES)
     assert np.abs(result.values[joined(result, "weights").any(axis=1)]).max() < 1e17
     assert not np.isinf(result.quantiles).any()
+
+
+def test_a_new_expert_earns_its_weight_and_a_weak_one_loses_all_of_it():
+    panel = drifting(days=25, experts=3)
+    panel.forecasts[rows_of(panel, 0, 15), 1] = np.nan
+    panel.forecasts[:, 2] += np.random.default_rng(0).normal(0, 5000, len(panel.times))
+    weights = [each.weights.mean(axis=0) for each in run(panel, PARIS).issued]
+    assert weights[15][1] < 0.05 < 0.2 < weights[-1][1] and weights[-1][2] < 0.01

@@ -28,9 +28,7 @@ def with_awake(block: Block, awake: Floats) -> Block:
 def same_block(one: Block, other: Block) -> bool:
     if list(one.covariates) != list(other.covariates):
         return False
-    arrays = (
-        (own.forecasts, own.awake, own.start, *own.covariates.values()) for own in (one, other)
-    )
+    arrays = ((it.forecasts, it.awake, it.start, *it.covariates.values()) for it in (one, other))
     return all(
         a.shape == b.shape and a.tobytes() == b.tobytes() for a, b in zip(*arrays, strict=True)
     )

@@ -90,9 +90,9 @@ def _ratio(now: float, usual: float, most: float) -> float:
 
 
 @compiled
-def _novelty(own: Floats, value: float) -> float:
+def _novelty(at_time: Floats, value: float) -> float:
     """How far a forecast is from the last days' observations, against how far it usually is."""
-    return min(max((value - own[_LEVEL]) / (own[_NOVELTY] + 1e-300), -3.0), 3.0)
+    return min(max((value - at_time[_LEVEL]) / (at_time[_NOVELTY] + 1e-300), -3.0), 3.0)
 
 
 @compiled
@@ -110,9 +110,9 @@ def stretch_of(usual: Floats, recent: Floats, phase: Ints, spread: Floats) -> Fl
     shared *= np.sqrt(lasting / min(max(lasting, 1 / REGIME), REGIME))
     stretch = np.zeros(len(phase))
     for row in range(len(phase)):
-        own = usual[phase[row]]
-        stretch[row] = shared * _ratio(own[_LATELY], own[_ERROR], 30.0) ** LATELY_POWER
-        stretch[row] *= _ratio(spread[row], own[_SPREAD], 3.0) ** SLOT_POWER
+        at_time = usual[phase[row]]
+        stretch[row] = shared * _ratio(at_time[_LATELY], at_time[_ERROR], 30.0) ** LATELY_POWER
+        stretch[row] *= _ratio(spread[row], at_time[_SPREAD], 3.0) ** SLOT_POWER
     return stretch
 
 
@@ -127,18 +127,18 @@ def place(
     quantiles: Floats,
 ) -> None:
     for row in range(len(values)):
-        own = usual[phase[row]]
-        evidence = own[_BIAS] ** 2 * min(own[_COUNT], USUAL_DAYS)
-        believed = evidence / (evidence + BIAS_DOUBT * own[_ERROR] ** 2 + 1e-300)
-        centre, scale = values[row] + believed * own[_BIAS], own[_ERROR] * stretch[row]
+        at_time = usual[phase[row]]
+        evidence = at_time[_BIAS] ** 2 * min(at_time[_COUNT], USUAL_DAYS)
+        believed = evidence / (evidence + BIAS_DOUBT * at_time[_ERROR] ** 2 + 1e-300)
+        centre, scale = values[row] + believed * at_time[_BIAS], at_time[_ERROR] * stretch[row]
         cell = 2 + phase[row] * (len(multiples) - 2) // len(usual)
-        novelty = _novelty(own, values[row])
+        novelty = _novelty(at_time, values[row])
         for level in range(quantiles.shape[1]):
             multiple = multiples[0, level] + multiples[1, level] * novelty + multiples[cell, level]
             quantile = centre + scale * multiple
             if quantile < least <= values[row]:
                 quantile = least
-            quantiles[row, level] = quantile if own[_COUNT] >= WARM_UP else np.nan
+            quantiles[row, level] = quantile if at_time[_COUNT] >= WARM_UP else np.nan
 
 
 @compiled
@@ -192,22 +192,22 @@ def measure(
     for row in range(len(values)):
         if np.isnan(observed[row] - values[row]):
             continue
-        own = usual[phase[row]]
-        most = OUTLIER * max(own[_ERROR], yesterday)
-        most = most if own[_COUNT] >= 3 and most > 0 else np.inf
-        error = observed[row] - values[row] - own[_BIAS]
+        at_time = usual[phase[row]]
+        most = OUTLIER * max(at_time[_ERROR], yesterday)
+        most = most if at_time[_COUNT] >= 3 and most > 0 else np.inf
+        error = observed[row] - values[row] - at_time[_BIAS]
         size = min(abs(error), most)
-        own[_COUNT] += 1
-        rate = 1 / min(own[_COUNT], USUAL_DAYS)
-        own[_BIAS] += rate * (size if error > 0 else -size)
-        own[_ERROR] += rate * (size - own[_ERROR])
-        brisk = 1 / min(own[_COUNT], LATELY_DAYS)
-        own[_LATELY] += brisk * (size - own[_LATELY])
-        own[_LEVEL] += brisk * (observed[row] - own[_LEVEL])
-        own[_NOVELTY] += rate * (abs(values[row] - own[_LEVEL]) - own[_NOVELTY])
-        widest = OUTLIER * own[_SPREAD] if own[_SPREAD] > 0 else np.inf
-        own[_SPREAD] += rate * (min(spread[row], widest) - own[_SPREAD])
+        at_time[_COUNT] += 1
+        rate = 1 / min(at_time[_COUNT], USUAL_DAYS)
+        at_time[_BIAS] += rate * (size if error > 0 else -size)
+        at_time[_ERROR] += rate * (size - at_time[_ERROR])
+        brisk = 1 / min(at_time[_COUNT], LATELY_DAYS)
+        at_time[_LATELY] += brisk * (size - at_time[_LATELY])
+        at_time[_LEVEL] += brisk * (observed[row] - at_time[_LEVEL])
+        at_time[_NOVELTY] += rate * (abs(values[row] - at_time[_LEVEL]) - at_time[_NOVELTY])
+        widest = OUTLIER * at_time[_SPREAD] if at_time[_SPREAD] > 0 else np.inf
+        at_time[_SPREAD] += rate * (min(spread[row], widest) - at_time[_SPREAD])
         for span in range(len(recent)):
             pace = 1 - np.exp(-1 / (RECENT_DAYS[span] * len(usual)))
             recent[span, 0] += pace * ((size if span else abs(error)) - recent[span, 0])
-            recent[span, 1] += pace * (own[_ERROR] - recent[span, 1])
+            recent[span, 1] += pace * (at_time[_ERROR] - recent[span, 1])

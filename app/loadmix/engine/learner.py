@@ -19,7 +19,7 @@ from loadmix.engine.guards.unusual import Watch
 from loadmix.engine.intervals import Intervals
 from loadmix.engine.reconciliation import Reconciler
 from loadmix.engine.setup import Setup
-from loadmix.rules.base import Block, Options, Prediction, Rule, weighted_sum
+from loadmix.rules.base import Block, Options, Prediction, Rule, anyone, weighted_sum
 from loadmix.rules.baselines import Uniform
 from loadmix.rules.core.contract import checked_prediction
 from loadmix.rules.core.recent import Recent
@@ -29,7 +29,7 @@ from loadmix.rules.quantile.mix import Mixed, QuantileMix
 NEVER = -(2**62)
 LONGEST_DAY = DAY + DAY // 2  # cutoffs further apart than this have a round between them
 REVIEW = 28 * DAY
-"""How far behind the cutoff a guard may still change its verdict on an observation."""
+"""How far behind the cutoff a guard may still lift the flag of an observation."""
 
 AllDays = Callable[[], Iterable[Day]]
 """Gives every round of the series from the first. Called only when a grid grows."""
@@ -49,7 +49,7 @@ class Pending:
     mixed: Mixed | None = None  # None unless experts' quantiles were mixed in
 
 
-class _Judged(NamedTuple):
+class _Predicted(NamedTuple):
     given: Block
     screened: Screened
     prediction: Prediction
@@ -88,7 +88,7 @@ class Learner(Stateful):
         self.cutoff = self.issued_start = self.learned_until = NEVER
         self.flagged: dict[tuple[int, int], str] = {}  # (slot start, site) → why
         self.flagged_since = NEVER  # `flagged` is complete from this instant on
-        self._last: _Judged | None = None  # since the rule last learned
+        self._last: _Predicted | None = None  # since the rule last learned
         self._layout: tuple[tuple[str, ...], Ints] = ((), np.empty(0, np.int64))
 
     def replay(
@@ -151,9 +151,9 @@ class Learner(Stateful):
         return self._forecast(day, keep=False)[0]
 
     def guards_alone(self) -> "Learner":
-        """A copy that judges later observations as this learner will, at a fraction of its cost.
+        """A copy that checks later observations as this learner will, at a fraction of its cost.
 
-        That holds because a guard's verdicts never depend on the rule.
+        That holds because what a guard finds never depends on the rule.
         """
         rule = Uniform(Options(guard=self.rule.options.guard), self.rule.frame)
         copy = Learner(rule, replace(self.setup, quantiles=(), sums={}))
@@ -165,62 +165,72 @@ class Learner(Stateful):
         return copy
 
     def _forecast(self, day: Day, keep: bool) -> tuple[Forecast, Pending]:
-        given, screened, prediction = self._judged(self.block(day), keep)
-        block, notes, doubted, _ = screened
-        rows, memo = len(day.observed), None
-        if self.experts or self.rule.standalone:
-            memo = np.empty((rows, 0)) if prediction.memo is None else prediction.memo
-        heard = block.awake.any(axis=1)
-        values = np.where(heard, weighted_sum(prediction.weights, block.forecasts), np.nan)
-        silent = not np.isfinite(values).all()
-        correction = prediction.correction
-        if correction is not None:
-            correction = correction if doubted is None else np.where(doubted, 0.0, correction)
-            values = correction.copy() if self.rule.standalone else values + correction
+        """A round from start to end: check the inputs, mix, correct, bound, add the intervals."""
+        given, screened, prediction = self._predicted(self.block(day), keep)
+        block, notes = screened.block, screened.notes
+        values, correction = self._corrected_mix(screened, prediction)
         for watch in self.watches:
             notes += watch.notes(block, values, correction, keep)
-        if self.screen.bounded and not np.array_equal(
-            held := self.screen.held(values), values, True
-        ):
-            correction = np.nan_to_num(held - values) + (0.0 if correction is None else correction)
-            values = held
-        if silent and not self.rule.standalone:
-            if not np.isfinite(values[block.awake.any(axis=1)]).all():
+        values, correction = self._bounded(values, correction)
+        silent = not self.rule.standalone and not np.isfinite(values).all()
+        if silent:
+            if not np.isfinite(values[anyone(block.awake)]).all():
                 raise ArithmeticError(f"{type(self.rule).__name__} gave a value that is not finite")
             values = self.sums.completed(values) if self.sums else values
         quantiles = self._quantiles(block, values)
+        memo = None
+        if self.experts or self.rule.standalone:
+            memo = np.empty((len(values), 0)) if prediction.memo is None else prediction.memo
         waiting = Pending(day, block, block is not given, memo, values, quantiles)
-        notes += prediction.notes
-        levels = dict(zip(self.setup.quantiles, quantiles.T, strict=True))
         forecast = Forecast(
             values,
             correction,
-            levels,
+            dict(zip(self.setup.quantiles, quantiles.T, strict=True)),
             prediction.weights,
             self.experts,
             learned_until=self.learned(),
-            notes=notes,
+            notes=notes + prediction.notes,
         )
         if day.expert_quantiles and self.intervals and not self.rule.standalone:
             parts = self.quantile_mix, self.intervals, self.screen
             forecast, waiting.mixed = mixed_in(forecast, day, block, *parts)
-        if self.sums or (silent and not self.rule.standalone):
+        if self.sums or silent:
             forecast = self._finished(forecast, block)
         return forecast, waiting
 
-    def _judged(self, given: Block, keep: bool) -> _Judged:
+    def _predicted(self, given: Block, keep: bool) -> _Predicted:
         """The service predicts a round at noon, and issues it only when it comes to learn it."""
         last, self._last = self._last, None
         if last is None or not same_block(last.given, given):
             screened = self.screened(given)
             weighs = self.experts or self.rule.standalone
             prediction = self.rule.predict(screened.block) if weighs else Prediction(given.awake)
-            last = _Judged(given, screened, checked_prediction(prediction, given))
+            last = _Predicted(given, screened, checked_prediction(prediction, given))
         if keep:
             self.screen.remember(last.screened)
         else:
             self._last = last
         return last
+
+    def _corrected_mix(
+        self, screened: Screened, prediction: Prediction
+    ) -> tuple[Floats, Floats | None]:
+        """The values, NaN where no expert is awake, and the correction that they include."""
+        block, correction = screened.block, prediction.correction
+        mix = weighted_sum(prediction.weights, block.forecasts)
+        values = np.where(anyone(block.awake), mix, np.nan)
+        if correction is None:
+            return values, None
+        if screened.uncorrected is not None:
+            correction = np.where(screened.uncorrected, 0.0, correction)
+        return correction.copy() if self.rule.standalone else values + correction, correction
+
+    def _bounded(self, values: Floats, correction: Floats | None) -> tuple[Floats, Floats | None]:
+        """The move to within the series' bounds counts as a correction."""
+        if not (self.screen.bounded and self.screen.outside(values).any()):
+            return values, correction
+        held = self.screen.held(values)
+        return held, np.nan_to_num(held - values) + (0.0 if correction is None else correction)
 
     def _finished(self, forecast: Forecast, block: Block) -> Forecast:
         """With a value where every expert sleeps, and with sums that add up."""
@@ -232,10 +242,8 @@ class Learner(Stateful):
 
     def _quantiles(self, block: Block, values: Floats) -> Floats:
         quantiles = np.empty((len(values), len(self.setup.quantiles)))
-        for site, intervals in enumerate(self.intervals):
-            rows = slice(site, None, self.width)
-            own = block if self.width == 1 else block.rows(rows)
-            quantiles[rows] = intervals.predict(own, np.ascontiguousarray(values[rows]))
+        for intervals, (rows, part) in zip(self.intervals, block.by_site(self.width), strict=False):
+            quantiles[rows] = intervals.predict(part, np.ascontiguousarray(values[rows]))
         return self.screen.held(quantiles) if self.screen.bounded else quantiles
 
     def _learn_until(self, cutoff: int) -> None:
@@ -281,13 +289,12 @@ class Learner(Stateful):
             self.rule.learn(block, observed, memo)
         if waiting.mixed is not None:
             self.quantile_mix.learn(waiting.mixed, slice(first, known), observed)
-        for site, intervals in enumerate(self.intervals):
-            own = slice(site, None, self.width)
+        for intervals, (site, part) in zip(self.intervals, block.by_site(self.width), strict=False):
             intervals.learn(
-                block if self.width == 1 else block.rows(own),
-                np.ascontiguousarray(observed[own]),
-                np.ascontiguousarray(waiting.values[rows][own]),
-                np.ascontiguousarray(waiting.quantiles[rows][own]),
+                part,
+                np.ascontiguousarray(observed[site]),
+                np.ascontiguousarray(waiting.values[rows][site]),
+                np.ascontiguousarray(waiting.quantiles[rows][site]),
             )
 
     def _grow(self, extra: Rule, history: AllDays) -> None:
@@ -298,6 +305,6 @@ class Learner(Stateful):
             pass
         follower.advance(self.cutoff)
         self.rule.absorb(extra)
-        for own, other in zip(self.pending, follower.pending, strict=True):
-            if own.memo is not None and other.memo is not None:
-                own.memo = np.hstack([own.memo, other.memo])
+        for waiting, other in zip(self.pending, follower.pending, strict=True):
+            if waiting.memo is not None and other.memo is not None:
+                waiting.memo = np.hstack([waiting.memo, other.memo])

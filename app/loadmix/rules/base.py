@@ -65,6 +65,12 @@ def anyone(awake: Floats) -> Bools:
     return np.asarray(awake.any(axis=1))
 
 
+def normalised(masses: Floats) -> Floats:
+    """Scaled to sum to one along the last axis, unless they are all 0."""
+    totals = masses.sum(axis=-1, keepdims=True)
+    return np.asarray(masses / np.where(totals > 0, totals, 1.0))
+
+
 def weighted_sum(weights: Floats, forecasts: Floats) -> Floats:
     """Σ weight × forecast, by row.
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from loadmix.arrays import Floats
-from loadmix.rules.base import Block, Prediction, Rule
+from loadmix.rules.base import Block, Prediction, Rule, normalised
 
 
 class _Fixed(Rule):
@@ -29,7 +29,7 @@ class Uniform(_Fixed):
     """
 
     def predict(self, block: Block) -> Prediction:
-        return Prediction(_shares(block.awake))
+        return Prediction(normalised(block.awake))
 
 
 class Median(_Fixed):
@@ -53,10 +53,5 @@ class Median(_Fixed):
         rows, weights = np.arange(len(awake)), np.zeros(awake.shape)
         for half in (0.5 - 1e-12, 0.5 + 1e-12):
             middle = forecasts[rows, order[rows, (below > half).argmax(axis=1)]]
-            weights += _shares(awake * (forecasts == middle[:, None])) / 2
+            weights += normalised(awake * (forecasts == middle[:, None])) / 2
         return Prediction(weights)
-
-
-def _shares(awake: Floats) -> Floats:
-    mass = awake.sum(axis=1, keepdims=True)
-    return np.asarray(awake / np.where(mass > 0, mass, 1.0))

@@ -6,10 +6,10 @@ from pydantic import Field
 from loadmix.arrays import Floats
 from loadmix.domain.durations import DAY
 from loadmix.engine.builtin_experts.persistence import Forecaster
-from loadmix.rules.base import Block, Frame, Prediction
+from loadmix.rules.base import Block, Frame, Prediction, normalised
 from loadmix.rules.contextual.features import calendar, rest
 from loadmix.rules.contextual.lags import Lags
-from loadmix.rules.contextual.mixing import median_of, normalised, safe
+from loadmix.rules.contextual.mixing import median_of, safe
 from loadmix.rules.contextual.neighbours import chunks, local_linear, nearest
 from loadmix.rules.contextual.sample import Sample, Singles, single
 from loadmix.rules.contextual.trees import TreeOptions, Trees

@@ -1,7 +1,7 @@
 """When each observation was flagged or believed again, had they arrived one slot at a time.
 
-A guard may convict a frozen meter some hours late, or believe a new level after some days. A
-replay that used its final verdicts would know that too early.
+A guard may flag a frozen meter some hours late, or believe a new level after some days. A
+replay that used its final flags would know that too early.
 """
 
 from collections.abc import Iterator, Sequence
@@ -21,15 +21,15 @@ class Revision(NamedTuple):
     flagged: bool
 
 
-def revisions(judge: Learner, days: Sequence[Day]) -> Iterator[Revision]:
-    """In the order of time. `judge` is a new learner's `guards_alone`."""
+def revisions(guards: Learner, days: Sequence[Day]) -> Iterator[Revision]:
+    """In the order of time. `guards` is a new learner's `guards_alone`."""
     untils = [day.round.cutoff for day in days[1:]] + [day.round.end for day in days[-1:]]
-    for (day, _), until in zip(judge.replay(days), untils, strict=True):
+    for (day, _), until in zip(guards.replay(days), untils, strict=True):
         since = day.round.cutoff - REVIEW
-        judge.flagged = {key: why for key, why in judge.flagged.items() if key[0] >= since}
-        before, held = judge.guards_alone(), set(judge.flagged)
-        judge.advance(until)
-        if held == judge.flagged.keys():
+        guards.flagged = {key: why for key, why in guards.flagged.items() if key[0] >= since}
+        before, held = guards.guards_alone(), set(guards.flagged)
+        guards.advance(until)
+        if held == guards.flagged.keys():
             continue
         ends = np.concatenate([waiting.day.round.ends for waiting in before.pending])
         for end in ends[(ends > day.round.cutoff) & (ends <= until)].tolist():
@@ -38,9 +38,9 @@ def revisions(judge: Learner, days: Sequence[Day]) -> Iterator[Revision]:
             held = flagged
 
 
-def _flagged_with(judge: Learner, end: int, until: int) -> set[tuple[int, int]]:
+def _flagged_with(guards: Learner, end: int, until: int) -> set[tuple[int, int]]:
     """The flags at `until`, if no slot after `end` has been observed."""
-    trial = judge.guards_alone()
+    trial = guards.guards_alone()
     for rank, waiting in enumerate(trial.pending):
         day = waiting.day
         observed = np.where(day.round.ends.repeat(trial.width) <= end, day.observed, np.nan)

@@ -11,8 +11,9 @@ from functools import cache
 import numpy as np
 
 from loadmix.arrays import Floats, Ints, padded
+from loadmix.rules.auto.freshness import Freshness
 from loadmix.rules.auto.records import Records
-from loadmix.rules.base import Block, Frame
+from loadmix.rules.base import Block, Frame, normalised
 from loadmix.rules.core.state import Stateful
 
 DISCOUNTS = (0.999, 0.97)  # for each observed day, in the long memory and in the short one
@@ -20,13 +21,14 @@ SHARPNESS = 1.5
 SMOOTHING = 1.5  # hours over which a regret spreads to the neighbouring hours
 SCALE_DISCOUNT = 0.95  # for each observed day
 FLOOR = 0.3  # of the typical variance, added to each one so that a new expert starts modestly
+FADING_DAYS = 60.0  # over which the weights return to equal ones while no error is known
 LARGEST_EXPONENT = 100.0
 
 
 class Blend(Stateful):
     """Arrays are [discount, cell, expert]. Cell 0 is the whole day, and the others its hours."""
 
-    saved = ("regret", "variance", "typical_variance", "error_sums", "records")
+    saved = ("regret", "variance", "typical_variance", "error_sums", "records", "freshness")
 
     def __init__(self, frame: Frame, hourly: bool, forget: bool) -> None:
         self.rows_per_day = frame.slots_per_day * frame.sites
@@ -36,7 +38,7 @@ class Blend(Stateful):
         self.variance = self.regret.copy()
         self.typical_variance = np.zeros(self.regret.shape[:2])  # averaged by weight
         self.error_sums = np.zeros(2)  # discounted sums of the absolute errors and of their count
-        self.records = Records(self.rows_per_day)
+        self.records, self.freshness = Records(self.rows_per_day), Freshness(frame, FADING_DAYS)
 
     def add_experts(self, count: int) -> None:
         self.regret, self.variance = padded(self.regret, count), padded(self.variance, count)
@@ -45,10 +47,14 @@ class Blend(Stateful):
     def weights(self, block: Block) -> Floats:
         """[rows, experts]."""
         mixes = self._mixes(self._masses(), block)
-        return self.records.applied_to(mixes.sum(axis=(0, 1)) / (mixes.shape[0] * mixes.shape[1]))
+        weights = mixes.sum(axis=(0, 1)) / (mixes.shape[0] * mixes.shape[1])
+        if (fresh := self.freshness.for_round(block)) < 1:
+            weights = fresh * weights + (1 - fresh) * normalised(block.awake)
+        return self.records.applied_to(weights)
 
     def learn(self, block: Block, observed: Floats, errors: Floats) -> None:
         """`errors` are those of the published mix, NaN where unknown."""
+        self.freshness.learn(block, errors)
         sizes = np.abs(errors[~np.isnan(errors)])
         days = len(sizes) / self.rows_per_day
         self.error_sums = SCALE_DISCOUNT**days * self.error_sums + (sizes.sum(), len(sizes))
@@ -72,9 +78,7 @@ class Blend(Stateful):
 
     def _mixes(self, masses: Floats, block: Block) -> Floats:
         """[discount, whole day or hour, row, expert]: the weights of each of the mixes."""
-        mixes = masses.take(self.cells.take(block.phase, axis=1), axis=1) * block.awake
-        totals = mixes.sum(axis=3, keepdims=True)
-        return np.asarray(mixes / np.where(totals > 0, totals, 1.0))
+        return normalised(masses.take(self.cells.take(block.phase, axis=1), axis=1) * block.awake)
 
     def _regrets(self, masses: Floats, block: Block, observed: Floats) -> Floats:
         """Each mix's regrets against its own forecast, summed into the cells."""

@@ -1,7 +1,7 @@
 """One site's correction: a forecast of the error that the mix is about to make."""
 
 from copy import copy
-from math import exp, sqrt
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from loadmix.arrays import Bools, Floats, Ints, padded
 from loadmix.domain.durations import DAY, HOUR
 from loadmix.rules.auto.features import FEATURES, RoundFacts
+from loadmix.rules.auto.freshness import Freshness
 from loadmix.rules.auto.level_step import LevelStep
 from loadmix.rules.auto.memory import HOLIDAY, Memory
 from loadmix.rules.auto.model import FAST, SLOW, ErrorModel
@@ -25,7 +26,7 @@ ERROR_CAP = 8.0  # typical errors, beyond which an error teaches no more
 SETTLED_FITS = 7  # before the typical error is known well enough to cap any error
 EAGER_FITS, SLOW_EVERY = 90, 3  # after so many fits, the slow model is fitted one time in three
 EARLIER_DAYS = 2  # the first sources: the observations a day and a week earlier
-FRESH_DAYS = 5.0  # over which the correction fades without errors, and comes back with them
+FADING_DAYS = 5.0  # over which the correction fades while no error is known
 PAUSE = 7 * DAY  # without an error, after which the recent past is forgotten
 
 
@@ -44,9 +45,8 @@ class Issued(NamedTuple):
     @staticmethod
     def of(memo: Floats, models: int) -> "Issued":
         mix, correction, corrected = memo.T[:3]
-        return Issued(
-            mix, correction, corrected > 0, memo[:, 3:][:, :models], memo[:, 3 + models :]
-        )
+        candidates, table = memo[:, 3 : 3 + models], memo[:, 3 + models :]
+        return Issued(mix, correction, corrected > 0, candidates, table)
 
 
 class Correction(Stateful):
@@ -54,7 +54,7 @@ class Correction(Stateful):
 
     saved = (
         *("memory", "models", "trust", "level_step", "error_sums", "negative", "freshness"),
-        *("errors_until", "observed_until", "fitted_until", "fits"),
+        *("observed_until", "fitted_until", "fits"),
     )
 
     def __init__(self, frame: Frame, fast: bool) -> None:
@@ -65,9 +65,9 @@ class Correction(Stateful):
         self.memory, self.level_step = Memory(frame, EARLIER_DAYS), LevelStep(self.slots)
         self.error_sums = np.zeros(2)  # discounted sums of the squared errors and of their count
         self.negative = False  # whether any observation has been
-        self.freshness = 1.0  # the share of the correction that is applied, as of the last error
-        # The ends of the last slot with an error, with an observation, and before the last fit.
-        self.errors_until = self.observed_until = self.fitted_until = 0
+        self.freshness = Freshness(frame._replace(sites=1), FADING_DAYS)
+        # The ends of the last slot with an observation, and of the last one before the last fit.
+        self.observed_until = self.fitted_until = 0
         self.fits = 0
 
     def consistent(self) -> bool:
@@ -105,32 +105,23 @@ class Correction(Stateful):
         return self.memory.until - self.observed_until + self._skipped(block)
 
     def has_recent_errors(self, block: Block) -> bool:
-        return self.memory.until - self.errors_until < DAY and not self._skipped(block)
+        return self.memory.until - self.freshness.until < DAY and not self._skipped(block)
 
     def predict(
         self, block: Block, mix: Floats, corrected: Bools, deviations: Floats, unitless: Bools
     ) -> Issued:
         """The deviations that are `unitless` are multiplied by the typical error."""
-        typical, recent = self.typical_error, self.has_recent_errors(block)
-        facts = self._facts(block, mix * corrected, deviations * np.where(unitless, typical, 1.0))
+        deviations = deviations * np.where(unitless, self.typical_error, 1.0)
+        facts = self._facts(block, mix * corrected, deviations)
         table = FEATURES.table(facts, len(mix), self.sources)
-        cap, horizon = FEATURE_CAP * typical, np.minimum(block.horizon, self.slots - 1)
+        recent, cap = self.has_recent_errors(block), FEATURE_CAP * self.typical_error
         models = self.models if recent else map(self._without_recent_errors, self.models)
-        capped = table.clip(-cap, cap)
+        capped, horizon = table.clip(-cap, cap), np.minimum(block.horizon, self.slots - 1)
         candidates = np.array([model.expected_errors(capped, horizon) for model in models]).T
-        correction = self.trust.combine(candidates, horizon)
-        correction *= self._freshness(self.memory.until + self._skipped(block))
-        if recent and (belief := self.level_step.belief(self.memory.mean_error(hours=24))):
-            last_errors = self.memory.last_error.at(facts.kind, facts.phase)
-            correction += belief * (
-                (self.memory.mean_error(hours=24) + last_errors) / 2 - correction
-            )
-        # The earlier days show how far from the mix the truth can lie.
-        earlier = facts.deviations[:, :EARLIER_DAYS]
-        low, high = earlier.min(axis=1, initial=0) - cap, earlier.max(axis=1, initial=0) + cap
-        if not self.negative:
-            low = np.where(mix >= 0, np.maximum(low, -mix), low)
-        correction = np.where(corrected, correction.clip(low, high), 0.0)
+        correction = self.trust.combine(candidates, horizon) * self.freshness.for_round(block)
+        if recent:
+            correction = self._following_a_step(correction, facts)
+        correction = np.where(corrected, self._bounded(correction, facts, cap), 0.0)
         return Issued(mix, correction, corrected, candidates, table)
 
     def learn(self, block: Block, observed: Floats, errors: Floats, memo: Floats) -> None:
@@ -138,13 +129,12 @@ class Correction(Stateful):
         issued = Issued.of(memo, len(self.models))
         if new_columns := FEATURES.width(self.sources) - issued.table.shape[1]:
             issued = issued._replace(table=padded(issued.table, new_columns))
-        last_error = self.errors_until
-        if len(starts := block.start[errors == errors]):
-            self._age(int(starts[0]), len(starts) / self.slots)
+        last_error = self.freshness.until
+        self._forget_if_paused(block, errors)
         error_cap = ERROR_CAP * self.typical_error if self.settled else np.inf
         self._remember(block, observed, errors, issued, error_cap)
         if len(rows := (issued.corrected & (errors == errors)).nonzero()[0]):
-            days = (self.errors_until - last_error) / DAY
+            days = (self.freshness.until - last_error) / DAY
             self._train(block, issued, errors.clip(-error_cap, error_cap), rows, days)
         if self.memory.until - self.fitted_until >= DAY // 2:
             self.fitted_until, self.fits = self.memory.until, self.fits + 1
@@ -152,16 +142,27 @@ class Correction(Stateful):
             for model in self.models[1:] if slow_rests else self.models:
                 model.fit(self.sources)
 
-    def _freshness(self, now: int) -> float:
-        """What was learned holds less and less, from a day after the last error."""
-        days = max(now - self.errors_until - DAY, 0) / DAY if self.errors_until else 0.0
-        return self.freshness * exp(-days / FRESH_DAYS)
+    def _following_a_step(self, correction: Floats, facts: RoundFacts) -> Floats:
+        """After a step in the level, the last day's error is carried over in full."""
+        last_day = self.memory.mean_error(hours=24)
+        if not (belief := self.level_step.belief(last_day)):
+            return correction
+        step = (last_day + self.memory.last_error.at(facts.kind, facts.phase)) / 2
+        return belief * step + (1 - belief) * correction
 
-    def _age(self, now: int, days: float) -> None:
-        """Before some `days` of errors are learned, the first of which starts at `now`."""
-        self.freshness = 1 - (1 - self._freshness(now)) * exp(-days / FRESH_DAYS)
-        if self.errors_until and (silence := now - self.errors_until) > PAUSE:
+    def _bounded(self, correction: Floats, facts: RoundFacts, cap: float) -> Floats:
+        """The earlier days show how far from the mix the truth can lie."""
+        earlier = facts.deviations[:, :EARLIER_DAYS]
+        low, high = earlier.min(axis=1, initial=0) - cap, earlier.max(axis=1, initial=0) + cap
+        if not self.negative:
+            low = np.where(facts.mix >= 0, np.maximum(low, -facts.mix), low)
+        return correction.clip(low, high)
+
+    def _forget_if_paused(self, block: Block, errors: Floats) -> None:
+        starts = block.start[errors == errors]
+        if len(starts) and (silence := self.freshness.silence(int(starts[0]))) > PAUSE:
             self.memory, self.level_step = Memory(self.frame, self.sources), LevelStep(self.slots)
+            # The old typical error is kept as a first guess, with next to no weight.
             self.error_sums = self.error_sums * max(SCALE_DISCOUNT ** (silence / DAY), 1e-3)
 
     def _facts(self, block: Block, mix: Floats, deviations: Floats) -> RoundFacts:
@@ -189,22 +190,17 @@ class Correction(Stateful):
         self.memory.move_on(block, errors, issued.correction, deviations)
         self.level_step.learn(errors)
         self.negative = self.negative or bool(np.count_nonzero(observed < 0))
-        self.errors_until = self._end_of_last(block, errors) or self.errors_until
-        self.observed_until = self._end_of_last(block, observed) or self.observed_until
-
-    def _end_of_last(self, block: Block, values: Floats) -> int | None:
-        starts = block.start[values == values]
-        return int(starts[-1]) + self.frame.resolution if len(starts) else None
+        self.freshness.learn(block, errors)
+        if len(starts := block.start[observed == observed]):
+            self.observed_until = int(starts[-1]) + self.frame.resolution
 
     def _train(self, block: Block, issued: Issued, errors: Floats, rows: Ints, days: float) -> None:
         if not (unit := self._unit(errors[rows])):
             return
         errors, horizon = errors[rows] / unit, np.minimum(block.horizon[rows], self.slots - 1)
         table = (issued.table[rows] / unit).clip(-FEATURE_CAP, FEATURE_CAP)
-        candidates, residuals = (
-            issued.candidates[rows] / unit,
-            errors - issued.correction[rows] / unit,
-        )
+        candidates = issued.candidates[rows] / unit
+        residuals = errors - issued.correction[rows] / unit
         for model, expected in zip(self.models, candidates.T, strict=True):
             model.learn(table, horizon, errors, expected, days)
         self.trust.learn(candidates, horizon, errors, residuals, days)
@@ -213,10 +209,8 @@ class Correction(Stateful):
         """The typical error, with a share of these errors, so that a wild day counts for less."""
         squares, count = float(errors @ errors), len(errors)
         past = self.typical_error**2 if self.error_sums[1] else squares / count
-        self.error_sums = SCALE_DISCOUNT ** (count / self.slots) * self.error_sums + (
-            squares,
-            count,
-        )
+        kept = SCALE_DISCOUNT ** (count / self.slots)
+        self.error_sums = kept * self.error_sums + (squares, count)
         return sqrt(NEWEST_SHARE * squares / count + (1 - NEWEST_SHARE) * past)
 
     def _skipped(self, block: Block) -> int:

@@ -7,7 +7,7 @@ weight, because it offsets some of the others' error, which the correction does 
 import numpy as np
 
 from loadmix.arrays import Floats, padded
-from loadmix.rules.base import Block, weighted_sum
+from loadmix.rules.base import Block, normalised, weighted_sum
 from loadmix.rules.core.state import Stateful
 
 PROVING_DAYS = 5.0  # after which an expert has half of the weight that its regrets give it
@@ -35,9 +35,7 @@ class Records(Stateful):
         proved = (self.days + HEAD_START) / (self.days + HEAD_START + PROVING_DAYS)
         ratio = (self.errors + 1) / (self.mix_errors + 1)
         weakness = ratio / (WEAK * weighted_sum(weights, ratio)[:, None] + 1e-12)
-        weights = weights * proved / np.maximum(weakness, 1.0) ** STEEPNESS
-        totals = weights.sum(axis=1, keepdims=True)
-        return np.asarray(weights / np.where(totals > 0, totals, 1.0))
+        return normalised(weights * proved / np.maximum(weakness, 1.0) ** STEEPNESS)
 
     def learn(self, block: Block, observed: Floats, errors: Floats, usual_error: float) -> None:
         """`errors` are those of the mix, NaN where unknown."""

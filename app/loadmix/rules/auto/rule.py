@@ -68,7 +68,8 @@ class Auto(Rule):
 
     def learn(self, block: Block, observed: Floats, memo: Floats) -> None:
         weighed, correctable = self._without_builtins(block)
-        errors = np.where(block.awake.any(axis=1), observed - memo[:, 0], np.nan)
+        mix = memo[:, 0]
+        errors = np.where(anyone(block.awake), observed - mix, np.nan)
         self.blend.learn(weighed, observed, errors)
         if not self.corrections:
             return

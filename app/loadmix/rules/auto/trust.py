@@ -1,4 +1,4 @@
-"""How much of each model's correction to apply, judged by what each one issued."""
+"""How much of each model's correction to apply, learned from what each one issued."""
 
 from functools import cache
 

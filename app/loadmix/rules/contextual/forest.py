@@ -4,8 +4,8 @@ import numpy as np
 from pydantic import Field
 
 from loadmix.arrays import Floats, Ints
-from loadmix.rules.base import Block, Frame
-from loadmix.rules.contextual.mixing import departures, fixed_ladder, median_of, normalised, safe
+from loadmix.rules.base import Block, Frame, normalised
+from loadmix.rules.contextual.mixing import departures, fixed_ladder, median_of, safe
 from loadmix.rules.contextual.rule import ContextOptions, ContextRule
 from loadmix.rules.contextual.sample import Singles
 from loadmix.rules.contextual.trees import TreeOptions, Trees

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from loadmix.arrays import Bools, Floats
-from loadmix.rules.base import Block, Rule
+from loadmix.rules.base import Block, Rule, normalised
 from loadmix.rules.core.grid import Grid, Ladder
 from loadmix.rules.core.losses import SQUARE
 
@@ -15,11 +15,6 @@ _ROUNDING = 1e-12
 def safe(divisor: Floats) -> Floats:
     """1 in place of what is not positive."""
     return np.where(divisor > 0, divisor, 1.0)
-
-
-def normalised(mass: Floats) -> Floats:
-    """Sums to one along the last axis, unless it is all zero."""
-    return mass / safe(mass.sum(axis=-1, keepdims=True))
 
 
 def known_mean(values: Floats, axis: int) -> Floats:

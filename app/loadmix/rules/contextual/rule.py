@@ -9,14 +9,13 @@ from pydantic import Field
 
 from loadmix.arrays import Floats, Ints
 from loadmix.domain.durations import DAY
-from loadmix.rules.base import Block, Frame, Options, Prediction
+from loadmix.rules.base import Block, Frame, Options, Prediction, normalised
 from loadmix.rules.contextual.features import calendar
 from loadmix.rules.contextual.lags import Lags
 from loadmix.rules.contextual.mixing import (
     Calibrated,
     departures,
     known_mean,
-    normalised,
     plain_mean,
 )
 from loadmix.rules.contextual.neighbours import chunks

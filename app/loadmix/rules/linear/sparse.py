@@ -9,13 +9,12 @@ from pydantic import Field, model_validator
 
 from loadmix.arrays import Bools, Floats
 from loadmix.domain.durations import DAY
-from loadmix.rules.base import Block, Frame, Options, Prediction
+from loadmix.rules.base import Block, Frame, Options, Prediction, normalised
 from loadmix.rules.contextual.mixing import (
     Calibrated,
     completed,
     departures,
     fixed_ladder,
-    normalised,
     plain_mean,
 )
 from loadmix.rules.core.grid import Grid
