@@ -28,7 +28,7 @@ from loadmix.service.transfer.history import import_panel
 from loadmix.store.database import Database
 from loadmix.store.schema import migrate
 
-PANELS = ("fr-rte", "be-load", "ercot", "nws/ISNE", "nws/TVA", "nws/BANC", "eia/PJM", "eia/MISO")
+PANELS = ("fr-rte", "be-load", "ercot", "nws/ISNE", "nws/TVA", "nws/BANC", "eia/MISO", "eia/SWPP")
 IMPORTED, LIVE = 60, 300  # days
 
 

@@ -122,8 +122,10 @@ def test_a_plausible_slip_is_caught_though_the_rule_has_no_guards(desk):
     assert re.match(r"The experts differ by up to \d\d,\d{3} MW\. Compare", *desk.said())
     desk.issue(DAYS[-1], e0=0.5, e1=0.5, e2=0.5, e3=0.5)
     assert desk.codes() == ["level_unusual"]
-    desk.series.issue(DAYS[-1], reason="Mended")
+    desk.issue(DAYS[-1])
     assert desk.said() == []
+    desk.series.issue(DAYS[-1], experts={"e0": nulls(DAYS[-1].forecasts[:24, 0]) + [None] * 24})
+    assert desk.codes() == ["delivery_partial"]
 
 
 def test_a_warning_goes_away_when_its_advice_is_followed(desk):

@@ -45,6 +45,11 @@ def test_an_effect_stores_nothing_and_is_what_the_act_then_does(afternoon):
         assert effect["after"]["round"].items() <= ok(client.get(ROUND)).items()
         assert effect["after"]["rmse"] == afternoon.read("/status")["recent_rmse"]
         assert afternoon.read("/writes")["writes"][0]["reason"] == "Why"
+    entries = ok(client.get("/dashboard/load/log"))["entries"]
+    assert [step["action"] for each in entries if each["reason"] for step in each["steps"]] == [
+        *("deactivate", "issue", "activate", "issue", "override", "issue"),
+        *("lift_override", "issue", "observe", "exclude", "lift_exclusion"),
+    ]
     assert [flag["time"] for flag in ok(client.get(ROUND))["flagged"]] == [slots(5, 6)["start"]]
 
 

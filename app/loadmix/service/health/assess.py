@@ -18,6 +18,7 @@ from loadmix.store.rounds import Published
 from loadmix.store.series import SeriesRow
 
 ACKNOWLEDGED_FOR = 30 * DAY  # so that a fault which returns next year is not taken as known
+_UNTIL_OBSERVED = ("correction_large", "experts_apart")  # then `forecast_off` knows better
 _UNTIL_ROUND_ENDS = ("forecast_off", "forecast_outdated")
 _HEALTHY = SeriesHealth(level="ok", concerns=[])
 
@@ -151,11 +152,17 @@ def _still_matters(standing: Standing, note: Note) -> bool:
 
 
 def _round_notes(standing: Standing, day: date) -> Iterator[Note]:
-    """Its version's warnings, less those about experts that are no longer waited for."""
+    """Its version's warnings, less those that what has happened since makes pointless."""
     for name in standing.missing_experts(day):
         yield warn("expert_missing", expert=name)
     for note in standing.issued[day].warnings:
-        if note.code == "expert_rejected" and note.fields.get("expert") in standing.left_out(day):
-            continue
-        if note.code != "expert_missing":
+        if not _is_superseded(standing, day, note):
             yield note
+
+
+def _is_superseded(standing: Standing, day: date, note: Note) -> bool:
+    if note.code == "expert_rejected":
+        return note.fields.get("expert") in standing.left_out(day)
+    if note.code in _UNTIL_OBSERVED and day != standing.last_issued:
+        return (standing.metered_until or 0) > standing.calendar.round(day).start
+    return note.code == "expert_missing"  # the list of missing experts is kept up to date

@@ -14,7 +14,7 @@ from loadmix.service.state.recent_error import errors_of, issued_values
 
 SPELL = 3 * 3600  # seconds of the latest observations that are compared with the forecast
 NOTABLE = 0.04  # of the forecast: two or three usual errors of a national load
-UNUSUAL = 3.0  # times the usual RMSE
+UNUSUAL = 3.5  # times the usual RMSE; real load reaches it on about one day in 200
 
 
 class _Spell(NamedTuple):

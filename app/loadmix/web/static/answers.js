@@ -95,14 +95,14 @@ export function trustState({ level, concerns }) {
   return { tone: level, verdict: `${counted(open, "thing")} to check` };
 }
 
-function skillText({ score, usual, origin, days, until }, { unit, pooled }, concerns) {
+function skillText({ score, usual, origin, days, until }, { unit, pooled, deliveryDay }, concerns) {
   const told = concerns.some(({ code }) => code === "intervals_failing");
   const source = origin === "issued" ? "" : "in replay ";
   const held = score.intervals?.coverage;
   return [
     "RMSE ",
     el("strong", number(score.rmse, unit)),
-    ` ${source}over the ${days} days to ${dayText(until)}${pooled ? ", all sites together" : ""}`,
+    ` ${source}over the ${days} days to ${dayText(deliveryDay(until))}${pooled ? ", all sites together" : ""}`,
     usual ? `; usually ${number(usual, unit)}.` : ".",
     held != null &&
       !told &&

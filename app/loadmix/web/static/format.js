@@ -62,7 +62,7 @@ export function dayText(text) {
 }
 
 export function shortDayText(text) {
-  return dayText(text).slice(0, -5);
+  return `${weekdayText(text)} ${Number(text.slice(8, 10))}`;
 }
 
 export function clockText(stamp) {
