@@ -13,24 +13,27 @@ from tests.support.pages import as_number
 from tests.support.service import Series, ok
 
 AHEAD = Calendar.parse("UTC", "PT1H", "12:00", "PT12H")  # each round is the next day, whole
-UNDER_WAY = AHEAD.date_of(int(time.time()))
 TWO = {"low": [1000] * 24, "high": [1200] * 24}
 
 expect.set_options(timeout=60_000)
 
 
+def under_way():
+    return AHEAD.date_of(int(time.time()))
+
+
 def on(days):
     """The date of the round that many days after the one under way."""
-    return str(UNDER_WAY + timedelta(days))
+    return str(under_way() + timedelta(days))
 
 
 def at(days, hour):
-    return AHEAD.stamp(AHEAD.round(UNDER_WAY + timedelta(days)).starts[hour])
+    return AHEAD.stamp(AHEAD.round(under_way() + timedelta(days)).starts[hour])
 
 
 def named(days):
     """Its delivery day, as pages write it."""
-    day = UNDER_WAY + timedelta(days + 1)
+    day = under_way() + timedelta(days + 1)
     return f"{day:%a} {day.day} {day:%b %Y}"
 
 
@@ -230,7 +233,7 @@ def test_history_is_in_delivery_days_and_all_of_it_follows_the_site_and_the_writ
 
     assert "holds days from Tue 1 Dec 2020" in duty.press("30 days").text("#history")
     assert "days=" not in duty.press("Pin these dates").page.url
-    assert f"until={UNDER_WAY + timedelta(2)}" in page.url
+    assert f"until={under_way() + timedelta(2)}" in page.url
     duty.open(series="shift", view="history", **{"from": "2020-12-01", "until": "2020-12-02"})
     assert duty.text("#period").startswith("Tue 1 Dec 2020, 00:00 to Thu 3 Dec 2020, 00:00")
 
