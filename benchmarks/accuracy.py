@@ -1,4 +1,4 @@
-"""Every figure of docs/auto.md: `python -m benchmarks.accuracy [TABLE…]`."""
+"""Every figure of docs/accuracy.md: `python -m benchmarks.accuracy [TABLE…]`."""
 
 import sys
 import time

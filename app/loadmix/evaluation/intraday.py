@@ -44,7 +44,7 @@ def replay_intraday(
     sound = {date: observed.copy() for date, observed in sent.items()}
     outcomes = {date: RoundOutcome(issued[date].values, sound[date]) for date in sound}
     changes = list(revisions(learner.guards_alone(), days))
-    # A verdict given as the observation arrives holds for any update that can see it.
+    # A flag raised as the observation arrives holds for any update that can see it.
     since = [each.at if each.at > each.start + calendar.resolution else 0 for each in changes]
     order = sorted(range(len(changes)), key=since.__getitem__)
     since, applied = sorted(since), 0
