@@ -224,3 +224,15 @@ def test_on_a_series_that_commonly_jumps_a_jump_is_believed_even_after_a_calm_we
     panel = drifting(days=30, experts=2)
     panel.observed[[48 * day + 20 for day in (1, 3, 5, 7, 9, 11, 28)]] *= 1.6
     assert max(flags(run(panel, PARIS, GUARDED), panel), default=0) < 48 * 12
+
+
+def test_a_meter_that_breaks_at_midnight_is_blamed_after_a_week_of_changing_weather():
+    calendar = Calendar("UTC", 3600, 0)
+    panel = drifting(days=9, experts=1, calendar=calendar)
+    cooling = np.interp(np.arange(len(panel.times)), [24 * 4, 24 * 5], [1.25, 1.0])
+    panel.observed[:] *= cooling
+    panel.forecasts[:, 0] *= cooling
+    panel.observed[-24:] *= 1.3
+    result = run(panel, calendar, GUARDED)
+    result.learner.advance(int(panel.times[-1]) + 3600)
+    assert flags(result, panel) == list(range(24 * 8, 24 * 9))

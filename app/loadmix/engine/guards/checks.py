@@ -88,6 +88,7 @@ def breaks(evidence: Evidence, reference: Reference) -> Bools:
     starts &= hole <= reference.longest_hole
     # Of a feed and its reference, the one that has moved against the last week is at fault.
     moved = e.values - e.typical - e.previous(e.values - e.typical)
+    moved += e.past.seam * (e.slots % e.slots_per_day == 0)[:, None]
     starts &= np.abs(moved) > np.abs(moved - e.jumps)
     starts &= np.abs(e.values - e.previous(e.values)) > VALUE_STEP * sudden
     if reference.peers:  # experts that had already drifted further apart differ in opinion

@@ -11,10 +11,11 @@ from loadmix.rules.core.state import Stateful
 
 DAYS = 2  # on each of which a shift must fit better than no shift
 FAR_BETTER = 0.6  # over those days, of the squared misfit without a shift
+ERRATIC_BETTER = 0.3  # the same for prices and the like, whose peaks come early or late by chance
 EARLIER = 3  # days before those, on which the feeds were still in step
 
 
-class Clock(Stateful):
+class ClockCheck(Stateful):
     """A shift is reported from when it appears, for as long as it lasts."""
 
     saved = ("experts", "meter")
@@ -42,7 +43,8 @@ class Clock(Stateful):
         none, day = np.zeros_like(self.experts), meter.day
         slots = np.arange(meter.until - DAYS * day, meter.until)
         observed, forecasts = meter.observed.read_sound(slots), experts.read(slots)
-        if not (late := _lateness(observed, forecasts, clearly=True)).any():
+        share = ERRATIC_BETTER if meter.habits.jumps else FAR_BETTER
+        if not (late := _lateness(observed, forecasts, share)).any():
             return none, 0
         # An expert that has long leaned that way has a habit, which the correction has learned.
         earlier = slots - EARLIER * day
@@ -57,10 +59,11 @@ class Clock(Stateful):
         return late, 0
 
 
-def _lateness(observed: Floats, forecasts: Floats, clearly: bool = False) -> Ints:
+def _lateness(observed: Floats, forecasts: Floats, share: float | None = None) -> Ints:
     """For each forecast, the shift against the observations that fits better than none, or 0.
 
     It compares hourly changes, in which an hour's shift stands out from the weather's errors.
+    With a `share`, the shift must fit better on each day, and leave no more of the misfit in all.
     """
     hour = len(observed) // DAYS // 24
     changes, truth = forecasts[hour:] - forecasts[:-hour], observed[hour:] - observed[:-hour]
@@ -69,7 +72,7 @@ def _lateness(observed: Floats, forecasts: Floats, clearly: bool = False) -> Int
     known = ~np.isnan(squares.sum(axis=0))
     by_day = np.add.reduceat(np.where(known, squares, 0.0), [0, len(known) // DAYS], axis=1)
     misfits = by_day.sum(axis=1)
-    better = misfits < (FAR_BETTER if clearly else 1.0) * misfits[1]
-    is_early, _, is_late = better & (by_day < by_day[1]).all(axis=1) if clearly else better
+    better = misfits < (share or 1.0) * misfits[1]
+    is_early, _, is_late = better & (by_day < by_day[1]).all(axis=1) if share else better
     enough = 2 * known.sum(axis=0) > len(known)
     return np.asarray(enough * (is_late.astype(np.int64) - is_early))

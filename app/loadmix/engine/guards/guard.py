@@ -16,7 +16,7 @@ import numpy as np
 
 from loadmix.arrays import Bools, Floats, Ints
 from loadmix.domain.experts import is_builtin
-from loadmix.engine.guards.clock import Clock
+from loadmix.engine.guards.clock import ClockCheck
 from loadmix.engine.guards.consensus import Doubts, examine_median
 from loadmix.engine.guards.experts import examine_experts, others_are_better
 from loadmix.engine.guards.meter import Meter
@@ -33,7 +33,7 @@ class RoundChecked(NamedTuple):
     median: Floats  # [rows, 1]; of the experts that the others have not replaced
     doubts: Doubts  # about that median
     replaced: Bools  # [rows, 1]; where it is a lone expert, which a past observation replaces
-    shifts: list[tuple[int | None, int]]  # see `Clock.shifts`
+    shifts: list[tuple[int | None, int]]  # see `ClockCheck.shifts`
 
 
 class Guard(Stateful):
@@ -42,7 +42,7 @@ class Guard(Stateful):
     def __init__(self, frame: Frame) -> None:
         self.frame, length = frame, DAYS * frame.slots_per_day
         self.experts, self.median = Track(length, feeds=0), Track(length)
-        self.meter, self.clock = Meter(frame), Clock()
+        self.meter, self.clock = Meter(frame), ClockCheck()
         self.builtin = np.empty(0, np.bool_)  # such an expert only echoes the past
 
     def add_experts(self, names: Sequence[str]) -> None:

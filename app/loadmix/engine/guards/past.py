@@ -27,6 +27,15 @@ class Past:
         return self.day[slots % len(self.day), None]
 
     @cached_property
+    def seam(self) -> float:
+        """By how much the typical day steps more at midnight than the real days did.
+
+        In a week of changing weather, its evening and its morning may come from different days.
+        """
+        real = median(self.week[1:, :1] - self.week[:-1, -1:])[0]
+        return float(np.nan_to_num(self.day[0] - self.day[-1] - real))
+
+    @cached_property
     def usual_error(self) -> float:
         """The usual worst gap between a day and the typical one."""
         return float(usual_worst(np.abs(self.week - self.day).reshape(-1, 1), len(self.day))[0])
@@ -46,7 +55,7 @@ class Past:
         trough = np.fmin.reduce(np.abs(sample), axis=None)
         if self.habits.wanders or not trough > STEADY_TROUGH * peak(sample):
             return False
-        # The typical day has a seam at midnight, so jumps are taken within a day of many slots.
+        # Because of the seam, jumps are taken within each day, if it has more than one slot.
         gaps = self.week - self.day
         jumps = np.abs(np.diff(gaps, axis=int(len(self.day) > 1), prepend=np.nan)).reshape(-1, 1)
         return not usual_worst(jumps, len(self.day))[0] > STEADY_JUMP * self.level

@@ -15,7 +15,7 @@ from loadmix.engine.setup import Setup
 from loadmix.rules.base import Block, Frame, anyone
 from loadmix.rules.core.state import Stateful
 
-Flags = dict[tuple[int, int], str]
+Flagged = dict[tuple[int, int], str]
 """Why each observation is set aside, by the start of its slot and the rank of its site."""
 
 _LIFTABLE = (REASONS[Fault.far.name], REASONS[Fault.unit_slip.name])
@@ -77,7 +77,7 @@ class Screen(Stateful):
         block: Block,
         observed: Floats,
         confirmed: Bools | None,
-        flagged: Flags,
+        flagged: Flagged,
         given: Block | None = None,
         oldest: int = 0,
     ) -> Floats:
@@ -160,7 +160,7 @@ def _interleaved(by_site: list[np.ndarray]) -> np.ndarray:
     return first if len(by_site) == 1 else np.stack(by_site, axis=1).reshape(-1, *first.shape[1:])
 
 
-def _lift(flagged: Flags, site: int, since: int) -> None:
+def _lift(flagged: Flagged, site: int, since: int) -> None:
     for (start, rank), why in list(flagged.items()):
         if rank == site and start >= since and why in _LIFTABLE:
             del flagged[start, rank]

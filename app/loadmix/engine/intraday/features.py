@@ -14,16 +14,26 @@ from loadmix.rules.correction.features import Features
 class Pairs:
     """Values are in usual errors."""
 
+    latest: Floats
+    lasting: Floats
+    usual: Floats
+    step: Floats
+    growth: Floats
+    relevance: Floats
+    carried: Floats
+
     def __init__(self, window: RecentSlots, origins: Ints, targets: Ints, sites: Ints) -> None:
         self.window, self.origins, self.targets, self.sites = window, origins, targets, sites
         width = window.errors.shape[1]
         self.origin_cells, self.target_cells = origins * width + sites, targets * width + sites
-        self.latest: Floats = window.believed.take(self.origin_cells)
-        self.lasting: Floats = window.lasting.take(self.origin_cells)
+        self.latest = window.believed.take(self.origin_cells)
+        self.lasting = window.lasting.take(self.origin_cells)
+        self.usual = self.lasting.clip(-SURPRISE, SURPRISE)
+        self.step = window.step.take(self.origin_cells)
         sizes = window.profile.take(self.origin_cells), window.profile.take(self.target_cells)
-        self.growth: Floats = np.minimum(sizes[1] / np.maximum(sizes[0], DARK), 3.0)
+        self.growth = np.minimum(sizes[1] / np.maximum(sizes[0], DARK), 3.0)
         # The error at noon says nothing of a solar farm at night.
-        self.relevance: Floats = np.minimum(2 * self.growth, 1.0)
+        self.relevance = np.minimum(2 * self.growth, 1.0)
         self.carried = self.latest * self.relevance
 
     def wave(self, function: np.ufunc) -> Floats:
@@ -47,12 +57,12 @@ FEATURES = Features[Pairs]()
 
 @FEATURES.add(persists=True)
 def surprise(pairs: Pairs) -> ArrayLike:
-    return (pairs.lasting - pairs.lasting.clip(-SURPRISE, SURPRISE)) * pairs.relevance
+    return (pairs.lasting - pairs.usual) * pairs.relevance
 
 
 @FEATURES.add(persists=True)
 def lasting_error(pairs: Pairs) -> ArrayLike:
-    return pairs.lasting.clip(-SURPRISE, SURPRISE) * pairs.relevance
+    return pairs.usual * pairs.relevance
 
 
 @FEATURES.add(persists=True)
@@ -62,7 +72,7 @@ def passing_error(pairs: Pairs) -> ArrayLike:
 
 @FEATURES.add()
 def last_step(pairs: Pairs) -> ArrayLike:
-    return pairs.window.step.take(pairs.origin_cells) * pairs.relevance
+    return pairs.step * pairs.relevance
 
 
 @FEATURES.add()

@@ -6,17 +6,17 @@ from typing import Generic
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
-from loadmix.rules.correction.features import Facts, Features
+from loadmix.rules.correction.features import Known, Features
 
 
-class Corrector(ABC, Generic[Facts]):
+class Corrector(ABC, Generic[Known]):
     """Forecasts errors from named features, with coefficients that depend on the lead.
 
     Coefficients are fitted at a few leads, the knots, and interpolated between them. Leads are
     counted in slots. Correctors differ in their features, their knots and the rows that they fit.
     """
 
-    features: Features[Facts]
+    features: Features[Known]
     knots: Ints
 
     @abstractmethod
