@@ -6,7 +6,7 @@ from typing import Generic
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
-from loadmix.rules.correction.features import Known, Features
+from loadmix.rules.correction.features import Features, Known
 
 
 class Corrector(ABC, Generic[Known]):

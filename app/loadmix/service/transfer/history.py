@@ -197,8 +197,8 @@ class _Import:
             )
         yield from unused_note(self.unused)
         if self.replaced:
-            count = self.replaced.total()
-            yield warn("forecasts_replaced", values=count, experts=sorted(self.replaced))
+            values, experts = self.replaced.total(), sorted(self.replaced)
+            yield warn("forecasts_replaced", values=values, experts=experts)
         if self.refused:
             count = counted(self.refused, "value")
             yield Note("slots_sealed", f"Left out: {count} for sealed slots of issued rounds.")
