@@ -12,7 +12,7 @@ from loadmix.rules.core.state import Stateful
 
 PROVING_DAYS = 5.0  # after which an expert has half of the weight that its regrets give it
 HEAD_START = 0.02  # days, so that experts who are all new share the weight
-WEAK, STEEPNESS = 1.35, 6  # beyond WEAK times the others' error, weight falls with this power
+WEAK, STEEPNESS = 1.5, 6  # beyond WEAK times the others' error, weight falls with this power
 DISCOUNT = 0.98  # for each day on which the expert speaks
 
 
