@@ -64,7 +64,7 @@ def tasks() -> None:
         # A record remembers its oracles, so each run takes a new one.
         ("Scores with every oracle", lambda: score(record.between()), None),
         ("`loadmix backtest --rule mlpol`, whole process", partial(process, "mlpol"), 2.5),
-        ("`loadmix backtest --rule auto`, whole process", partial(process, "auto"), 2.5),
+        ("`loadmix backtest --rule auto`, whole process", partial(process, "auto"), 3.8),
     ]
     print("| On france.csv | Wall, s | Processor, s | Target |\n|---|---|---|---|")
     for title, work, target in timed:

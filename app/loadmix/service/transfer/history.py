@@ -191,9 +191,9 @@ class _Import:
             yield Note("expert_deactivated", detail)
         if retired := [name for name in self.experts if self._is_retired(name)]:
             yield retired_note(retired)
-        if own := sorted(self.experts & set(series.builtins)):
+        if builtins := sorted(self.experts & set(series.builtins)):
             yield Note(
-                "columns_ignored", f"Left out, as the series computes them: {', '.join(own)}."
+                "columns_ignored", f"Left out, as the series computes them: {', '.join(builtins)}."
             )
         yield from unused_note(self.unused)
         if self.replaced:
