@@ -73,7 +73,7 @@ def after_pauses(replay: Replay, pause: int, observed: bool) -> Iterator[tuple[f
 
 
 def pauses() -> Table:
-    replays = [Replay(name, every=91) for name in SOUND]
+    replays = [Replay(name, every=61) for name in SOUND]
     yield ["Pause, days", "Observed meanwhile", "Pauses", "Blank values", "Mean", "Worst"]
     for pause in PAUSES:
         for observed in (False, True) if pause in (7, 30) else (False,):
