@@ -84,8 +84,8 @@ def test_slots_with_nobody_awake_are_filled_or_left_empty_and_said_so():
     assert_array_equal(mix.values[100:102], panel.observed[52:54])
     assert_array_equal(mix.correction[99:102], [0, *panel.observed[52:54]])
     notes = dict(mix.notes)
-    assert "2 slots, the first at 2021-03-22T14:00:00+01:00" in notes["fallback_used"]
-    assert "1 slot, at 2021-03-20T14:30:00+01:00" in notes["no_awake_expert"]
+    assert "2 slots from 2021-03-22T14:00:00+01:00" in notes["fallback_used"]
+    assert "1 slot from 2021-03-20T14:30:00+01:00" in notes["no_awake_expert"]
 
 
 def test_values_set_aside_reach_the_notes_even_in_the_last_round():
@@ -93,7 +93,7 @@ def test_values_set_aside_reach_the_notes_even_in_the_last_round():
     panel.forecasts[3, 0] = panel.observed[-1] = -1.0
     notes = dict(mix_of(panel, setup=replace(BARE, bounds=(0.0, None))).notes)
     assert "'e0'" in notes["expert_suspect"]
-    assert "1 slot, at 2021-03-22T11:30:00+01:00" in notes["observation_suspect"]
+    assert "1 slot from 2021-03-22T11:30:00+01:00" in notes["observation_suspect"]
 
 
 def test_a_flagged_observation_is_counted_and_scored_like_a_missing_one():

@@ -6,17 +6,17 @@ from typing import Generic
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
-from loadmix.rules.correction.features import Features, Known
+from loadmix.rules.correction.features import Features, Situation
 
 
-class Corrector(ABC, Generic[Known]):
+class Corrector(ABC, Generic[Situation]):
     """Forecasts errors from named features, with coefficients that depend on the lead.
 
     Coefficients are fitted at a few leads, the knots, and interpolated between them. Leads are
     counted in slots. Correctors differ in their features, their knots and the rows that they fit.
     """
 
-    features: Features[Known]
+    features: Features[Situation]
     knots: Ints
 
     @abstractmethod

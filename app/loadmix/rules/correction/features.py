@@ -9,20 +9,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from loadmix.arrays import Floats
 
-Known = TypeVar("Known")
-Compute = Callable[[Known], ArrayLike]
+Situation = TypeVar("Situation")
+Compute = Callable[[Situation], ArrayLike]
 
 
 @dataclass(frozen=True)
-class Feature(Generic[Known]):
-    compute: Compute[Known]
+class Feature(Generic[Situation]):
+    compute: Compute[Situation]
     penalty: float  # a factor on the ridge penalty: small for a feature that is known to matter
     persists: bool  # whether its coefficient starts from the persistence of errors, and not from 0
     needs_recent_errors: bool
 
 
-class Features(Generic[Known]):
-    """Each feature is a function of some facts, and has that function's name.
+class Features(Generic[Situation]):
+    """Each feature is a function of the facts of a situation, and has that function's name.
 
     A feature gives one value for each row, or one for all rows. A feature `per_source` gives a
     column for each source, such as an expert. The table holds the plain features first and then one
@@ -30,8 +30,8 @@ class Features(Generic[Known]):
     """
 
     def __init__(self) -> None:
-        self.plain: dict[str, Feature[Known]] = {}
-        self.per_source: dict[str, Feature[Known]] = {}
+        self.plain: dict[str, Feature[Situation]] = {}
+        self.per_source: dict[str, Feature[Situation]] = {}
 
     def add(
         self,
@@ -40,10 +40,10 @@ class Features(Generic[Known]):
         persists: bool = False,
         needs_recent_errors: bool = False,
         per_source: bool = False,
-    ) -> Callable[[Compute[Known]], Compute[Known]]:
+    ) -> Callable[[Compute[Situation]], Compute[Situation]]:
         """A decorator that makes a function a feature."""
 
-        def register(compute: Compute[Known]) -> Compute[Known]:
+        def register(compute: Compute[Situation]) -> Compute[Situation]:
             if (name := compute.__name__) in self.plain or name in self.per_source:
                 raise ValueError(f"There is already a feature {name}.")
             listed = self.per_source if per_source else self.plain
@@ -55,7 +55,7 @@ class Features(Generic[Known]):
     def width(self, sources: int = 0) -> int:
         return len(self.plain) + sources * len(self.per_source)
 
-    def table(self, facts: Known, rows: int, sources: int = 0) -> Floats:
+    def table(self, facts: Situation, rows: int, sources: int = 0) -> Floats:
         """[rows, columns]."""
         table = np.empty((rows, self.width(sources)))
         for column, feature in enumerate(self.plain.values()):
@@ -74,7 +74,9 @@ class Features(Generic[Known]):
     def columns_of_source(self, source: int) -> slice:
         return slice(self.width(source), self.width(source + 1))
 
-    def by_column(self, read: Callable[[Feature[Known]], Any], sources: int = 0) -> NDArray[Any]:
+    def by_column(
+        self, read: Callable[[Feature[Situation]], Any], sources: int = 0
+    ) -> NDArray[Any]:
         """Something about each column's feature."""
         plain, per_source = (list(map(read, f.values())) for f in (self.plain, self.per_source))
         return np.array(plain + per_source * sources)
