@@ -10,7 +10,7 @@ from loadmix.store import tables
 from loadmix.store.database import Database
 
 _INCIDENTAL = {"id", "series_id", "revision", "at", "created_at", "submitted_at", "received_at"}
-_INCIDENTAL |= {"issued_at", "first_issued_at", "check_at", "checked", "stale"}
+_INCIDENTAL |= {"issued_at", "first_issued_at", "check_at", "checked", "stale", "looked_at"}
 
 
 @contextmanager

@@ -58,6 +58,10 @@ def test_no_request_gets_a_500_or_an_answer_outside_the_schema(service, label):
     if "/exclusions/" in label:
         period = {"from": "2019-04-21T00:00:00Z", "until": "2019-04-21T06:00:00Z"}
         known["id"] = series.post("/exclusions", period).json()["id"]
+    if "/overrides/" in label:
+        round_ = f"{series.path}/forecasts/{KNOWN['date']}"
+        service.client.put(f"{round_}/override", json={"values": [1], "reason": "A test"})
+        known["id"] = service.client.get(f"{round_}/overrides").json()["overrides"][0]["id"]
     if "/runs/" in label:
         run = {"start": "2019-04-23T10:00:00Z", "values": [1]}
         known["id"] = series.post("/experts/gam/runs", run).json()["runs"][0]["id"]
