@@ -114,7 +114,7 @@ def call(client, route, headers, series="ours", expert="gam"):
     names = dict.fromkeys(("stamp", "name", "covariate"), "any")
     path = path.format(series=series, expert=expert, date=DATE, id=1, **names)
     body = ACT if route.startswith("POST /dashboard") else BODIES.get(route)
-    if route.endswith("/acknowledgements"):
+    if method == "POST" and route.endswith("/acknowledgements"):
         status = client.get(f"/v1/series/{series}/status", headers=headers)
         concern = status.json()["health"]["concerns"][0]["id"] if status.is_success else "unread"
         body = {"concern": concern, "reason": "Known"}

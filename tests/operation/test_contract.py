@@ -60,7 +60,8 @@ def test_no_request_gets_a_500_or_an_answer_outside_the_schema(service, label):
         known["id"] = series.post("/exclusions", period).json()["id"]
     if "/overrides/" in label:
         round_ = f"{series.path}/forecasts/{KNOWN['date']}"
-        service.client.put(f"{round_}/override", json={"values": [1], "reason": "A test"})
+        override = {"start": "2019-04-22T19:00:00+02:00", "values": [58_000]}
+        service.client.put(f"{round_}/override", json=override).raise_for_status()
         known["id"] = service.client.get(f"{round_}/overrides").json()["overrides"][0]["id"]
     if "/runs/" in label:
         run = {"start": "2019-04-23T10:00:00Z", "values": [1]}
