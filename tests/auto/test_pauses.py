@@ -40,6 +40,7 @@ def test_after_a_pause_the_experts_go_out_and_an_old_bias_is_not_corrected(days,
     result, week = run(panel, HOURLY), slice(-24 * 7, None)
     plain = panel.observed[week] - panel.forecasts[week].mean(axis=1)
     assert not np.isnan(result.values[week]).any() and not result.learner.flagged
+    assert days < 30 or not result.issued[-7].correction.any()
     assert rmse(result.errors[week]) < 1.1 * rmse(plain)
     assert {code for each in result.issued[-7:] for code in codes(each)} <= {"correction_degraded"}
 

@@ -121,7 +121,9 @@ class Correction(Stateful):
         correction = self.trust.combine(candidates, horizon) * self.freshness.for_round(block)
         if recent:
             correction = self._following_a_step(correction, facts)
-        correction = np.where(corrected, self._bounded(correction, facts, cap), 0.0)
+        correction = np.where(
+            corrected & (correction != 0), self._bounded(correction, facts, cap), 0.0
+        )
         return Issued(mix, correction, corrected, candidates, table)
 
     def learn(self, block: Block, observed: Floats, errors: Floats, memo: Floats) -> None:

@@ -8,6 +8,7 @@ from loadmix.rules.base import Block, Frame
 from loadmix.rules.core.state import Stateful
 
 RECOVERY_DAYS = 5.0
+NEGLIGIBLE = 0.01  # below this, the experts go out exactly as they were sent
 NIGHT = 20 * HOUR  # a shorter silence may come every day, as when no solar is sent by night
 
 
@@ -29,7 +30,8 @@ class Freshness(Stateful):
         return self.share * exp(-self.silence(now) / DAY / self.fading_days)
 
     def for_round(self, block: Block) -> float:
-        return self.at(int(block.start[0]) - self.frame.gap)
+        share = self.at(int(block.start[0]) - self.frame.gap)
+        return share if share > NEGLIGIBLE else 0.0
 
     def learn(self, block: Block, errors: Floats) -> None:
         if len(starts := block.start[errors == errors]):
