@@ -21,10 +21,8 @@ UNREST_POWER = 0.5  # how far intervals follow the size of the last day's steps
 OPTIMISM = 1.04  # residuals understate the errors to come, as the fit has seen them
 
 
-class IntradayCorrector(Corrector[Pairs]):
+class IntradayCorrector(Corrector):
     """It keeps no state: each knot that an update needs is fitted on the window."""
-
-    features = FEATURES
 
     def __init__(self, window: RecentSlots, levels: tuple[float, ...]) -> None:
         self.knots = np.append(LEADS[window.slots_per_day > LEADS], window.slots_per_day)

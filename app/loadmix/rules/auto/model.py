@@ -7,7 +7,7 @@ import numpy as np
 
 from loadmix.arrays import Floats, Ints, padded
 from loadmix.domain.durations import HOUR
-from loadmix.rules.auto.features import FEATURES, RoundFacts
+from loadmix.rules.auto.features import FEATURES
 from loadmix.rules.base import Frame
 from loadmix.rules.core.state import Stateful
 from loadmix.rules.correction.corrector import Corrector
@@ -42,10 +42,9 @@ def knots_at(hours: tuple[float, ...], slots: int) -> tuple[Ints, Floats]:
     return knots, weights / weights.sum(axis=1, keepdims=True)
 
 
-class ErrorModel(Corrector[RoundFacts], Stateful):
+class ErrorModel(Corrector, Stateful):
     """It learns from features and errors that are divided by the typical error."""
 
-    features = FEATURES
     saved = ("regression", "sums", "fitted")
     grows = {"fitted": "_ columns"}
 

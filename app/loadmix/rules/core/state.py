@@ -1,7 +1,7 @@
 """Saving and restoring learned state as named arrays."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,14 +36,6 @@ class Stateful:
         for name in self.saved:
             _flatten(getattr(self, name), prefix + name, arrays)
         return arrays
-
-    def copy(self) -> Self:
-        """Of one that saves only arrays: a twin that can learn, and leave this one as it is."""
-        twin = object.__new__(type(self))
-        attributes = twin.__dict__ = self.__dict__.copy()
-        for name in self.saved:
-            attributes[name] = attributes[name].copy()
-        return twin
 
     def restore(self, arrays: Arrays, prefix: str = "") -> None:
         """Raises `InvalidState`, after which the object must not be used."""

@@ -1,22 +1,19 @@
 """What everything that corrects a forecast has in common."""
 
 from abc import ABC, abstractmethod
-from typing import Generic
 
 import numpy as np
 
 from loadmix.arrays import Floats, Ints
-from loadmix.rules.correction.features import Features, Situation
 
 
-class Corrector(ABC, Generic[Situation]):
+class Corrector(ABC):
     """Forecasts errors from named features, with coefficients that depend on the lead.
 
     Coefficients are fitted at a few leads, the knots, and interpolated between them. Leads are
     counted in slots. Correctors differ in their features, their knots and the rows that they fit.
     """
 
-    features: Features[Situation]
     knots: Ints
 
     @abstractmethod
