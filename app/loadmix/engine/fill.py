@@ -9,7 +9,7 @@ from loadmix.arrays import Floats, Ints
 from loadmix.domain.forecast import Forecast
 from loadmix.domain.warning import Note, warn
 from loadmix.engine.setup import Setup
-from loadmix.rules.base import Block
+from loadmix.rules.base import Block, anyone
 from loadmix.rules.core.recent import Recent
 
 
@@ -24,7 +24,7 @@ def filled(forecast: Forecast, block: Block, recent: Recent) -> Forecast:
     past = from_the_past(recent, block.local)
     values = np.where(np.isnan(forecast.values), past, forecast.values)
     _reach_ends(values.reshape(-1, recent.frame.sites), recent.frame.slots_per_day)
-    correction = np.where(block.awake.any(axis=1), forecast.corrections(), values)
+    correction = np.where(anyone(block.awake), forecast.corrections(), values)
     return replace(forecast, values=values, correction=correction)
 
 
@@ -39,7 +39,7 @@ def _reach_ends(slots: Floats, usual: int) -> None:
 
 def fill_notes(block: Block, setup: Setup, before: Floats, after: Floats) -> Iterator[Note]:
     """What became of those rows, given the filled values before and after sums were reconciled."""
-    silent = ~block.awake.any(axis=1)
+    silent = ~anyone(block.awake)
     long_day = len(before) > setup.calendar.slots_per_day * setup.width
     if setup.summed:  # a sum needs no expert
         silent &= np.isnan(after) | ~setup.summed.rows(len(after))

@@ -14,7 +14,7 @@ from loadmix.domain.panel import Day
 from loadmix.engine.blocks import same_block, to_block, widened
 from loadmix.engine.expert_quantiles import mixed_in
 from loadmix.engine.fill import fill_notes, filled, from_the_past
-from loadmix.engine.guards.screen import Screen, Screened
+from loadmix.engine.guards.screen import Flagged, Screen, Screened
 from loadmix.engine.guards.unusual import Watch
 from loadmix.engine.intervals import Intervals
 from loadmix.engine.reconciliation import Reconciler
@@ -86,7 +86,7 @@ class Learner(Stateful):
         self.experts: tuple[str, ...] = ()
         self.pending: list[Pending] = []
         self.cutoff = self.issued_start = self.learned_until = NEVER
-        self.flagged: dict[tuple[int, int], str] = {}  # (slot start, site) → why
+        self.flagged: Flagged = {}
         self.flagged_since = NEVER  # `flagged` is complete from this instant on
         self._last: _Predicted | None = None  # since the rule last learned
         self._layout: tuple[tuple[str, ...], Ints] = ((), np.empty(0, np.int64))
@@ -284,7 +284,7 @@ class Learner(Stateful):
         for reconciler in self.reconcilers:
             observed = reconciler.sums.completed(observed)
             errors = observed - waiting.values[rows]
-            reconciler.learn(np.where(block.awake.any(axis=1), errors, np.nan))
+            reconciler.learn(np.where(anyone(block.awake), errors, np.nan))
         if memo is not None:
             self.rule.learn(block, observed, memo)
         if waiting.mixed is not None:

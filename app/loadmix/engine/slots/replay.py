@@ -35,7 +35,7 @@ def replay_slots(learner: Learner, panel: Panel) -> Forecast | None:
     block = screen.forecasts(given, learner.experts, fill if screen.bounded else None).block
     weights = weigh_every_slot(rule, block, observed, times.known, times.pauses)
 
-    values = np.where(block.awake.any(axis=1), weighted_sum(weights, block.forecasts), np.nan)
+    values = np.where(anyone(block.awake), weighted_sum(weights, block.forecasts), np.nan)
     correction = np.zeros(len(observed))
     if screen.bounded:
         held = screen.held(values)

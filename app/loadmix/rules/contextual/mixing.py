@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from loadmix.arrays import Bools, Floats
-from loadmix.rules.base import Block, Rule, normalised
+from loadmix.rules.base import Block, Rule, anyone, normalised
 from loadmix.rules.core.grid import Grid, Ladder
 from loadmix.rules.core.losses import SQUARE
 
@@ -65,7 +65,7 @@ class Calibrated(Rule):
     def choose(self, block: Block, candidates: Floats) -> tuple[Floats, Floats]:
         """From weights [points, rows, experts]: the best point's, and forecasts [rows, points]."""
         forecasts = np.einsum("prj,rj->rp", candidates, block.forecasts)
-        forecasts[~block.awake.any(axis=1)] = np.nan
+        forecasts[~anyone(block.awake)] = np.nan
         return candidates[self.grid.best].copy(), forecasts
 
     def score(self, observed: Floats, memo: Floats) -> None:

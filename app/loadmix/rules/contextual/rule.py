@@ -9,7 +9,7 @@ from pydantic import Field
 
 from loadmix.arrays import Floats, Ints
 from loadmix.domain.durations import DAY
-from loadmix.rules.base import Block, Frame, Options, Prediction, normalised
+from loadmix.rules.base import Block, Frame, Options, Prediction, anyone, normalised
 from loadmix.rules.contextual.features import calendar
 from loadmix.rules.contextual.lags import Lags
 from loadmix.rules.contextual.mixing import (
@@ -81,7 +81,7 @@ class ContextRule(Calibrated):
 
     def learn(self, block: Block, observed: Floats, memo: Floats) -> None:
         self.lags.record(block.local, observed)
-        rows = ~np.isnan(observed) & block.awake.any(axis=1)
+        rows = ~np.isnan(observed) & anyone(block.awake)
         if not rows.any():
             return
         self.score(observed, memo)

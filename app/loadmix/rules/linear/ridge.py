@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from loadmix.arrays import Bools, Floats, Ints
-from loadmix.rules.base import Block, Prediction
+from loadmix.rules.base import Block, Prediction, anyone
 from loadmix.rules.core.grid import Ladder
 from loadmix.rules.core.tuned import Tuned
 from loadmix.rules.linear.moments import Moments
@@ -87,7 +87,7 @@ class Ridge(Tuned):
         return Prediction(weights[self.grid.best].copy(), None, memo, self.notes)
 
     def update(self, block: Block, observed: Floats, memo: Floats) -> None:
-        for key, rows in self._groups(block, block.awake.any(axis=1) & ~np.isnan(observed)):
+        for key, rows in self._groups(block, anyone(block.awake) & ~np.isnan(observed)):
             forecasts, awake = block.forecasts[rows], block.awake[rows]
             fill = memo[rows].T if self.own_fill else None
             inputs = self._inputs(key, forecasts, awake, fill)
